@@ -1,0 +1,1 @@
+"""A monitor for freight railway dispatchers."""

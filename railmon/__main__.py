@@ -1,0 +1,5 @@
+"""Runs the command line as `python -m railmon`."""
+
+from railmon.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Plain typed data: the network, events, outputs and settings. No I/O."""

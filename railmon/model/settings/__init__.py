@@ -1,0 +1,39 @@
+"""Every threshold, with its default. Each field's description is its documentation."""
+
+from msgspec import field
+
+from railmon.model.settings.base import Group
+from railmon.model.settings.delivery import DeliverySettings
+from railmon.model.settings.flows import FlowSettings
+from railmon.model.settings.inputs import InputSettings
+from railmon.model.settings.kafka import KafkaSettings
+from railmon.model.settings.monitor import (
+    AlertSettings,
+    ForecastSettings,
+    SaturationSettings,
+    TrainSettings,
+)
+from railmon.model.settings.planning import PlanningSettings
+from railmon.model.settings.regulation import RegulationSettings
+from railmon.model.settings.serve import ServeSettings
+from railmon.model.settings.set_aside import SetAsideSettings
+
+SETTINGS_VERSION = 1
+
+
+class Settings(Group, frozen=True):
+    """All settings, by group."""
+
+    version: int = SETTINGS_VERSION
+    trains: TrainSettings = field(default_factory=TrainSettings)
+    saturation: SaturationSettings = field(default_factory=SaturationSettings)
+    forecast: ForecastSettings = field(default_factory=ForecastSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    flows: FlowSettings = field(default_factory=FlowSettings)
+    set_aside: SetAsideSettings = field(default_factory=SetAsideSettings)
+    regulation: RegulationSettings = field(default_factory=RegulationSettings)
+    planning: PlanningSettings = field(default_factory=PlanningSettings)
+    inputs: InputSettings = field(default_factory=InputSettings)
+    serve: ServeSettings = field(default_factory=ServeSettings)
+    delivery: DeliverySettings = field(default_factory=DeliverySettings)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)

@@ -1,0 +1,12 @@
+"""What every group of settings has in common."""
+
+from msgspec import Meta, Struct
+
+
+class Group(Struct, frozen=True, forbid_unknown_fields=True):
+    """A misspelt setting is an error, never a silent default."""
+
+
+def about(description: str) -> Meta:
+    """Documents a setting, as in `Annotated[Positive, about("...")]`."""
+    return Meta(description=description)

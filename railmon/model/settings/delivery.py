@@ -1,0 +1,7 @@
+"""Settings for alert delivery."""
+
+from railmon.model.settings.base import Group
+
+
+class DeliverySettings(Group, frozen=True):
+    """Alert delivery."""

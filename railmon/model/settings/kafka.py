@@ -1,0 +1,7 @@
+"""Settings for Kafka."""
+
+from railmon.model.settings.base import Group
+
+
+class KafkaSettings(Group, frozen=True):
+    """Kafka."""

@@ -1,0 +1,76 @@
+"""Settings for train tracking, saturation, forecasts and alerts."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from railmon.model.fields import Amount, Count, Positive, PositiveCount, Share
+from railmon.model.settings.base import Group, about
+
+
+class TrainSettings(Group, frozen=True):
+    """Train tracking."""
+
+    silent_min: Annotated[
+        Positive, about("A train is silent once its next report is this overdue.")
+    ] = 120
+    forget_hours: Annotated[
+        Positive, about("A train stops counting this long after its last report, unless set aside.")
+    ] = 24
+    start_wait_min: Annotated[
+        Positive, about("A planned train this late in starting is left out of the forecast.")
+    ] = 120
+    lateness_min: Annotated[
+        Positive, about("Reports may arrive this late; an ended run is remembered for as long.")
+    ] = 60
+    max_speed_kmh: Annotated[
+        Positive, about("A report that implies more than this speed is an impossible jump.")
+    ] = 350
+    snap_km: Annotated[
+        Positive, about("A GPS point further than this from every link is rejected.")
+    ] = 5
+    max_trains: Annotated[PositiveCount, about("The most trains tracked at once.")] = 100_000
+
+
+class SaturationSettings(Group, frozen=True):
+    """Section limits and the speed-density model."""
+
+    headway_min: Annotated[Positive, about("Least headway of a section that gives none.")] = 8
+    speed_kmh: Annotated[Positive, about("Running speed where the network gives none.")] = 60
+    block_km: Annotated[
+        Positive, about("Length of a signal block. Jam density is one train per block.")
+    ] = 2
+    speed_model: Annotated[
+        Literal["power", "logarithmic"], about("How speed falls with density.")
+    ] = "power"
+    power_m: Annotated[Amount, Meta(description="The power model's m.")] = 3
+
+
+class ForecastSettings(Group, frozen=True):
+    """Approach forecasts."""
+
+    zones: Annotated[int, Meta(ge=1, le=48), about("Hourly zones to forecast.")] = 6
+    step_min: Annotated[
+        float, Meta(ge=1, le=60), about("Event time between reviews of forecasts and alerts.")
+    ] = 5
+    use_estimates: Annotated[
+        bool, about("Use the operator's estimates where the feed has them.")
+    ] = True
+    warn_hours: Annotated[Positive, about("Warn of over-saturation up to this far ahead.")] = 3
+    warn_chance: Annotated[Share, about("Warn when over-saturation is at least this likely.")] = 0.6
+    clear_chance: Annotated[Share, about("A warning may clear below this chance.")] = 0.3
+
+
+class AlertSettings(Group, frozen=True):
+    """When alerts fire and resolve."""
+
+    clear_min: Annotated[
+        Amount, about("A condition must stay clear this long before its alert resolves.")
+    ] = 15
+    feed_silent_min: Annotated[
+        Positive, about("A live feed that sends nothing for this long raises an alert.")
+    ] = 10
+    max_per_10_min: Annotated[
+        Count, about("An area's most new alerts in ten minutes; the rest are grouped. 0: no cap.")
+    ] = 10
+    max_shelve_hours: Annotated[Positive, about("The longest that an alert can be shelved.")] = 8

@@ -1,0 +1,1 @@
+"""How events come and go: files, feed adapters, the embedded runner and Kafka."""

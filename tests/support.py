@@ -1,0 +1,41 @@
+"""What tests in every folder share."""
+
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+RAILMON = [sys.executable, "-m", "railmon"]
+
+
+def real_data(name):
+    """The path of a real data file, skipping the test where the data is absent."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"real data is absent: ../shared/data/{name}")
+    return path
+
+
+def require(found, what):
+    """Skip the test without a real part. In CI, a missing part is a failure."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+    return found
+
+
+def railmon(*args, **options):
+    """Run the command as a process, and return it finished."""
+    return subprocess.run(
+        [*RAILMON, *map(str, args)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
