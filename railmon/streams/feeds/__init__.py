@@ -1,0 +1,1 @@
+"""Adapters that turn a railway's own feed into events."""

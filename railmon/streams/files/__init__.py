@@ -1,0 +1,1 @@
+"""The one reader for every table, log, network and case file."""
