@@ -39,9 +39,9 @@ class ShortestPaths:
         from scipy.sparse.csgraph import dijkstra
 
         _, towards = dijkstra(
-            self._matrix, indices=self._index[destination], return_predecessors=True
+            self._matrix, indices=[self._index[destination]], return_predecessors=True
         )
-        return towards.data
+        return memoryview(towards[0])
 
     @cached_property
     def _matrix(self) -> csr_array:
