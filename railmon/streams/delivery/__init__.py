@@ -1,0 +1,1 @@
+"""Sending alerts to Alertmanager or to a webhook, without ever holding up the agents."""
