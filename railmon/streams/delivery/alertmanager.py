@@ -4,6 +4,7 @@ Alerts and silences are both sent as leases, which lapse unless they are renewed
 process holds an area keeps its alerts alive, and nothing is left behind by one that dies.
 """
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -15,6 +16,7 @@ from railmon.model.settings.delivery import DeliverySettings
 from railmon.streams.delivery.endpoint import DeliveryError, Endpoint
 from railmon.streams.delivery.notice import Notice
 
+_log = logging.getLogger(__name__)
 _RESENDS_PER_LEASE = 4
 
 
@@ -48,9 +50,12 @@ class Alertmanager:
         try:
             for key in filter(shelved.get, shelved):
                 self._silence(key, now)
-        finally:
-            # Trouble with one alert's silence must not keep the other alerts from being heard.
-            self._endpoint.request("POST", "/api/v2/alerts", alerts)
+        except DeliveryError as error:
+            if error.status is None or error.status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+                raise
+            # A refused silence must not keep the other alerts from being heard.
+            _log.warning("%s refuses silences, so shelved alerts may page: %s", self.name, error)
+        self._endpoint.request("POST", "/api/v2/alerts", alerts)
         for key in shelved.keys() & self._silences.keys():
             if not shelved[key]:
                 self._end_silence(key)

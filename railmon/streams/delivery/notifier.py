@@ -88,6 +88,7 @@ class Notifier:
 
     def close(self) -> None:
         """Send what is queued, for at most `delivery.flush_s`, and stop."""
+        self.sync([])
         with self._lock:
             self._lock.wait_for(lambda: all(c.idle for c in self._couriers), self._flush_s)
             for courier in self._couriers:

@@ -1,0 +1,149 @@
+"""Real Prometheus and Alertmanager on loopback, and a webhook receiver that keeps what it gets."""
+
+import json
+import shutil
+import subprocess
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Event, Thread
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
+
+import yaml
+
+from tests.support import ROOT, require
+
+CONFIG = ROOT / "config"
+_DIRECT = build_opener(ProxyHandler({}))
+
+
+def tool(*names):
+    return require(next(filter(None, map(shutil.which, names)), None), names[0])
+
+
+def until(condition, timeout_s=90):
+    """Wait until `condition` gives something true, and return that."""
+    deadline = time.monotonic() + timeout_s
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def fetch(url, body=None, **query):
+    with _DIRECT.open(f"{url}?{urlencode(query)}" if query else url, body, timeout=60) as answer:
+        return answer.read().decode()
+
+
+def answers(url):
+    try:
+        fetch(url)
+    except OSError:
+        return False
+    return True
+
+
+@contextmanager
+def running(command, ready_url, log):
+    with log.open("a") as output:
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
+    try:
+        until(lambda: process.poll() is not None or answers(ready_url))
+        assert process.poll() is None, log.read_text()
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+class Receiver(ThreadingHTTPServer):
+    """Answers with each of `statuses` in turn and then 200, whenever `open` is set."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.requests = []
+        self.taken = []
+        self.statuses = []
+        self.open = Event()
+        self.open.set()
+        Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def __exit__(self, *error):
+        self.open.set()
+        self.shutdown()
+        self.server_close()
+
+    def alerts(self, status=None, **labels):
+        return [
+            alert
+            for message in list(self.taken)
+            for alert in message["alerts"]
+            if status in (None, alert["status"]) and labels.items() <= alert["labels"].items()
+        ]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.requests.append((self.path, self.headers))
+        self.server.open.wait()
+        status = self.server.statuses.pop(0) if self.server.statuses else 200
+        if status == 200:
+            self.server.taken.append(body)
+        self.send_response(status)
+        self.end_headers()
+
+    def log_message(self, *args):
+        pass
+
+
+@contextmanager
+def alertmanager(folder, port, receiver):
+    """The shipped routing, with shorter waits and every receiver pointed at `receiver`."""
+    config = yaml.safe_load((CONFIG / "alertmanager" / "alertmanager.yml").read_text())
+    config["route"].update(group_wait="100ms", group_interval="200ms")
+    for entry in config["receivers"]:
+        entry["webhook_configs"] = [{"url": f"{receiver.url}/{entry['name']}"}]
+    folder.mkdir()
+    (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
+    command = [
+        tool("prometheus-alertmanager", "alertmanager"),
+        f"--config.file={folder / 'alertmanager.yml'}",
+        f"--storage.path={folder}",
+        f"--web.listen-address=127.0.0.1:{port}",
+        "--cluster.listen-address=",
+    ]
+    url = f"http://127.0.0.1:{port}"
+    with running(command, f"{url}/-/ready", folder / "log"):
+        yield url
+
+
+@contextmanager
+def prometheus(folder, port, target_port, alertmanager_port):
+    """The shipped scraping and rules, at shorter intervals and on the ports given."""
+    shutil.copytree(CONFIG / "prometheus", folder)
+    path = folder / "prometheus.yml"
+    config = yaml.safe_load(path.read_text())
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["scrape_configs"][0]["static_configs"] = [{"targets": [f"127.0.0.1:{target_port}"]}]
+    config["alerting"]["alertmanagers"] = [
+        {"static_configs": [{"targets": [f"127.0.0.1:{alertmanager_port}"]}]}
+    ]
+    path.write_text(yaml.safe_dump(config))
+    command = [
+        tool("prometheus"),
+        f"--config.file={path}",
+        f"--storage.tsdb.path={folder / 'data'}",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
+    url = f"http://127.0.0.1:{port}"
+    with running(command, f"{url}/-/ready", folder / "log"):
+        yield url
+
+
+def promtool(*args, text=None):
+    command = [tool("promtool"), *map(str, args)]
+    done = subprocess.run(command, input=text, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
