@@ -1,0 +1,75 @@
+# Alerts about railmon itself. It sends the railway's alerts, a silent feed included, straight to
+# Alertmanager, so a rule for any of those would reach a person twice.
+groups:
+  - name: railmon-pipeline
+    rules:
+      - alert: RailmonDown
+        expr: absent(up{job="railmon"} == 1)
+        for: 1m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: No railmon process answers. Nothing is watching the railway.
+          runbook: docs/alerts.md#railmondown
+
+      - alert: RailmonInstanceDown
+        expr: up{job="railmon"} == 0 and on () max(up{job="railmon"}) == 1
+        for: 5m
+        labels: {service: railmon, team: operators, severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. The other workers take its areas."
+          runbook: docs/alerts.md#railmoninstancedown
+
+      - alert: RailmonNotReady
+        expr: railmon_ready == 0
+        for: 5m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is running but is not taking events."
+          runbook: docs/alerts.md#railmonnotready
+
+      - alert: RailmonAreaUnwatched
+        expr: >-
+          group by (area) (last_over_time(railmon_alerts_fired_total{kind="section_saturated"}[6h]))
+          unless group by (area) (railmon_alerts_fired_total)
+          and on () max(up{job="railmon"}) == 1
+        for: 2m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: No worker holds area {{ $labels.area }}. It raises no alerts.
+          runbook: docs/alerts.md#railmonareaunwatched
+
+      - alert: RailmonLagging
+        expr: sum by (instance) (railmon_consumer_lag_records) > 1000
+        for: 5m
+        labels: {service: railmon, team: operators, severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} is {{ $value | printf "%.0f" }} records behind, so alerts are late.
+          runbook: docs/alerts.md#railmonlagging
+
+      - alert: RailmonRejectingEvents
+        expr: >-
+          sum(rate(railmon_events_rejected_total[10m])) / sum(rate(railmon_events_read_total[10m]))
+          > 0.05
+        for: 10m
+        labels: {service: railmon, team: operators, severity: warning}
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of events are rejected, so loads may read too low.
+          runbook: docs/alerts.md#railmonrejectingevents
+
+      - alert: RailmonDeliveryFailing
+        expr: >-
+          railmon_notifications_queued > 0 and rate(railmon_notification_failures_total[2m]) > 0
+        for: 2m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver its alerts. They show only on the board."
+          runbook: docs/alerts.md#railmondeliveryfailing
+
+      - alert: RailmonNotificationsDropped
+        expr: increase(railmon_notifications_dropped_total[15m]) > 0
+        labels: {service: railmon, team: operators, severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gave up some notifications."
+          runbook: docs/alerts.md#railmonnotificationsdropped

@@ -1,0 +1,121 @@
+# Run with: promtool test rules config/prometheus/pipeline.test.yml
+# Each series has one value a minute.
+rule_files: [pipeline.rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: one worker dies at minute 3, and the other at minute 11
+    interval: 1m
+    input_series:
+      - {series: 'up{job="railmon", instance="a"}', values: 1x2 0x12}
+      - {series: 'up{job="railmon", instance="b"}', values: 1x10 0x4}
+    alert_rule_test:
+      - {eval_time: 7m, alertname: RailmonInstanceDown}
+      - eval_time: 8m
+        alertname: RailmonInstanceDown
+        exp_alerts:
+          - exp_labels:
+              {service: railmon, team: operators, severity: warning, job: railmon, instance: a}
+            exp_annotations:
+              summary: a does not answer. The other workers take its areas.
+              runbook: docs/alerts.md#railmoninstancedown
+      - {eval_time: 11m, alertname: RailmonDown}
+      - {eval_time: 12m, alertname: RailmonInstanceDown}
+      - eval_time: 12m
+        alertname: RailmonDown
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical}
+            exp_annotations:
+              summary: No railmon process answers. Nothing is watching the railway.
+              runbook: docs/alerts.md#railmondown
+
+  - name: a slow start is fine, and a stuck one is not
+    interval: 1m
+    input_series:
+      - {series: 'railmon_ready{instance="a"}', values: 0x3 1x6}
+      - {series: 'railmon_ready{instance="b"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RailmonNotReady
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, instance: b}
+            exp_annotations:
+              summary: b is running but is not taking events.
+              runbook: docs/alerts.md#railmonnotready
+
+  - name: north moves to another worker, south is left with none, then the last worker dies
+    interval: 1m
+    input_series:
+      - {series: 'up{job="railmon", instance="b"}', values: 1x7 0x2}
+      - series: 'railmon_alerts_fired_total{instance="a", area="north", kind="section_saturated"}'
+        values: 0x2 stale
+      - series: 'railmon_alerts_fired_total{instance="b", area="north", kind="section_saturated"}'
+        values: _x4 0x6
+      - series: 'railmon_alerts_fired_total{instance="a", area="south", kind="section_saturated"}'
+        values: 0x2 stale
+    alert_rule_test:
+      - {eval_time: 4m, alertname: RailmonAreaUnwatched}
+      - eval_time: 5m
+        alertname: RailmonAreaUnwatched
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, area: south}
+            exp_annotations:
+              summary: No worker holds area south. It raises no alerts.
+              runbook: docs/alerts.md#railmonareaunwatched
+      - {eval_time: 8m, alertname: RailmonAreaUnwatched}
+
+  - name: a burst drains, and a backlog over two partitions does not
+    interval: 1m
+    input_series:
+      - {series: 'railmon_consumer_lag_records{instance="a", partition="0"}', values: 9000x3 0x6}
+      - {series: 'railmon_consumer_lag_records{instance="b", partition="1"}', values: 600x10}
+      - {series: 'railmon_consumer_lag_records{instance="b", partition="2"}', values: 700x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RailmonLagging
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: warning, instance: b}
+            exp_annotations:
+              summary: b is 1300 records behind, so alerts are late.
+              runbook: docs/alerts.md#railmonlagging
+
+  - name: 2% of events are rejected for half an hour, and then 10%
+    interval: 1m
+    input_series:
+      - {series: railmon_events_read_total, values: 0+100x60}
+      - {series: railmon_events_rejected_total, values: 0+2x29 68+10x30}
+    alert_rule_test:
+      - {eval_time: 29m, alertname: RailmonRejectingEvents}
+      - eval_time: 55m
+        alertname: RailmonRejectingEvents
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: warning}
+            exp_annotations:
+              summary: 10% of events are rejected, so loads may read too low.
+              runbook: docs/alerts.md#railmonrejectingevents
+
+  - name: a receiver fails from minute 3, and the queue overflows at minute 8
+    interval: 1m
+    input_series:
+      - {series: 'railmon_notifications_queued{instance="a"}', values: 0x2 5x7}
+      - {series: 'railmon_notification_failures_total{instance="a"}', values: 0x2 2+2x7}
+      - {series: 'railmon_notifications_dropped_total{instance="a"}', values: 0x7 3x2}
+      - {series: 'railmon_notifications_queued{instance="busy"}', values: 5x10}
+      - {series: 'railmon_notification_failures_total{instance="busy"}', values: 1x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: RailmonDeliveryFailing}
+      - eval_time: 5m
+        alertname: RailmonDeliveryFailing
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, instance: a}
+            exp_annotations:
+              summary: a cannot deliver its alerts. They show only on the board.
+              runbook: docs/alerts.md#railmondeliveryfailing
+      - {eval_time: 7m, alertname: RailmonNotificationsDropped}
+      - eval_time: 8m
+        alertname: RailmonNotificationsDropped
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: warning, instance: a}
+            exp_annotations:
+              summary: a gave up some notifications.
+              runbook: docs/alerts.md#railmonnotificationsdropped
