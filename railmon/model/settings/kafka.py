@@ -1,7 +1,61 @@
 """Settings for Kafka."""
 
-from railmon.model.settings.base import Group
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from railmon.model.fields import Amount, Positive, PositiveCount
+from railmon.model.settings.base import Group, about
 
 
 class KafkaSettings(Group, frozen=True):
-    """Kafka."""
+    """Kafka: topics, security and the workers' pace."""
+
+    prefix: Annotated[
+        str,
+        Meta(pattern=r"^[A-Za-z0-9_.-]{1,200}\Z"),
+        about("What every topic's name starts with. Each prefix is a deployment of its own."),
+    ] = "railmon"
+    replicas: Annotated[
+        PositiveCount | None, about("Replicas of the topics created. Unset: the broker's default.")
+    ] = None
+    retention_days: Annotated[
+        Positive, about("How long new internal topics keep events, and so how far `record` sees.")
+    ] = 7
+    tls: Annotated[bool, about("Use TLS. Giving a ca_file or a cert_file also turns it on.")] = (
+        False
+    )
+    ca_file: Annotated[
+        str | None, about("The brokers' certificate authority, as PEM. Unset: the system's.")
+    ] = None
+    cert_file: Annotated[str | None, about("A client certificate, as PEM.")] = None
+    key_file: Annotated[str | None, about("Its unencrypted key, unless cert_file holds it.")] = None
+    username: Annotated[str | None, about("Log in over SASL as this user.")] = None
+    password_file: Annotated[
+        str | None, about("A file that holds the password, in place of RAILMON_KAFKA_PASSWORD.")
+    ] = None
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], about("How to log in.")
+    ] = "PLAIN"
+    connect_s: Annotated[
+        Positive, about("How long a command tries to reach the broker. Workers never give up.")
+    ] = 30
+    session_s: Annotated[
+        Positive, about("A worker unheard for this long loses its areas. Brokers allow 6 or more.")
+    ] = 6
+    merge_wait_ms: Annotated[
+        Amount, about("How long a new event waits for earlier ones on idle partitions.")
+    ] = 50
+    gap_wait_s: Annotated[
+        Positive, about("How long to wait for a missing record of a `railmon publish` run.")
+    ] = 10
+    checkpoint_s: Annotated[
+        Positive, about("The longest that changed state goes without a checkpoint.")
+    ] = 300
+    checkpoint_work_s: Annotated[
+        Positive, about("Checkpoint sooner once redoing the work would take this long.")
+    ] = 2
+    forecast_s: Annotated[Positive, about("The least time between an area's forecasts.")] = 2
+    forecast_repeat_s: Annotated[
+        Positive, about("Forecasts are sent this often even when nothing changes.")
+    ] = 30

@@ -1,0 +1,130 @@
+"""Real brokers and workers, as processes on loopback. The tests and benchmarks share these."""
+
+import os
+import signal
+import socket
+import subprocess
+import time
+import urllib.error
+import urllib.request
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support import RAILMON, ROOT, free_port
+
+USER, PASSWORD = "dispatcher", "correct-horse-battery"
+
+
+def wait_for(condition, what, timeout_s=120, every_s=0.1):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(every_s)
+    return value
+
+
+class Server:
+    """A process whose output goes to a log file."""
+
+    def __init__(self, command, log, env=None):
+        self.command, self.log, self.env = [str(word) for word in command], log, env or {}
+        self.process = None
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                self.command, stdout=log, stderr=log, cwd=ROOT, env=os.environ | self.env
+            )
+        return self
+
+    def check_running(self):
+        assert self.process.poll() is None, f"it exited:\n{self.log.read_text()[-4000:]}"
+
+    def signal(self, number):
+        self.process.send_signal(number)
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def stop(self):
+        """Stop it cleanly, and return its exit status."""
+        self.signal(signal.SIGTERM)
+        return self.process.wait(90)
+
+
+class Kafka(Server):
+    """`scripts/kafka`. A secure one also has a SASL_SSL listener, with a certificate of its own."""
+
+    def __init__(self, folder, secure=False):
+        self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        extra = [self._secure_listener(folder)] if secure else []
+        command = [ROOT / "scripts" / "kafka", self.port, folder / "data", *extra]
+        super().__init__(command, folder / "kafka.log")
+
+    def start(self):
+        super().start()
+        wait_for(self._listens, "Kafka to listen", timeout_s=600)
+        return self
+
+    def _listens(self):
+        self.check_running()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def _secure_listener(self, folder):
+        self.secure_address = f"127.0.0.1:{free_port()}"
+        self.ca_file, key, store = folder / "ca.pem", folder / "key.pem", folder / "store.pem"
+        request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=railmon-test"
+        names = ["-addext", "subjectAltName=IP:127.0.0.1"]
+        subprocess.run(
+            [*request.split(), *names, "-keyout", key, "-out", self.ca_file],
+            check=True,
+            capture_output=True,
+        )
+        store.write_text(key.read_text() + self.ca_file.read_text())
+        controller = f"127.0.0.1:{free_port()}"
+        login = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+        properties = folder / "secure.properties"
+        properties.write_text(
+            f"listeners=CLIENT://{self.address},SECURE://{self.secure_address},"
+            f"CONTROLLER://{controller}\n"
+            f"controller.quorum.voters=1@{controller}\n"
+            "listener.security.protocol.map=CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL\n"
+            "sasl.enabled.mechanisms=PLAIN\n"
+            f'listener.name.secure.plain.sasl.jaas.config={login} user_{USER}="{PASSWORD}";\n'
+            f"ssl.keystore.type=PEM\nssl.keystore.location={store}\n"
+        )
+        return properties
+
+
+class Worker(Server):
+    """`railmon worker`."""
+
+    def __init__(self, arguments, log, env=None):
+        self.port = free_port()
+        super().__init__([*RAILMON, "worker", "--port", self.port, *arguments], log, env)
+
+    def get(self, path):
+        """A page's status and text. The status is None while nothing listens."""
+        self.check_running()
+        try:
+            with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{path}", timeout=60) as page:
+                return page.status, page.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def ready(self):
+        return self.get("/readyz")[0] == 200
+
+    def samples(self, name):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return [s for family in families for s in family.samples if s.name == name]
+
+    def areas(self):
+        return {sample.labels["area"] for sample in self.samples("railmon_alerts_fired_total")}
