@@ -1,0 +1,65 @@
+"""Whether a station can take one more parked train, and whether a link can carry it there."""
+
+from railmon.model.settings.set_aside import SetAsideSettings
+from railmon.model.tables import Link, Station
+
+# Keeps a value that is exactly on a bound from failing by rounding.
+_MARGIN = 1e-9
+
+
+def track_reserve(station: Station, settings: SetAsideSettings, parked: int = 0) -> float | None:
+    """Tracks that timetabled trains, shunting and parked trains leave free; None without data."""
+    if _missing_track_data(station):
+        return None
+    train_hours = (station.trains_per_day or 0) * (station.occupation_min or 0) / 60
+    hours = train_hours / (station.track_load or settings.track_load) + (station.fixed_hours or 0)
+    needed = hours / (24 * station.passenger_factor * station.pickup_factor)
+    return (station.tracks or 0) - needed - parked
+
+
+def crew_load(station: Station, parked: int = 0) -> float | None:
+    """The inspection crews' load with one more train; None without crews or their data."""
+    if not station.crews or station.inspection_min is None or station.trains_per_day is None:
+        return None
+    return (station.trains_per_day + parked + 1) * station.inspection_min / (1440 * station.crews)
+
+
+def station_fault(station: Station, settings: SetAsideSettings, parked: int = 0) -> str | None:
+    """Why the station can take no train beyond those `parked` there or on their way."""
+    reserve = track_reserve(station, settings, parked)
+    if reserve is None:
+        return f"no track data ({', '.join(_missing_track_data(station))} not given)"
+    if reserve < 1 - _MARGIN:
+        taken = f" after {parked} set aside or on the way" if parked else ""
+        return f"no free track (reserve {min(reserve, 0.99):.2f}{taken}, 1 needed)"
+    if station.crews == 0:
+        return "no inspection crew"
+    load = crew_load(station, parked)
+    if load is not None and load > settings.max_crew_load + _MARGIN:
+        return f"inspection crews overloaded (load {load:.2f}, above {settings.max_crew_load:g})"
+    if load is not None and load < settings.min_crew_load - _MARGIN:
+        return f"inspection crews underloaded (load {load:.2f}, below {settings.min_crew_load:g})"
+    return None
+
+
+def link_has_reserve(link: Link, capacity: float | None = None) -> bool:
+    """Whether one more train a day fits. `capacity` is a restriction's, in trains a day."""
+    limits = [limit for limit in (link.capacity, capacity) if limit is not None]
+    return not limits or min(limits) - (link.demand or 0) >= 1 - _MARGIN
+
+
+def unchecked_rules(station: Station, length_m: float | None, dangerous_goods: bool) -> list[str]:
+    """The rules that the station has no data for, which a dispatcher must check by hand."""
+    lacking = {
+        "inspection crews": crew_load(station) is None,
+        "track length": length_m is not None and station.track_length_m is None,
+        "dangerous goods": dangerous_goods and station.dangerous_goods is None,
+    }
+    return [rule for rule, lacks in lacking.items() if lacks]
+
+
+def _missing_track_data(station: Station) -> list[str]:
+    needed = ["tracks", "trains_per_day"]
+    if station.trains_per_day != 0:
+        needed.append("occupation_min")
+    return [name for name in needed if getattr(station, name) is None]
