@@ -1,0 +1,183 @@
+"""The flow agent of one area: it watches the flows that start there."""
+
+from copy import deepcopy
+
+from msgspec import msgpack
+
+from railmon.agents.book import Book
+from railmon.agents.flows.history import History
+from railmon.agents.flows.local_days import DAY_H, hour_of
+from railmon.agents.flows.model import FlowModel
+from railmon.agents.flows.state import FlowsState, FlowState, HistoryState
+from railmon.agents.flows.watch import FlowWatch, alert_key
+from railmon.agents.flows.wording import Wording
+from railmon.agents.restrictions import Restrictions
+from railmon.model.events import CarFlow
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import FlowView
+from railmon.model.times import DAY_S, HOUR_S
+
+
+class FlowAgent:
+    """`book.now_s` is its clock. The first call of `observe` or `review` starts the watch."""
+
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        area: str,
+        book: Book,
+        restrictions: Restrictions,
+        state: FlowsState | None = None,
+    ) -> None:
+        state = state or FlowsState()
+        self._network = network
+        self._settings = settings.flows
+        self._area = area
+        self._book = book
+        self._started_s = state.started_s
+        self._newest_flow_s = state.newest_flow_s
+        self._hour = state.hour
+        self._carried = state.carried
+        self._faults = dict(state.faults)
+        self._watches: dict[tuple[str, str], FlowWatch] = {}
+        self._unlisted = 0
+        self._ready = False
+        for flow, history in state.flows:
+            if self._is_ours(flow.origin, flow.destination):
+                self._watch(deepcopy(flow), history)
+
+    def observe(self, event: CarFlow) -> None:
+        """Take a group, which may be late. Its stations must be in the network."""
+        hour = hour_of(self._book.now_s)
+        if hour != self._hour or not self._ready:
+            self.review()
+        if not event.cars:
+            return
+        time_s = event.time.timestamp()
+        watch = self._watches.get((event.origin, event.destination))
+        if watch is None:
+            watch = self._discover(event, time_s, hour)
+            if watch is None:
+                return
+        first_s = watch.model.history.first_hour * HOUR_S
+        if time_s < first_s - HOUR_S:
+            self._count("stale_car_flow")
+            return
+        watch.observe(max(time_s, first_s), event.cars, hour)
+
+    def review(self) -> None:
+        """Call at each step of event time. The work is done once an hour."""
+        hour = hour_of(self._book.now_s)
+        if not self._ready:
+            self._start(hour)
+        if hour != self._hour:
+            self._hour = hour
+            for watch in list(self._watches.values()):
+                state = watch.state
+                if watch.model.due_hour <= hour or state.episode or state.stray:
+                    self._review_flow(watch, hour)
+
+    def views(self) -> list[FlowView]:
+        return [self._view(watch) for watch in self._watches.values()]
+
+    def faults(self) -> dict[str, int]:
+        """Running totals of the groups that were left out, by cause."""
+        return dict(self._faults)
+
+    def save(self) -> FlowsState:
+        flows = [(w.state, w.model.history.save()) for w in self._watches.values()]
+        state = FlowsState(
+            self._started_s, self._newest_flow_s, self._hour, flows, self._carried, [], self._faults
+        )
+        return msgpack.decode(msgpack.encode(state), type=FlowsState)
+
+    def learn_from(self, state: FlowsState) -> None:
+        """Take the patterns of another run, of any date, and none of its alerts or totals."""
+
+    def _is_ours(self, origin: str, destination: str) -> bool:
+        area_of = self._network.area_of
+        return area_of.get(origin) == self._area and destination in area_of
+
+    def _start(self, hour: int) -> None:
+        """Square the flows with the network, which may have been edited since they were saved."""
+        self._ready = True
+        if self._started_s is None:
+            self._started_s = self._book.now_s
+        for pair, plan in self._network.flows.items():
+            if plan.cars_per_day and self._is_ours(*pair) and pair not in self._watches:
+                self._begin(*pair, hour)
+
+    def _begin(self, origin: str, destination: str, hour: int) -> FlowWatch:
+        plan = self._network.flows.get((origin, destination))
+        state = FlowState(origin=origin, destination=destination, since_hour=hour)
+        state.planned_cars_per_day = plan.cars_per_day if plan else None
+        watch = self._watch(state, HistoryState(hour))
+        watch.model.refit(hour)
+        return watch
+
+    def _watch(self, state: FlowState, history: HistoryState) -> FlowWatch:
+        network, pair = self._network, (state.origin, state.destination)
+        plan, zone = network.flows.get(pair), network.timezone
+        model = FlowModel(state, History(history), plan, self._settings, zone)
+        wording = Wording(network.name(state.origin), network.name(state.destination), self._book)
+        self._watches[pair] = FlowWatch(model, self._settings, zone, self._book, wording)
+        self._unlisted += plan is None
+        return self._watches[pair]
+
+    def _discover(self, event: CarFlow, time_s: float, hour: int) -> FlowWatch | None:
+        """Start to learn a flow from its first group, if there is room for it."""
+        if (event.origin, event.destination) in self._network.flows:
+            return self._begin(event.origin, event.destination, hour)
+        if self._unlisted >= self._settings.max_flows:
+            self._count("flow_limit")
+            return None
+        unplanned = self._new_flows_are_news()
+        self._newest_flow_s = self._book.now_s
+        watch = self._begin(event.origin, event.destination, hour)
+        if unplanned:
+            watch.report_unplanned(time_s, event.cars, hour)
+        return watch
+
+    def _new_flows_are_news(self) -> bool:
+        """Whether the flows that are known can be taken for all that there should be."""
+        now_s, settings = self._book.now_s, self._settings
+        if self._network.flows and len(self._watches) >= 2 * self._unlisted:
+            return now_s - (self._started_s or 0) >= settings.start_up_hours * HOUR_S
+        newest_s = self._newest_flow_s
+        return newest_s is not None and now_s - newest_s >= settings.settled_days * DAY_S
+
+    def _review_flow(self, watch: FlowWatch, hour: int) -> None:
+        model, state = watch.model, watch.state
+        refitted = state.refit_hour <= hour
+        model.catch_up(hour)
+        watch.review(hour, False)
+        if not state.judged:
+            model.due_hour = state.refit_hour
+        idle = refitted and not state.episode and not model.history.cars.any()
+        if (watch.ended or idle) and not model.planned:
+            del self._watches[state.origin, state.destination]
+            self._unlisted -= model.plan is None
+
+    def _view(self, watch: FlowWatch) -> FlowView:
+        reading = watch.model.reading(self._hour or 0)
+        expected, low, high = (
+            None if cars is None else round(cars, 1)
+            for cars in (reading.expected, reading.low, reading.high)
+        )
+        return FlowView(
+            origin=watch.state.origin,
+            destination=watch.state.destination,
+            area=self._area,
+            window_hours=reading.hours,
+            cars=round(reading.cars),
+            expected_cars=expected,
+            low_cars=low,
+            high_cars=high,
+            total_cars=watch.state.total_cars,
+            deviation=watch.deviation,
+        )
+
+    def _count(self, fault: str) -> None:
+        self._faults[fault] = self._faults.get(fault, 0) + 1

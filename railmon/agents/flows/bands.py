@@ -1,0 +1,129 @@
+"""The band within which a flow's cars are regular, for windows from an hour to four weeks.
+
+Cars come in trainloads, so a window's variance is reckoned as
+
+    dispersion × trainload × expected cars
+
+Dispersion is 1 where trains come at random, and is learned for each window from the errors of the
+flow's own past forecasts. Bands are drawn on the two-thirds power of the count (Anscombe's scale),
+which keeps both tails honest when only a train or two is expected.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from railmon.agents.flows.history import ORDINARY, UNTRIED, Array, History
+from railmon.agents.flows.local_days import DAY_H
+from railmon.agents.flows.state import FlowState
+from railmon.model.settings.flows import FlowSettings
+
+WINDOWS_H = np.array([1, 2, 4, 6, 9, 13, 18, 24, 36, 48, 72, 120, 168, 336, 672])
+DAY_WINDOW = WINDOWS_H.tolist().index(DAY_H)
+
+# Even the most punctual flow is allowed this share of a random flow's variance.
+_LEAST_DISPERSION = 0.2
+# A window's dispersion leans on that of the next shorter one, as if on this many samples.
+_PRIOR_SAMPLES = 6
+_DISPERSION_H = 28 * DAY_H
+# Over a shorter time, late reports would look like a shortfall.
+_SHORTFALL_H = 4
+# Over a day or more, mere lateness explains less, and this share of `min_trainloads` is enough.
+_DAILY_SHARE = 0.7
+# Until its day is known, a flow may send all of the day's cars in one shift.
+_SHIFT_H = 8
+
+
+def learn_dispersion(history: History, seen_hour: int, trainload: float) -> list[float]:
+    """For each window, from the undisturbed hours before `seen_hour` that had a forecast."""
+    span = history.span(seen_hour - _DISPERSION_H, seen_hour)
+    scored = history.marks[span] == ORDINARY
+    hours = int(np.count_nonzero(scored))
+    expected = history.expected[span][scored]
+    expected_cars = float(expected.sum())
+    if hours < DAY_H / 2 or expected_cars <= 0:
+        return [1.0] * len(WINDOWS_H)
+    errors = _running_total(history.cars[span][scored] - expected)
+    dispersion, value = [], 1.0
+    for window in WINDOWS_H.tolist():
+        if 2 * window <= hours:
+            error = errors[window:] - errors[:-window]
+            seen = float(error @ error) / len(error) / (trainload * expected_cars * window / hours)
+            samples = min(hours / window, expected_cars / trainload)
+            # Too narrow a band is the worse mistake, so a wider one is believed sooner.
+            prior = _PRIOR_SAMPLES if seen < value else 1
+            value = (samples * seen + prior * value) / (samples + prior)
+        dispersion.append(value)
+    return dispersion
+
+
+def variance_per_car(state: FlowState, window: int) -> float:
+    return max(state.dispersion[window], _LEAST_DISPERSION) * state.trainload
+
+
+class Bands:
+    """A row for each hour from `first_hour` to the history's end, and a column for each window.
+
+    A row's windows end with its hour. They depend on the fit alone, never on the cars that came.
+    """
+
+    def __init__(
+        self, history: History, state: FlowState, settings: FlowSettings, first_hour: int
+    ) -> None:
+        self.first_hour = first_hour
+        self._history = history
+        since = max(0, state.since_hour - history.first_hour)
+        self._ends, self._starts, hours = _windows(
+            first_hour + 1 - history.first_hour, len(history.cars), since
+        )
+        most = self._sums(history.expected)
+        least = self._sums(history.expected * (history.marks != UNTRIED))
+        self.expected = most
+        if not state.knows_day:
+            least = least * (hours >= DAY_H)
+            most = most * np.clip(DAY_H / np.maximum(hours, 1), 1, DAY_H / _SHIFT_H)
+
+        dispersion = np.maximum(np.interp(hours, WINDOWS_H, state.dispersion), _LEAST_DISPERSION)
+        if state.planned_cars_per_day is None:
+            dispersion *= 1 + hours / len(history.cars)  # the level itself is an estimate
+        width = settings.band_sigmas / 1.5 * np.sqrt(dispersion * state.trainload)
+        margin = settings.min_trainloads * state.trainload
+
+        root = np.cbrt(most + state.trainload / 10)
+        high = (root * root + width * np.sqrt(root)) ** 1.5
+        self.high = np.maximum(high, np.maximum(most * settings.min_ratio, most + margin))
+        root = np.cbrt(least)
+        low = np.maximum(root * root - width * np.sqrt(root), 0) ** 1.5
+        margins = np.where(hours < DAY_H, margin, margin * _DAILY_SHARE)
+        low = np.minimum(low, np.minimum(least / settings.min_ratio, least - margins))
+        self.low = low * (hours >= _SHORTFALL_H)
+        if state.owed_cars:
+            # The backlog after a stop, or the lull after a surge, is the same disturbance.
+            widened = self.high if state.owed_cars > 0 else self.low
+            widened += state.owed_cars * (self._starts < since + DAY_H)
+
+    def cars(self) -> Array:
+        """The cars that have come so far in each window."""
+        return self._sums(self._history.cars)
+
+    def start_hour(self, row: int, window: int) -> int:
+        return self._history.first_hour + int(self._starts[row, window])
+
+    def _sums(self, hourly: Array) -> Array:
+        running = _running_total(hourly)
+        sums: Array = running[self._ends] - running[self._starts]
+        return sums
+
+
+@lru_cache(maxsize=64)
+def _windows(first_end: int, last_end: int, since: int) -> tuple[Array, Array, Array]:
+    """Each window's end, start and length. None starts before `since`."""
+    ends = np.arange(first_end, last_end + 1)[:, None]
+    starts = np.minimum(np.maximum(ends - WINDOWS_H, since), ends)
+    return ends, starts, ends - starts
+
+
+def _running_total(hourly: Array) -> Array:
+    running = np.zeros(len(hourly) + 1)
+    np.add.accumulate(hourly, dtype=float, out=running[1:])
+    return running

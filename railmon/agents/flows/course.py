@@ -1,0 +1,42 @@
+"""When a surplus or shortfall began and whether it is over, by Page's cumulative sums."""
+
+import math
+
+import numpy as np
+
+from railmon.agents.flows.history import UNTRIED, Array, History
+
+
+def disturbed_ratio(cars: float, expected: float, min_ratio: float) -> float:
+    """The rate during a disturbance over the normal rate, kept clear of 0, 1 and infinity."""
+    if cars > expected:
+        return min(max(cars / max(expected, 1e-9), min_ratio), 5.0)
+    return max(min(cars / max(expected, 1e-9), 1 / min_ratio), 0.2)
+
+
+def onset(history: History, start_hour: int, end_hour: int, ratio: float) -> int:
+    """The likeliest first hour of a disturbance that is still going on at `end_hour`."""
+    backwards = np.cumsum(_evidence(history, start_hour, end_hour, ratio)[::-1])
+    return end_hour - 1 - int(backwards.argmax())
+
+
+def recovery(history: History, onset_hour: int, hour: int, ratio: float) -> tuple[int, float]:
+    """The likeliest end of a disturbance, and the evidence of normal traffic from then to `hour`.
+
+    The evidence is a log likelihood ratio, times the flow's variance per car.
+    """
+    forwards = np.cumsum(_evidence(history, onset_hour, hour, ratio))
+    if not len(forwards):
+        return hour, 0.0
+    peak = int(forwards.argmax())
+    return hour - len(forwards) + peak + 1, float(forwards[peak] - forwards[-1])
+
+
+def _evidence(history: History, start_hour: int, end_hour: int, ratio: float) -> Array:
+    """For each hour, how much better the disturbed rate explains its cars than the normal one."""
+    span = history.span(start_hour, end_hour)
+    expected = history.expected[span].astype(float)
+    if ratio < 1:
+        expected *= history.marks[span] != UNTRIED
+    evidence: Array = history.cars[span] * math.log(ratio) - expected * (ratio - 1)
+    return evidence

@@ -1,0 +1,96 @@
+"""Whether one group's size and time agree with its flow."""
+
+import math
+from datetime import datetime, tzinfo
+
+import numpy as np
+
+from railmon.agents.flows.history import UNTRIED, Array, History
+from railmon.agents.flows.local_days import DAY_H, day_hours, hour_grid, local_day
+from railmon.model.settings.flows import FlowSettings
+from railmon.model.tables import Flow
+
+KEPT_SIZES = 100
+_FEWEST_SIZES = 4
+# A flow keeps times once it has this many groups for each o'clock that it uses, and in all.
+_GROUPS_PER_OCLOCK = 3
+_FEWEST_TIMES = 7
+# So many groups at a time that is not in the plan make it a usual time.
+_HABIT = 3
+
+
+def trainload(sizes: list[int], assumed: float) -> float:
+    """The size of the group that the average car comes in."""
+    if not sizes:
+        return assumed
+    seen = sum(size * size for size in sizes) / sum(sizes)
+    return max(seen, assumed) if len(sizes) < _FEWEST_SIZES else seen
+
+
+def size_limit(sizes: list[int], plan: Flow | None, settings: FlowSettings) -> float | None:
+    """The most cars that a regular group has; None where nothing is known."""
+    count = len(sizes)
+    limits = []
+    if count >= _FEWEST_SIZES:
+        mean = sum(sizes) / count
+        spread = math.sqrt(max(0, sum(size * size for size in sizes) / count - mean * mean))
+        reach = settings.band_sigmas * (1 + 12 / count) * spread
+        least = mean + settings.min_oversize_cars - 1
+        limits.append(max(settings.min_ratio * max(sizes), mean + reach, least))
+    if plan and plan.cars_per_day is not None:
+        train = plan.cars_per_train or settings.cars_per_train
+        limits.append(settings.min_ratio * max(plan.cars_per_day, train, *sizes))
+    return min(limits, default=None)
+
+
+def ready_minutes(plan: Flow | None) -> list[int]:
+    """The planned times, in minutes after local midnight."""
+    times = [text.split(":") for text in plan.ready_times] if plan else []
+    return [60 * int(parts[0]) + int(parts[1]) for parts in times]
+
+
+def planned_day(plan: Flow | None) -> Array | None:
+    """The planned cars by o'clock."""
+    if not plan or not plan.cars_per_day:
+        return None
+    oclocks = [minute // 60 for minute in ready_minutes(plan)] or range(DAY_H)
+    return np.bincount(oclocks, minlength=DAY_H) * (plan.cars_per_day / len(oclocks))
+
+
+class UsualTimes:
+    """The times of day at which a flow's groups come, by its plan and its history."""
+
+    def __init__(
+        self, history: History, hour: int, plan: Flow | None, zone: tzinfo, tolerance_h: int
+    ) -> None:
+        self._zone = zone
+        self._tolerance_min = 60 * tolerance_h
+        self.minutes = ready_minutes(plan)
+        self._odd_hours: set[int] = set()
+        came = (history.cars > 0) & (history.marks <= UNTRIED)
+        came[hour - history.first_hour :] = False
+        groups = int(np.count_nonzero(came))
+        if not self.minutes and groups < _FEWEST_TIMES:
+            return
+        day = local_day(hour, zone)
+        at = hour_grid(day, len(came) // DAY_H + 2, zone) - history.first_hour
+        counts = (came.take(at, mode="clip") & (at >= 0) & (at < len(came))).sum(axis=0).tolist()
+        used = [oclock for oclock, count in enumerate(counts) if count]
+        if not self.minutes and len(used) > min(DAY_H / 2, groups / _GROUPS_PER_OCLOCK):
+            return
+        habit = _HABIT if self.minutes else 1
+        for oclock, start in enumerate(day_hours(day, zone)[:DAY_H].tolist()):
+            near = range(oclock - tolerance_h, oclock + tolerance_h + 1)
+            if sum(counts[other % DAY_H] for other in near) < habit:
+                self._odd_hours.add(start)
+        self.minutes = self.minutes or [60 * oclock for oclock in used]
+
+    def is_off(self, time_s: float, hour: int) -> bool:
+        """Whether a group of the current day is far from every usual time."""
+        return hour in self._odd_hours and self.nearest(time_s)[0] > self._tolerance_min
+
+    def nearest(self, time_s: float) -> tuple[int, int]:
+        """How many minutes away the nearest usual time is, and its minute of the day."""
+        local = datetime.fromtimestamp(time_s, self._zone)
+        now = 60 * local.hour + local.minute
+        return min((abs((now - minute + 720) % 1440 - 720), minute) for minute in self.minutes)

@@ -1,0 +1,203 @@
+"""What is expected of one flow, and how its cars compare."""
+
+from datetime import tzinfo
+
+import numpy as np
+from msgspec import Struct
+
+from railmon.agents.flows import groups
+from railmon.agents.flows.bands import DAY_WINDOW, WINDOWS_H, Bands, learn_dispersion
+from railmon.agents.flows.history import ORDINARY, UNSEEN, UNTRIED, History
+from railmon.agents.flows.local_days import DAY_H, WEEK_H, day_hours, local_day, offset_hours
+from railmon.agents.flows.pattern import Scatter, day_pattern
+from railmon.agents.flows.state import FlowState
+from railmon.model.settings.flows import FlowSettings
+from railmon.model.tables import Flow
+
+# Cars reported this close together are one group, as with a row for each car.
+_GROUP_S = 60
+# Early in a flow's life, what is known of its sizes is renewed at these counts.
+_SIZE_MILESTONES = (4, 8, 16)
+# A view's window holds about this many trainloads.
+_VIEW_TRAINLOADS = 3
+
+
+class Breach(Struct):
+    """A window whose cars are outside its band."""
+
+    start_hour: int
+    end_hour: int
+    cars: float
+    expected: float
+
+
+class Reading(Struct):
+    """The latest window that says something. The last three are None while learning."""
+
+    hours: int
+    cars: float
+    expected: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+class FlowModel:
+    """Keeps a flow's fit current, and finds breaches of its bands.
+
+    `due_hour` and `headroom` only save work: no shortfall can show before that hour, and no
+    surplus before that many more cars have come.
+    """
+
+    def __init__(
+        self,
+        state: FlowState,
+        history: History,
+        plan: Flow | None,
+        settings: FlowSettings,
+        zone: tzinfo,
+    ) -> None:
+        self.state = state
+        self.history = history
+        self.plan = plan
+        self.due_hour = 0
+        self.headroom = -1.0
+        self._settings = settings
+        self._zone = zone
+        self._planned_day = groups.planned_day(plan)
+        self._bands: Bands | None = None
+        self._keep_hours = (settings.history_days + 1) * DAY_H
+
+    @property
+    def planned(self) -> bool:
+        """Whether the level comes from a plan."""
+        return self._planned_day is not None and not self.state.outgrown_plan
+
+    def catch_up(self, hour: int) -> None:
+        """Make the fits that have fallen due."""
+        if hour - self.state.refit_hour > self._keep_hours:
+            self.resume(self.state.refit_hour, hour)
+        while self.state.refit_hour <= hour:
+            self.refit(self.state.refit_hour)
+
+    def resume(self, seen_hour: int, hour: int) -> None:
+        """Go on at `hour` from what was learned by `seen_hour`, however far apart they are."""
+        history, state = self.history, self.state
+        history.cut(seen_hour)
+        clock_change = offset_hours(seen_hour, self._zone) - offset_hours(hour, self._zone)
+        weeks = (hour - clock_change - history.end_hour) // WEEK_H
+        history.first_hour += weeks * WEEK_H + clock_change
+        history.extend(hour, self._keep_hours, UNSEEN)
+        state.since_hour, state.owed_cars, state.past_onsets = hour, 0.0, []
+        state.stray = state.last_group_s = None
+        if state.episode:
+            state.episode.onset_hour = state.episode.fired_hour = hour
+        self.refit(hour)
+
+    def refit(self, hour: int) -> None:
+        """Forecast from `hour` to the end of its local day."""
+        history, state, settings = self.history, self.state, self._settings
+        day = local_day(hour, self._zone)
+        oclocks = day_hours(day, self._zone)
+        history.extend(int(oclocks[-1]), self._keep_hours)
+        episode = state.episode
+        disturbed = episode and episode.deviation in ("surplus", "shortfall")
+        seen_hour = episode.onset_hour if episode and disturbed else hour
+
+        self.learn_sizes()
+        state.dispersion = learn_dispersion(history, seen_hour, state.trainload)
+        scatter = Scatter(*(state.trainload * state.dispersion[w] for w in (0, DAY_WINDOW)))
+        plan = self._planned_day if self.planned else None
+        pattern = day_pattern(history, day, seen_hour, self._zone, scatter, plan)
+        ahead = history.span(hour, history.end_hour)
+        oclock = oclocks.searchsorted(np.arange(hour, history.end_hour), "right") - 1
+        history.expected[ahead] = pattern.cars[oclock]
+
+        state.knows_day = pattern.hours_seen >= DAY_H
+        blind = plan is None and not state.knows_day
+        history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
+        if plan is None and not state.knows_day:
+            state.since_hour = history.end_hour
+        elif state.since_hour > hour:
+            state.since_hour = hour
+        learn_hours = settings.learn_days * DAY_H
+        learned = pattern.hours_seen >= learn_hours and len(state.sizes) >= settings.learn_groups
+        state.judged = state.judged or plan is not None or learned
+        milestones = (history.first_hour + DAY_H, history.first_hour + learn_hours)
+        state.refit_hour = min([history.end_hour, *(at for at in milestones if at > hour)])
+
+    def learn_sizes(self) -> None:
+        state, settings = self.state, self._settings
+        assumed = (self.plan and self.plan.cars_per_train) or settings.cars_per_train
+        state.trainload = groups.trainload(state.sizes, assumed)
+        plan = self.plan if self.planned else None
+        state.size_limit = groups.size_limit(state.sizes, plan, settings)
+        self.redraw()
+
+    def redraw(self) -> None:
+        """To be called when anything that the bands depend on has changed."""
+        self._bands, self.due_hour, self.headroom = None, 0, -1.0
+
+    def add(self, time_s: float, hour: int, cars: int) -> None:
+        self.history.cars[hour - self.history.first_hour] += cars
+        self.state.total_cars += cars
+        self.headroom -= cars
+
+    def note_size(self, time_s: float, cars: int, sizes: list[int]) -> None:
+        """Add a report to `sizes`: the flow's own, or those of a disturbance."""
+        state = self.state
+        if sizes and state.last_group_s is not None and abs(time_s - state.last_group_s) < _GROUP_S:
+            sizes[-1] += cars
+            return
+        state.last_group_s = time_s
+        sizes.append(cars)
+        del sizes[: -groups.KEPT_SIZES]
+        if sizes is state.sizes and len(sizes) in _SIZE_MILESTONES:
+            self.learn_sizes()
+
+    def surplus(self, hour: int) -> Breach | None:
+        """The shortest window, ending with the current hour, that is over its band."""
+        bands = self._bands_from(hour)
+        row = hour - bands.first_hour
+        cars = bands.cars()
+        room = bands.high[row:] - cars[row:]
+        self.headroom = float(room.min()) - 1
+        if self.headroom >= -1 or not (over := room[0] < 0).any():
+            return None
+        return self._breach(bands, row, int(over.argmax()), hour + 1)
+
+    def shortfall(self, hour: int) -> Breach | None:
+        """The shortest window, ending as the current hour began, that is under its band."""
+        bands = self._bands_from(hour)
+        row = hour - 1 - bands.first_hour
+        under = (bands.cars() < bands.low)[row:]
+        ahead, window = divmod(int(under.argmax()), len(WINDOWS_H))
+        if not under[ahead, window]:
+            self.due_hour = self.state.refit_hour
+            return None
+        self.due_hour = min(hour + ahead, self.state.refit_hour)
+        return None if ahead else self._breach(bands, row, window, hour)
+
+    def reading(self, hour: int) -> Reading:
+        """For display: the cars so far against the band of the last whole hour's window."""
+        hour = min(hour, self.history.end_hour)
+        if not self.state.judged:
+            return Reading(DAY_H, self.history.totals(hour + 1 - DAY_H, hour + 1)[0])
+        bands = self._bands_from(hour)
+        row = min(hour - bands.first_hour, len(bands.high) - 1)
+        enough = bands.expected[row, DAY_WINDOW:] >= _VIEW_TRAINLOADS * self.state.trainload
+        window = DAY_WINDOW + int(enough.argmax() if enough.any() else len(enough) - 1)
+        found = self._breach(bands, row, window, bands.first_hour + row + 1)
+        # The current hour is not over, so its expected cars cannot be missed yet.
+        unfinished = self.history.totals(hour, hour + 1)[1]
+        low, high = float(bands.low[row, window]) - unfinished, float(bands.high[row, window])
+        hours = max(1, found.end_hour - found.start_hour)
+        return Reading(hours, found.cars, found.expected, max(0.0, low), high)
+
+    def _bands_from(self, hour: int) -> Bands:
+        if self._bands is None or self._bands.first_hour >= hour:
+            self._bands = Bands(self.history, self.state, self._settings, hour - 1)
+        return self._bands
+
+    def _breach(self, bands: Bands, row: int, window: int, end_hour: int) -> Breach:
+        start_hour = bands.start_hour(row, window)
+        return Breach(start_hour, end_hour, *self.history.totals(start_hour, end_hour))

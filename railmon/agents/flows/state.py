@@ -1,0 +1,78 @@
+"""What the flow agent saves. Hours are whole hours since the epoch."""
+
+from msgspec import Struct, field
+
+from railmon.model.alerts import Deviation
+
+
+class Episode(Struct):
+    """One disturbance of a flow, from its onset until its alert resolves."""
+
+    deviation: Deviation
+    onset_hour: int
+    fired_hour: int  # for off-time groups, the hour of the latest
+    ratio: float = 1.0  # cars over expected cars, when it fired
+    sizes: list[int] = field(default_factory=list)  # learned only if the change lasts
+
+
+class HistoryState(Struct):
+    """Hourly series from `first_hour`: two of little-endian float32, and one of int8."""
+
+    first_hour: int
+    cars: bytes = b""
+    expected: bytes = b""
+    marks: bytes = b""
+
+
+class FlowState(Struct, kw_only=True):
+    """One flow, apart from its hourly series."""
+
+    origin: str
+    destination: str
+    planned_cars_per_day: float | None = None  # to notice an edited plan
+    outgrown_plan: bool = False  # a lasting change has replaced the plan
+    total_cars: int = 0
+    sizes: list[int] = field(default_factory=list)  # of the latest groups
+    last_group_s: float | None = None
+    # The fit in force, which is renewed at `refit_hour`.
+    refit_hour: int = 0
+    judged: bool = False
+    knows_day: bool = False
+    trainload: float = 1.0
+    size_limit: float | None = None
+    dispersion: list[float] = field(default_factory=list)  # by window
+    # Windows reach back no further than this: the start, or the end of the last disturbance.
+    since_hour: int = 0
+    owed_cars: float = 0.0  # what that disturbance lacked; negative after a surplus
+    episode: Episode | None = None
+    past_onsets: list[int] = field(default_factory=list)
+    stray: tuple[float, int] | None = None  # time and cars of an off-time group not yet reported
+
+
+class AdvisedMove(Struct, frozen=True):
+    """Cars that were advised a route, with the times of each link."""
+
+    cars: int
+    route: list[str]
+    legs_s: list[tuple[float, float]]  # departure and arrival
+
+
+class Routing(Struct):
+    """The advice for one flow's surplus. It holds capacity until its cars have arrived."""
+
+    origin: str
+    destination: str
+    moves: list[AdvisedMove] = field(default_factory=list)
+    held: list[AdvisedMove] = field(default_factory=list)  # regular groups, at their new times
+    unrouted_cars: int = 0
+    restrictions: list[str] = field(default_factory=list)  # in force when it was worked out
+
+
+class FlowsState(Struct):
+    started_s: float | None = None
+    newest_flow_s: float | None = None  # when an unlisted flow last appeared
+    hour: int | None = None  # of the latest hourly review
+    flows: list[tuple[FlowState, HistoryState]] = field(default_factory=list)
+    carried: list[tuple[FlowState, HistoryState]] = field(default_factory=list)  # until the start
+    routings: list[Routing] = field(default_factory=list)
+    faults: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,218 @@
+"""Watches one flow, and turns each disturbance into one alert."""
+
+from datetime import tzinfo
+
+from railmon.agents.book import Book
+from railmon.agents.flows import course
+from railmon.agents.flows.bands import DAY_WINDOW, variance_per_car
+from railmon.agents.flows.groups import KEPT_SIZES, UsualTimes
+from railmon.agents.flows.history import SHORTFALL, SURPLUS, UNTRIED
+from railmon.agents.flows.local_days import DAY_H, hour_of
+from railmon.agents.flows.model import Breach, FlowModel
+from railmon.agents.flows.state import Episode
+from railmon.agents.flows.wording import Wording
+from railmon.model.alerts import Deviation
+from railmon.model.settings.flows import FlowSettings
+from railmon.model.times import HOUR_S
+
+# Off-time and unplanned alerts outlast a day, so that a daily repeat is the same alert.
+_NOTICE_H = DAY_H + 2
+_LEAST_CALM_H = 3
+# The evidence of normal traffic that ends a disturbance, as a log likelihood ratio.
+_RECOVERY_EVIDENCE = 6.0
+# So many disturbances in three weeks are the flow's own scatter, and are learned as such.
+_RESTLESS_COUNT = 4
+_RESTLESS_H = 21 * DAY_H
+
+
+def alert_key(origin: str, destination: str) -> str:
+    return f"irregular_flow/{origin}/{destination}"
+
+
+class FlowWatch:
+    """A flow has at most one alert at a time. Methods that return cars return surplus to route."""
+
+    def __init__(
+        self, model: FlowModel, settings: FlowSettings, zone: tzinfo, book: Book, wording: Wording
+    ) -> None:
+        self.model = model
+        self.state = model.state
+        self.key = alert_key(self.state.origin, self.state.destination)
+        self.ended = False  # the flow has stopped for good
+        self._settings = settings
+        self._zone = zone
+        self._book = book
+        self._wording = wording
+        self._times: UsualTimes | None = None
+        self._times_until = 0
+
+    @property
+    def deviation(self) -> Deviation | None:
+        return self.state.episode.deviation if self.state.episode else None
+
+    def observe(self, time_s: float, cars: int, hour: int) -> int:
+        """Take a group dated within the history. `hour` is the clock's."""
+        model, state = self.model, self.state
+        group_hour = min(hour_of(time_s), hour)
+        model.add(time_s, group_hour, cars)
+        surplus = 0
+        if self.deviation != "surplus" and state.judged:
+            surplus = self._check_surplus(cars, group_hour, hour)
+        if state.episode and self.deviation in ("surplus", "shortfall"):
+            model.note_size(time_s, cars, state.episode.sizes)
+            return surplus
+        model.note_size(time_s, cars, state.sizes)
+        if self.deviation != "unplanned" and self._usual_times(hour).is_off(time_s, group_hour):
+            self._note_stray(time_s, cars, hour)
+        return surplus
+
+    def review(self, hour: int, cars_waiting: bool) -> int:
+        """Once an hour. A surplus stays open while advised cars are waiting to leave."""
+        state = self.state
+        if state.episode and self.deviation in ("surplus", "shortfall"):
+            return self._follow(state.episode, hour, cars_waiting)
+        if state.judged and (breach := self.model.shortfall(hour)):
+            self._open("shortfall", breach, hour)
+        elif state.stray and hour > hour_of(state.stray[0]) + self._settings.off_time_hours:
+            self._report_stray(*state.stray, hour)
+        elif state.episode and hour >= state.episode.fired_hour + _NOTICE_H:
+            self._resolve(self._wording.notice_over(state.episode.deviation))
+        return 0
+
+    def report_unplanned(self, time_s: float, cars: int, hour: int) -> None:
+        summary = self._wording.unplanned(time_s, cars)
+        self._fire(Episode("unplanned", hour, hour), summary, cars, 0)
+
+    def _check_surplus(self, cars: int, group_hour: int, hour: int) -> int:
+        model, state = self.model, self.state
+        if self.deviation == "shortfall":
+            return 0  # the backlog belongs to the same disturbance
+        if model.headroom < 0 and (breach := model.surplus(hour)):
+            breach = self._open("surplus", breach, hour)
+            fresh = model.history.totals(min(group_hour, hour - 1), hour + 1)[0]
+            return max(1, round(min(breach.cars - breach.expected, fresh)))
+        owed = max(0, state.owed_cars) if hour < state.since_hour + DAY_H else 0
+        if state.size_limit is None or cars <= state.size_limit + owed:
+            return 0
+        usual = sum(state.sizes) / len(state.sizes) if state.sizes else state.trainload
+        ratio = course.disturbed_ratio(cars, usual, self._settings.min_ratio)
+        summary = self._wording.oversize(cars, usual)
+        self._fire(Episode("surplus", group_hour, hour, ratio), summary, cars, usual)
+        return max(1, round(cars - usual))
+
+    def _open(self, deviation: Deviation, breach: Breach, hour: int) -> Breach:
+        """Fire for a breach, dated from its likeliest onset."""
+        history = self.model.history
+        ratio = course.disturbed_ratio(breach.cars, breach.expected, self._settings.min_ratio)
+        # It may have begun somewhat before the window that showed it.
+        earliest = max(2 * breach.start_hour - breach.end_hour, self.state.since_hour)
+        onset = course.onset(history, earliest, breach.end_hour, ratio)
+        found = Breach(onset, breach.end_hour, *history.totals(onset, breach.end_hour))
+        ratio = course.disturbed_ratio(found.cars, found.expected, self._settings.min_ratio)
+        words = self._wording.surplus if deviation == "surplus" else self._wording.shortfall
+        summary = words(onset * HOUR_S, found.cars, found.expected)
+        self._fire(Episode(deviation, onset, hour, ratio), summary, found.cars, found.expected)
+        return found
+
+    def _follow(self, episode: Episode, hour: int, cars_waiting: bool) -> int:
+        history, state = self.model.history, self.state
+        end, evidence = course.recovery(history, episode.onset_hour, hour, episode.ratio)
+        calm_h = hour - end
+        enough = _RECOVERY_EVIDENCE * variance_per_car(state, DAY_WINDOW)
+        over = calm_h >= _LEAST_CALM_H and evidence >= enough
+        if episode.deviation == "surplus":
+            # A thin flow would take weeks to show that a single large group was just that.
+            over |= calm_h >= max(DAY_H, 2 * (end - episode.onset_hour))
+        if over and not cars_waiting:
+            self._close(episode, end, hour)
+        elif hour - episode.fired_hour >= self._settings.adapt_days * DAY_H:
+            self._adapt(episode, end, hour)
+        elif episode.deviation == "surplus" and not calm_h and hour > episode.fired_hour + 1:
+            cars, expected = history.totals(hour - 1, hour)
+            return round(cars - expected) if cars - expected >= state.trainload / 2 else 0
+        return 0
+
+    def _close(self, episode: Episode, end: int, hour: int) -> None:
+        history, state = self.model.history, self.state
+        cars, expected = history.totals(episode.onset_hour, end)
+        mark = SURPLUS if episode.deviation == "surplus" else SHORTFALL
+        history.set_apart(episode.onset_hour, end, mark)
+        state.since_hour, state.owed_cars = end, expected - cars
+        recent = [onset for onset in state.past_onsets if onset > hour - _RESTLESS_H]
+        state.past_onsets = [*recent, episode.onset_hour]
+        if len(state.past_onsets) >= _RESTLESS_COUNT:
+            history.readmit(state.past_onsets[0])
+        if history.marks[history.span(episode.onset_hour, end)].min(initial=mark) <= UNTRIED:
+            state.sizes = (state.sizes + episode.sizes)[-KEPT_SIZES:]
+        self._resolve(self._wording.back_to_normal(end * HOUR_S, cars, expected))
+        self.model.refit(hour)
+
+    def _adapt(self, episode: Episode, end: int, hour: int) -> None:
+        """A disturbance has been open for long: it is either over, or the new normal."""
+        history, state = self.model.history, self.state
+        if hour - end > (hour - episode.onset_hour) / 2:
+            self._close(episode, end, hour)
+            return
+        # The first day may hold a burst, or the last of the old traffic.
+        start = min(episode.onset_hour + DAY_H, episode.fired_hour)
+        cars, expected = history.totals(start, hour)
+        if not cars and self.model.planned:
+            return  # cars that are planned and never come stay on the board
+        ratio = cars / expected if expected else 1.0
+        history.rescale(episode.onset_hour, ratio)
+        history.expected[history.span(episode.onset_hour, hour)] *= ratio
+        state.sizes = episode.sizes if len(episode.sizes) >= 4 else state.sizes
+        state.since_hour, state.owed_cars = hour, 0.0
+        self.ended = not cars
+        cars_per_day = cars * DAY_H / (hour - start)
+        listed, state.outgrown_plan = self.model.planned, True
+        self._resolve(self._wording.new_normal(episode.onset_hour * HOUR_S, cars_per_day, listed))
+        self.model.refit(hour)
+
+    def _usual_times(self, hour: int) -> UsualTimes:
+        """Drawn from the hours before the current day's, so that a saved state gives the same."""
+        if self._times is None or hour >= self._times_until:
+            history, tolerance_h = self.model.history, self._settings.off_time_hours
+            self._times = UsualTimes(history, hour, self.model.plan, self._zone, tolerance_h)
+            self._times_until = history.end_hour
+        return self._times
+
+    def _note_stray(self, time_s: float, cars: int, hour: int) -> None:
+        """A late group is reported at once. Another waits, in case it is the start of a surge."""
+        state = self.state
+        if state.episode:
+            state.episode.fired_hour = hour
+            return
+        if state.owed_cars and hour < state.since_hour + DAY_H:
+            return
+        came, expected = self.model.history.totals(hour + 1 - DAY_H, hour + 1)
+        if came - expected < cars / 2:
+            self._report_stray(time_s, cars, hour)
+        else:
+            state.stray = state.stray or (time_s, cars)
+
+    def _report_stray(self, time_s: float, cars: int, hour: int) -> None:
+        summary = self._wording.off_time(time_s, cars, self._usual_times(hour).nearest(time_s)[1])
+        self._fire(Episode("off_time", hour, hour), summary, cars, None)
+
+    def _fire(self, episode: Episode, summary: str, cars: float, expected: float | None) -> None:
+        state = self.state
+        if state.episode:
+            self._resolve(self._wording.superseded(episode.deviation))
+        state.episode, state.stray = episode, None
+        self._book.fire(
+            self.key,
+            "irregular_flow",
+            "warning",
+            summary,
+            station=state.origin,
+            origin=state.origin,
+            destination=state.destination,
+            deviation=episode.deviation,
+            cars=round(cars),
+            expected_cars=None if expected is None else round(expected, 1),
+        )
+
+    def _resolve(self, summary: str) -> None:
+        self.state.episode = None
+        self._book.resolve(self.key, summary)
