@@ -29,7 +29,7 @@ def delivery_options(command: Callable[..., None]) -> Callable[..., None]:
     ) -> None:
         if alertmanager or webhook:
             delivery = replace(
-                settings.delivery, alertmanager=",".join(alertmanager), webhook=webhook or ""
+                settings.delivery, alertmanager=",".join(alertmanager), webhook_url=webhook or ""
             )
             settings = replace(settings, delivery=delivery)
         command(settings=settings, **others)

@@ -66,7 +66,7 @@ def notifier(receiver):
 
 def test_a_webhook_hears_each_change_once_with_one_identity_and_wall_times(notifier, receiver):
     start = datetime.now(UTC)
-    sender = notifier(webhook=f"{receiver.url}/päivystys?key=1", board_url="http://board/")
+    sender = notifier(webhook_url=f"{receiver.url}/päivystys?key=1", board_url="http://board/")
     sender.submit([firing("A"), advice("A"), firing("A")])
     sender.sync([ActiveAlert(firing("A"))])
     sender.submit([resolved("A")])
@@ -98,7 +98,7 @@ def test_a_webhook_hears_each_change_once_with_one_identity_and_wall_times(notif
 
 def test_failures_and_redirects_are_retried_in_order_and_a_refusal_is_given_up(notifier, receiver):
     receiver.statuses = [503, 429, 302, 200, 400]
-    sender = notifier(webhook=receiver.url)
+    sender = notifier(webhook_url=receiver.url)
     sender.submit([firing("A"), firing("B"), resolved("A"), firing("A", LATER)])
     sender.close()
     assert heard(receiver) == [("A", "firing"), ("A", "resolved"), ("A", "firing")]
@@ -108,7 +108,7 @@ def test_failures_and_redirects_are_retried_in_order_and_a_refusal_is_given_up(n
 
 def test_a_hung_receiver_blocks_nothing_and_the_oldest_go_past_the_bound(notifier, receiver):
     receiver.open.clear()
-    sender = notifier(webhook=receiver.url, max_queued=3)
+    sender = notifier(webhook_url=receiver.url, max_queued=3)
     sender.submit([firing("first")])
     until(lambda: receiver.requests)
     sender.submit([firing(str(n)) for n in range(1000)])
@@ -120,7 +120,7 @@ def test_a_hung_receiver_blocks_nothing_and_the_oldest_go_past_the_bound(notifie
 
 def test_closing_reports_what_never_arrived_without_showing_the_secret(notifier, caplog):
     port = free_port()
-    sender = notifier(webhook=f"http://me:hush@127.0.0.1:{port}/hush?hush", flush_s=0)
+    sender = notifier(webhook_url=f"http://me:hush@127.0.0.1:{port}/hush?hush", flush_s=0)
     sender.submit([firing("A")])
     until(lambda: sender.stats.failures)
     sender.close()
@@ -130,7 +130,7 @@ def test_closing_reports_what_never_arrived_without_showing_the_secret(notifier,
 
 
 def test_reminders_skip_shelved_and_acknowledged_alerts_until_the_shelf_ends(notifier, receiver):
-    sender = notifier(webhook=receiver.url, remind_s=0.02)
+    sender = notifier(webhook_url=receiver.url, remind_s=0.02)
     sender.sync([shelved("A"), ActiveAlert(firing("B"), LATER), ActiveAlert(firing("C"))])
     until(lambda: len(receiver.taken) >= 3)
     assert set(heard(receiver)) == {("C", "firing")}
@@ -141,7 +141,7 @@ def test_reminders_skip_shelved_and_acknowledged_alerts_until_the_shelf_ends(not
 
 def test_an_alert_shelved_while_it_waits_is_not_sent(notifier, receiver):
     receiver.open.clear()
-    sender = notifier(webhook=receiver.url)
+    sender = notifier(webhook_url=receiver.url)
     sender.submit([firing("A"), firing("B")])
     sender.sync([ActiveAlert(firing("A")), shelved("B")])
     receiver.open.set()
@@ -152,8 +152,8 @@ def test_an_alert_shelved_while_it_waits_is_not_sent(notifier, receiver):
 def test_credentials_come_from_a_file_or_the_url(notifier, receiver, tmp_path):
     (tmp_path / "token").write_text("abc\n")
     for sender in (
-        notifier(webhook=receiver.url, token_file=str(tmp_path / "token")),
-        notifier(webhook=receiver.url.replace("//", "//a:b%40@")),
+        notifier(webhook_url=receiver.url, token_file=str(tmp_path / "token")),
+        notifier(webhook_url=receiver.url.replace("//", "//a:b%40@")),
     ):
         sender.submit([firing("A")])
         sender.close()
@@ -164,8 +164,8 @@ def test_credentials_come_from_a_file_or_the_url(notifier, receiver, tmp_path):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"webhook": "http://127.0.0.1:1", "alertmanager": "http://127.0.0.1:2"}, "twice"),
-        ({"webhook": "127.0.0.1:9000"}, "delivery.webhook must be a URL"),
+        ({"webhook_url": "http://127.0.0.1:1", "alertmanager": "http://127.0.0.1:2"}, "twice"),
+        ({"webhook_url": "127.0.0.1:9000"}, "delivery.webhook_url must be a URL"),
         ({"alertmanager": "http://127.0.0.1:port"}, "delivery.alertmanager must be a URL"),
         ({"alertmanager": "ftp://127.0.0.1"}, "must be a URL"),
     ],

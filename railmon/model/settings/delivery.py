@@ -16,7 +16,7 @@ class DeliverySettings(Group, frozen=True):
     alertmanager: Annotated[
         str, about("Alertmanager's address. For a cluster, every member's, joined by commas.")
     ] = ""
-    webhook: Annotated[str, about("A URL to post alerts to, in place of Alertmanager.")] = ""
+    webhook_url: Annotated[str, about("A URL to post alerts to, in place of Alertmanager.")] = ""
     token_file: Annotated[str, about("A file with a bearer token for the receiver.")] = ""
     board_url: Annotated[str, about("The board's address, as a link in each notification.")] = ""
     resend_s: Annotated[

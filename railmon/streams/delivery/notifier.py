@@ -19,12 +19,12 @@ from railmon.streams.delivery.webhook import Webhook
 
 
 def _receivers(settings: DeliverySettings) -> list[Receiver]:
-    if settings.alertmanager and settings.webhook:
+    if settings.alertmanager and settings.webhook_url:
         raise InputError(
             "give an Alertmanager or a webhook, not both, or each alert would arrive twice; "
             "to use both, make the webhook one of Alertmanager's receivers"
         )
-    if settings.webhook:
+    if settings.webhook_url:
         return [Webhook(settings)]
     urls = dict.fromkeys(url.strip() for url in settings.alertmanager.split(","))
     return [Alertmanager(url, settings) for url in urls if url]

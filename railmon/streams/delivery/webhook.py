@@ -16,7 +16,7 @@ class Webhook:
     batch_size = 1
 
     def __init__(self, settings: DeliverySettings) -> None:
-        self._endpoint = Endpoint(settings.webhook, "webhook", settings)
+        self._endpoint = Endpoint(settings.webhook_url, "webhook_url", settings)
         self.name = f"the webhook at {self._endpoint.name}"
         self.repeat_s = settings.remind_s
         self._link = settings.board_url

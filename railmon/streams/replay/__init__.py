@@ -1,0 +1,1 @@
+"""The embedded runner: recorded logs through the monitor, with no broker."""
