@@ -1,0 +1,1 @@
+"""Puts the records of logs in time order, in bounded memory."""

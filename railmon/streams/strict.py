@@ -1,0 +1,95 @@
+"""The quick way to read events: msgspec alone confirms that lines need no mending.
+
+Each event type gets a strict twin, which refuses unknown keys, padded ids and stations that are
+not in the network. Lines that pass can be decoded as they stand.
+"""
+
+import re
+from collections.abc import Collection
+from datetime import datetime
+from functools import reduce
+from operator import attrgetter, or_
+from typing import Annotated, Any, Literal, get_args
+
+import msgspec
+from msgspec import Meta, Raw
+
+from railmon.model.events import Plan, Position, Restriction, Stop
+from railmon.model.fields import Id
+from railmon.streams.files.names import plain
+from railmon.streams.mending import EVENT_TYPES, STATION_FIELDS, check_position, check_restriction
+
+_Trimmed = Annotated[Id, Meta(pattern=r"\A[^\s\ufeff\u200b].*(?<![\s\ufeff\u200b])\Z")]
+_Category = Annotated[Id, Meta(pattern=r"\A[a-zа-яà-öø-ÿ0-9_-]+(?: [a-zа-яà-öø-ÿ0-9_-]+)*\Z")]
+_CHECKS = {Position: check_position, Restriction: check_restriction}
+# A date outside this century, or one that hides a digit or a dash in an escape.
+_ODD_YEAR = re.compile(rb'-\d\d-\d\d[Tt ](?<!"20\d\d-\d\d-\d\d.)')
+_ESCAPED_ASCII = re.compile(rb"\\u00[2357]")
+_TIME = attrgetter("time")
+
+
+class StrictReader:
+    """`stations` are those that need no mending, or None for any."""
+
+    def __init__(
+        self, stations: Collection[str] | None, ignored_keys: Collection[str], max_stops: int
+    ) -> None:
+        self._ignored_keys = ignored_keys
+        self._station: Any = Literal[tuple(stations)] if stations else _Trimmed
+        self._max_stops = max_stops
+        self._stop: Any = self._twin(Stop)
+        self._decoder = msgspec.json.Decoder(reduce(or_, map(self._twin, EVENT_TYPES.values())))
+
+    def times(self, data: bytes) -> list[datetime] | None:
+        """The times of the events in these JSON Lines, or None if any needs a closer look."""
+        try:
+            twins = self._decoder.decode_lines(data)
+            if self._ignored_keys and not data.isascii():
+                data.decode()  # the values of ignored keys were skipped unchecked
+        except (ValueError, RecursionError):
+            return None
+        if _ODD_YEAR.search(data) or (b"\\" in data and _ESCAPED_ASCII.search(data)):
+            return None
+        return list(map(_TIME, twins))
+
+    def _twin(self, struct: type[msgspec.Struct]) -> Any:
+        own = msgspec.structs.fields(struct)
+        names = {"type", *(plain(field.name) for field in own)}
+        extra = [key for key in self._ignored_keys if plain(key) not in names and _is_simple(key)]
+        keys = {f"ignored_{index}": key for index, key in enumerate(extra)}
+        fields: list[Any] = [
+            (field.name, self._strict_type(struct, field), field.default)
+            for field in own
+            if field.name != "log_version"  # so that the careful way checks it
+        ]
+        return msgspec.defstruct(
+            struct.__name__,
+            [*fields, *((name, Raw, None) for name in keys)],
+            namespace={"__post_init__": _CHECKS[struct]} if struct in _CHECKS else None,
+            tag=struct.__struct_config__.tag,
+            rename=keys,
+            forbid_unknown_fields=True,
+            kw_only=True,
+            gc=False,
+        )
+
+    def _strict_type(self, struct: type, field: msgspec.structs.FieldInfo) -> Any:
+        strict: Any
+        if field.name == "stops":
+            bounds = Meta(min_length=int(struct is Plan), max_length=self._max_stops)
+            strict = Annotated[list[self._stop], bounds]  # type: ignore[name-defined]
+        elif field.name == "link":
+            strict = tuple[self._station, self._station]  # type: ignore[name-defined]
+        elif field.name in STATION_FIELDS:
+            strict = self._station
+        elif field.name == "category":
+            strict = _Category
+        elif field.type in (Id, str) or Id in get_args(field.type):
+            strict = _Trimmed
+        else:
+            return field.type
+        return strict if field.required else strict | None
+
+
+def _is_simple(key: str) -> bool:
+    return key.isprintable() and '"' not in key and "\\" not in key
