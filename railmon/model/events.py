@@ -32,11 +32,15 @@ class Position(BaseEvent, tag="position"):
 
 
 class Stop(Struct, omit_defaults=True, gc=False):
-    """A station on a train's way, with either time optional."""
+    """A station on a train's way, with either time optional.
+
+    `commercial` tells a stop for passengers or cargo from a wait for other traffic.
+    """
 
     station: Id
     arrival: Time | None = None
     departure: Time | None = None
+    commercial: bool | None = None
 
 
 class Plan(BaseEvent, tag="plan"):

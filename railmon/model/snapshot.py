@@ -116,6 +116,7 @@ class AreaView(Struct, kw_only=True):
     """An area's running totals."""
 
     id: str
+    trains: dict[str, int]  # by status; a train counts in the area where its route ends
     alerts_fired: dict[str, int]  # by kind
     advice_given: dict[str, int]  # by kind
     scores: list[ForecastScore]

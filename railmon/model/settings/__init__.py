@@ -4,6 +4,7 @@ from msgspec import field
 
 from railmon.model.settings.base import Group
 from railmon.model.settings.delivery import DeliverySettings
+from railmon.model.settings.feeds import FeedSettings, InferSettings
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.settings.inputs import InputSettings
 from railmon.model.settings.kafka import KafkaSettings
@@ -34,6 +35,8 @@ class Settings(Group, frozen=True):
     regulation: RegulationSettings = field(default_factory=RegulationSettings)
     planning: PlanningSettings = field(default_factory=PlanningSettings)
     inputs: InputSettings = field(default_factory=InputSettings)
+    feeds: FeedSettings = field(default_factory=FeedSettings)
+    infer: InferSettings = field(default_factory=InferSettings)
     serve: ServeSettings = field(default_factory=ServeSettings)
     delivery: DeliverySettings = field(default_factory=DeliverySettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)

@@ -21,14 +21,23 @@ class TrainSettings(Group, frozen=True):
         Positive, about("A planned train this late in starting is left out of the forecast.")
     ] = 120
     lateness_min: Annotated[
-        Positive, about("Reports may arrive this late; an ended run is remembered for as long.")
+        Positive, about("Reports may arrive this late, or trail the end of their run for as long.")
     ] = 60
+    backwards_min: Annotated[
+        Amount, about("Reports out of route order by up to this are a clock fault, not a reversal.")
+    ] = 10
+    reuse_hours: Annotated[
+        Positive, about("After this long unheard, a number that starts over is a new run.")
+    ] = 6
     max_speed_kmh: Annotated[
         Positive, about("A report that implies more than this speed is an impossible jump.")
     ] = 350
     snap_km: Annotated[
         Positive, about("A GPS point further than this from every link is rejected.")
     ] = 5
+    station_km: Annotated[
+        Amount, about("A GPS point this near a station, along its link, is at the station.")
+    ] = 0.5
     max_trains: Annotated[PositiveCount, about("The most trains tracked at once.")] = 100_000
 
 
@@ -43,7 +52,12 @@ class SaturationSettings(Group, frozen=True):
     speed_model: Annotated[
         Literal["power", "logarithmic"], about("How speed falls with density.")
     ] = "power"
-    power_m: Annotated[Amount, Meta(description="The power model's m.")] = 3
+    power_m: Annotated[Amount, about("The power model's m.")] = 3
+    limit_line_factor: Annotated[
+        float,
+        Meta(ge=1, le=100),
+        about("Under a speed limit, speed falls on a line to zero at this times jam density."),
+    ] = 4
 
 
 class ForecastSettings(Group, frozen=True):
@@ -53,10 +67,23 @@ class ForecastSettings(Group, frozen=True):
     step_min: Annotated[
         float, Meta(ge=1, le=60), about("Event time between reviews of forecasts and alerts.")
     ] = 5
-    use_estimates: Annotated[
-        bool, about("Use the operator's estimates where the feed has them.")
-    ] = True
+    calm_step_min: Annotated[
+        Positive, about("Event time between forecasts while an area has no trouble in sight.")
+    ] = 15
+    learn_min: Annotated[Positive, about("Event time between rounds of learning.")] = 30
+    memory_trains: Annotated[
+        PositiveCount, about("A place's learned times reflect about this many recent trains.")
+    ] = 20
+    open_closure_hours: Annotated[
+        Positive, about("A closure with no stated end is taken to last this much longer.")
+    ] = 6
+    estimate_weight: Annotated[
+        Share, about("Weight of the operator's estimates, where the feed has them. 0 ignores them.")
+    ] = 0.6
     warn_hours: Annotated[Positive, about("Warn of over-saturation up to this far ahead.")] = 3
+    warn_over_min: Annotated[
+        Amount, about("Warn only of over-saturation expected to last this long in all.")
+    ] = 5
     warn_chance: Annotated[Share, about("Warn when over-saturation is at least this likely.")] = 0.6
     clear_chance: Annotated[Share, about("A warning may clear below this chance.")] = 0.3
 

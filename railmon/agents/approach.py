@@ -1,0 +1,139 @@
+"""The approach agent: looks ahead for overloads, and warns before a section is over-saturated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railmon.agents.atlas import Atlas
+from railmon.agents.book import Book
+from railmon.agents.lanes import Lane
+from railmon.agents.projection import Projection
+from railmon.agents.saturation import saturated_key
+from railmon.model.settings.monitor import ForecastSettings
+from railmon.model.times import HOUR_S, MINUTE_S, moment
+from railmon.model.words import counted, listed
+
+
+class Overload(NamedTuple):
+    """The first spell in which a lane's expected load is over its limit. Times are epoch seconds."""
+
+    lane: Lane
+    start_s: float
+    end_s: float
+    trains: int  # at the worst moment
+    limit: int
+    chance: float  # that it is over the limit, within the horizon, for long enough to matter
+
+
+def forecast_key(lane: Lane) -> str:
+    return f"saturation_forecast/{lane.key}"
+
+
+class Approach:
+    def __init__(
+        self, atlas: Atlas, settings: ForecastSettings, lanes: list[Lane], book: Book
+    ) -> None:
+        self._atlas = atlas
+        self._settings = settings
+        self._lanes = lanes
+        self._book = book
+        self._by_key = {forecast_key(lane): lane for lane in lanes}
+        self._limits = np.array([lane.norm.limit for lane in lanes], np.int64)
+        self._horizon_s = settings.warn_hours * HOUR_S
+
+    def overloads(self, projection: Projection, restricted: list[Lane]) -> list[Overload]:
+        limits = self._limits.copy()
+        for lane in restricted:
+            limits[lane.index] = min(lane.limit, lane.norm.limit)
+        found = (
+            self._overload(projection, self._lanes[index])
+            for index in projection.over_limit(limits, self._horizon_s)
+        )
+        return [overload for overload in found if overload]
+
+    def _overload(self, projection: Projection, lane: Lane) -> Overload | None:
+        rows = projection.rows(lane)
+        curves = projection.expected(lane, rows, [self._horizon_s])
+        over_s = curves.over_s(0.0, self._horizon_s)[0]
+        if not over_s or over_s < self._settings.warn_over_min * MINUTE_S:
+            return None
+        lasting = curves.lasting_s(0.0, np.inf)[0] > 0
+        times_s, loads, limits = (
+            a[0, lasting] for a in (curves.times_s, curves.loads, curves.limits)
+        )
+        excess = loads - limits
+        first = int((excess > 0).argmax())
+        last = first + int(np.append(excess[first:] <= 0, True).argmax())
+        worst = first + int(excess[first:last].argmax())
+        end_s = times_s[last] if last < len(times_s) else curves.times_s[0, -1]
+        return Overload(
+            lane,
+            projection.now_s + float(times_s[first]),
+            projection.now_s + float(end_s),
+            int(loads[worst]),
+            int(limits[worst]),
+            self._chance(projection, lane),
+        )
+
+    def _chance(self, projection: Projection, lane: Lane) -> float:
+        curves = projection.scenarios(lane, projection.rows(lane), [self._horizon_s])
+        over_s = curves.over_s(0.0, self._horizon_s)
+        return float((over_s > self._settings.warn_over_min * MINUTE_S).mean())
+
+    def warn(self, projection: Projection, overloads: list[Overload]) -> None:
+        """Fire, keep or calm the warnings. A lane that already has a graver alert gets none."""
+        book = self._book
+        expected = {forecast_key(overload.lane): overload for overload in overloads}
+        for key in book.keys("saturation_forecast"):
+            lane = self._by_key.get(key)
+            if lane is None:
+                book.resolve(key, "The section is no longer in the network.")
+            elif book.firing(saturated_key(lane)):
+                book.resolve(
+                    key, f"The warning for {lane.name} gives way to its over-saturation alert."
+                )
+            elif key in expected or self._chance(projection, lane) >= self._settings.clear_chance:
+                book.sustain(key)
+            else:
+                book.calm(key, f"Section {lane.name} is no longer expected to pass its limit.")
+        for key, overload in expected.items():
+            lane = overload.lane
+            explained = book.firing(saturated_key(lane)) or (
+                lane.closed(overload.start_s) and book.keys("route_blocked")
+            )
+            if overload.chance >= self._settings.warn_chance and not (
+                explained or book.firing(key)
+            ):
+                book.fire(
+                    key,
+                    "saturation_forecast",
+                    "warning",
+                    self._summary(projection, overload),
+                    section=lane.section.id,
+                    towards=lane.towards,
+                    trains=overload.trains,
+                    limit=overload.limit,
+                    expected_at=moment(round(overload.start_s)),
+                    chance=round(overload.chance, 2),
+                )
+
+    def _summary(self, projection: Projection, overload: Overload) -> str:
+        lane, clock = overload.lane, self._book.clock
+        start_s, end_s = (
+            time_s - projection.now_s for time_s in (overload.start_s, overload.end_s)
+        )
+        entering = [
+            projection.runs[projection.owners[row]]
+            for row in projection.rows(lane)
+            if not projection.on_lane[row] and start_s - 1 <= projection.entry_s[row] < end_s
+        ]
+        freight = [run.facts.train for run in entering if run.freight]
+        name = self._atlas.network.name
+        entries = " or ".join(name(self._atlas.ways[way].stations[0]) for way in lane.ways)
+        excess = counted(overload.trains - overload.limit, "train")
+        which = f" (freight then due: {listed(freight)})" if freight else ""
+        return (
+            f"Section {lane.name} is heading for {counted(overload.trains, 'train')}, limit "
+            f"{overload.limit}, from about {clock(overload.start_s)} ({overload.chance:.0%} likely). "
+            f"Hold back {excess} before {entries}{which}."
+        )

@@ -1,0 +1,265 @@
+"""One area: steps its four agents on what the routing step tells it."""
+
+from collections import Counter
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from railmon.agents.approach import Approach
+from railmon.agents.atlas import Atlas
+from railmon.agents.book import Book, BookState
+from railmon.agents.flows.agent import FlowAgent, FlowsState
+from railmon.agents.forecast.forecaster import Forecaster, ForecasterState
+from railmon.agents.messages import RunFacts, copy_facts
+from railmon.agents.outlook import Outlook
+from railmon.agents.regulation.regulator import RegulationState, Regulator
+from railmon.agents.restrictions import Restrictions, missing_place
+from railmon.agents.run import Run, RunState
+from railmon.agents.saturation import Saturation, SaturationState, saturated_key
+from railmon.agents.silent_trains import SilentTrains, SilentTrainsState
+from railmon.agents.views import section_views, train_views
+from railmon.model.events import Action, CarFlow, Restriction
+from railmon.model.settings import Settings
+from railmon.model.snapshot import AreaView, Record, Snapshot
+from railmon.model.times import MINUTE_S, moment
+
+
+class AreaState(Struct):
+    now_s: float = 0.0
+    forecast_due_s: float = 0.0
+    runs: list[RunState] = field(default_factory=list)
+    restrictions: list[Restriction] = field(default_factory=list)
+    book: BookState = field(default_factory=BookState)
+    saturation: SaturationState = field(default_factory=list)
+    forecaster: ForecasterState = field(default_factory=ForecasterState)
+    silent: SilentTrainsState = field(default_factory=dict)
+    learned_s: float = 0.0
+    flows: FlowsState | None = None
+    regulation: RegulationState | None = None
+
+
+class Area:
+    """An AreaInput. Its alerts and advice go to `out`.
+
+    Calls made under another edition of the network may name what it lacks, and are passed over:
+    the routing step places every run anew after an edit.
+    """
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        settings: Settings,
+        name: str,
+        out: list[Record],
+        state: AreaState | None = None,
+    ) -> None:
+        state = state or AreaState()
+        network = atlas.network
+        self._atlas = atlas
+        self._settings = settings
+        self._name = name
+        self._book = book = Book(name, settings.alerts, network.timezone, out, state.book)
+        book.now_s = state.now_s
+        self._restrictions = restrictions = Restrictions(network, state.restrictions)
+        self._saturation = Saturation(atlas, settings, name, book, state.saturation)
+        self._forecaster = Forecaster(atlas, settings, restrictions, state.forecaster)
+        self._approach = Approach(atlas, settings.forecast, self._saturation.lanes, book)
+        self._flows = FlowAgent(network, settings, name, book, restrictions, state.flows)
+        self._regulator = Regulator(network, settings, name, book, restrictions, state.regulation)
+        self._silent_trains = SilentTrains(network, book, state.silent)
+        self._forecast_due_s, self._learned_s = state.forecast_due_s, state.learned_s
+        self._runs: dict[int, Run] = {}
+        self._parked: dict[int, Run] = {}
+        self._silent: dict[int, Run] = {}
+        self._saturation.restrict(restrictions, -1.0)
+        self._forecaster.retired = self._revive(state.forecaster.retired)
+        for run in self._revive(state.runs):
+            self._take_up(run)
+        self._saturation.touched.clear()
+
+    def _revive(self, states: list[RunState]) -> list[Run]:
+        runs = []
+        for state in states:
+            if run := self._make_run(state.facts):
+                run.learned, run.probe = state.learned, state.probe
+                runs.append(run)
+        return runs
+
+    def _make_run(self, facts: RunFacts) -> Run | None:
+        try:
+            run = Run(facts, self._atlas.course(facts.stations), self._name)
+        except KeyError:
+            return None
+        self._forecaster.admit(run)
+        return run
+
+    def _take_up(self, run: Run) -> None:
+        facts = run.facts
+        self._runs[facts.serial] = run
+        if facts.aside:
+            self._parked[facts.serial] = run
+        elif facts.silent:
+            self._silent[facts.serial] = run
+        self._saturation.place(run)
+
+    def _let_go(self, serial: int) -> Run | None:
+        run = self._runs.pop(serial, None)
+        if run:
+            self._parked.pop(serial, None)
+            self._silent.pop(serial, None)
+            self._saturation.remove(run)
+        return run
+
+    def _retire(self, run: Run | None) -> None:
+        if run and run.facts.point > 0 and (run.probe or run.facts.point > run.learned):
+            self._forecaster.retired.append(run)
+
+    def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
+        self._book.now_s = now_s
+        former = self._let_go(facts.serial)
+        run = self._make_run(copy_facts(facts))
+        if run and former and former.course.stations == facts.stations and not former.facts.aside:
+            run.learned, run.probe = former.learned, None if facts.aside else former.probe
+        else:
+            self._retire(former)
+            if run and former and former.facts.aside:
+                run.learned = facts.point | 1  # the stand in the siding is no usual one
+        if run:
+            self._take_up(run)
+        if settled and self._saturation.touched:
+            self._saturation.judge()
+
+    def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
+        run = self._runs.get(serial)
+        if run is None:
+            return
+        facts = run.facts
+        facts.point = point
+        facts.times_s[point] = time_s
+        if passed:
+            facts.times_s[point - 1] = time_s
+        if point >= run.next_mark:
+            self._saturation.cross(run)
+        if self._saturation.touched:
+            self._book.now_s = now_s
+            self._saturation.judge()
+
+    def revise(self, serial: int, point: int, time_s: float) -> None:
+        if run := self._runs.get(serial):
+            run.facts.times_s[point] = time_s
+
+    def drop(self, now_s: float, serial: int) -> None:
+        self._book.now_s = now_s
+        self._retire(self._let_go(serial))
+        if self._saturation.touched:
+            self._saturation.judge()
+
+    def clear(self, now_s: float) -> None:
+        self._book.now_s = now_s
+        for serial in list(self._runs):
+            self._let_go(serial)
+        self._saturation.touched[:] = self._saturation.lanes
+        present = {saturated_key(lane) for lane in self._saturation.lanes}
+        for key in self._book.keys("section_saturated"):
+            if key not in present:
+                self._book.resolve(key, "The section is no longer in the network.")
+
+    def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
+        self._book.now_s = now_s
+        network = self._atlas.network
+        if isinstance(event, CarFlow):
+            if event.origin in network.stations and event.destination in network.stations:
+                self._flows.observe(event)
+        elif not isinstance(event, Restriction):
+            self._book.act(event)
+        elif missing_place(network, event) is None:
+            self._restrictions.expire(now_s)
+            self._restrictions.apply(event, now_s)
+            self._follow_restrictions(now_s)
+
+    def _follow_restrictions(self, now_s: float) -> None:
+        self._saturation.restrict(self._restrictions, now_s)
+        self._saturation.judge()
+        self._forecaster.note_restrictions()
+        self._forecast_due_s = now_s
+
+    def review(self, now_s: float, asked: bool) -> None:
+        self._book.now_s = now_s
+        settings = self._settings.forecast
+        version = self._restrictions.version
+        self._restrictions.expire(now_s)
+        if self._restrictions.version != version:
+            self._follow_restrictions(now_s)
+        elif self._saturation.touched:
+            self._saturation.judge()
+        outlook = self._outlook(now_s)
+        if _crossed(self._learned_s, now_s, settings.learn_min):
+            self._learned_s = now_s
+            self._forecaster.learn(self._runs.values(), now_s, outlook.crowded)
+        outlook.fresh = asked or now_s >= self._forecast_due_s
+        if outlook.fresh and outlook.lanes and self._runs:
+            restricted = [lane for lane in outlook.lanes if lane.restrictions]
+            outlook.overloads = self._approach.overloads(outlook.projection, restricted)
+        self._regulator.review(outlook)
+        if outlook.fresh:
+            if outlook.overloads or self._book.state.alerts or self._book.state.grouped:
+                self._approach.warn(outlook.projection, outlook.overloads)
+            calm = self._runs and not outlook.overloads
+            self._forecast_due_s = now_s + (settings.calm_step_min * MINUTE_S if calm else 0.0)
+        if self._silent or self._silent_trains.state:
+            self._silent_trains.review(self._silent)
+        self._flows.review()
+        self._book.review()
+
+    def _outlook(self, now_s: float) -> Outlook:
+        return Outlook(now_s, self._runs, self._parked, self._saturation, self._forecaster)
+
+    def snapshot(self, now_s: float | None, trains: bool) -> Snapshot:
+        """The area's part of the picture at `now_s`, which is no earlier than its last call."""
+        book, area_of = self._book, self._atlas.network.area_of
+        called_s = book.now_s
+        book.now_s = now_s = max(called_s, now_s or 0.0)
+        outlook = self._outlook(now_s)
+        own = [run for run in self._runs.values() if area_of[run.facts.stations[-1]] == self._name]
+        totals = AreaView(
+            id=self._name,
+            trains=dict(sorted(Counter(run.status for run in own).items())),
+            alerts_fired=dict(book.state.alerts_fired),
+            advice_given=dict(book.state.advice_given),
+            scores=[replace(score) for score in self._forecaster.scores],
+        )
+        snapshot = Snapshot(
+            time=moment(now_s) if now_s else None,
+            sections=section_views(self._atlas, self._settings, outlook, self._saturation.traffic),
+            trains=train_views(self._atlas, own, outlook, self._forecaster) if trains else [],
+            flows=self._flows.views(),
+            alerts=book.active_alerts(now_s),
+            advice=book.active_advice(),
+            areas=[totals],
+        )
+        book.now_s = called_s
+        return snapshot
+
+    def learn_from(self, state: AreaState) -> None:
+        self._forecaster.habits.load(state.forecaster.habits)
+        if state.flows:
+            self._flows.learn_from(state.flows)
+
+    def save(self) -> AreaState:
+        return AreaState(
+            now_s=self._book.now_s,
+            forecast_due_s=self._forecast_due_s,
+            runs=[run.save() for run in self._runs.values()],
+            restrictions=self._restrictions.events(),
+            book=self._book.state,
+            saturation=self._saturation.save(),
+            forecaster=self._forecaster.save(),
+            silent=self._silent_trains.state,
+            learned_s=self._learned_s,
+            flows=self._flows.save(),
+            regulation=self._regulator.save(),
+        )
+
+
+def _crossed(before_s: float, now_s: float, period_min: float) -> bool:
+    return now_s // (period_min * MINUTE_S) > before_s // (period_min * MINUTE_S)

@@ -1,0 +1,128 @@
+"""The network numbered for arrays, and what follows from a route alone.
+
+A route of n stations has 2n *points*: point 2i is the arrival at station i, and 2i + 1 the
+departure. The *leg* of a point leads up to it: a link for an arrival, a stand for a departure.
+A *way* is one direction of a section.
+"""
+
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.tables import Section
+from railmon.model.times import HOUR_S, MINUTE_S
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Route: TypeAlias = tuple[str, ...]
+
+# Trains can beat the network's times, so an area hears of them from further out than its zones.
+_REACH_MARGIN = 1.25
+_CACHED_COURSES = 1024
+
+
+class Way(NamedTuple):
+    section: Section
+    stations: Route  # in the direction of travel
+    area: str
+
+
+class Passage(NamedTuple):
+    """A train counts on the way from point `entry` up to, and not at, point `exit`."""
+
+    way: int
+    entry: int
+    exit: int
+
+
+class Course:
+    """A route's legs, running times and passages, and the areas that it concerns."""
+
+    __slots__ = ("km", "leg_s", "legs", "passages", "run_s", "spans", "stations")
+
+    def __init__(self, atlas: "Atlas", stations: Route) -> None:
+        self.stations = stations
+        links = [atlas.link_legs[pair] for pair in pairwise(stations)]
+        self.km = [0.0, *accumulate([atlas.leg_km[leg] for leg in links])]
+        legs = [0] * (2 * len(stations))
+        legs[1::2] = [atlas.stand_legs[station] for station in stations]
+        legs[2::2] = links
+        legs[0] = legs[1]
+        self.legs: Ints = np.array(legs)
+        self.leg_s: Floats = atlas.leg_s[self.legs]
+        self.run_s: list[float] = self.leg_s[::2].cumsum().tolist()  # from the first station
+        self.passages: dict[str, list[Passage]] = {}
+        # For each area: the first and last points at which the train is on its ground.
+        self.spans: dict[str, tuple[int, int]] = {}
+        self._find_passages(atlas, links)
+        self._find_spans(atlas)
+
+    def _find_passages(self, atlas: "Atlas", links: list[int]) -> None:
+        entered: dict[int, int] = {}
+        before: tuple[int, ...] = ()
+        for index, ways in enumerate([*[atlas.leg_ways[leg] for leg in links], ()]):
+            if ways == before:
+                continue
+            station = self.stations[index]
+            for way in before:
+                if way not in ways:
+                    by_branch = index < len(links) and station != atlas.ways[way].stations[-1]
+                    passage = Passage(way, entered[way], 2 * index + by_branch)
+                    self.passages.setdefault(atlas.ways[way].area, []).append(passage)
+            for way in ways:
+                if way not in before:
+                    starts_inside = index == 0 and station != atlas.ways[way].stations[0]
+                    entered[way] = 0 if starts_inside else 2 * index + 1
+            before = ways
+
+    def _find_spans(self, atlas: "Atlas") -> None:
+        areas = [atlas.network.area_of[station] for station in self.stations]
+        backwards = areas[::-1]
+        for area in dict.fromkeys(areas):
+            self.spans[area] = (2 * areas.index(area), 2 * (len(areas) - backwards.index(area)) - 1)
+        for area, passages in self.passages.items():
+            entry, exit_ = min(p.entry for p in passages), passages[-1].exit
+            first, last = self.spans.get(area, (entry, exit_))
+            self.spans[area] = (min(first, entry), max(last, exit_))
+
+
+class Atlas:
+    """Read-only, so the routing step and the areas of one process share it."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network = network
+        self.reach_s = settings.forecast.zones * HOUR_S * _REACH_MARGIN
+        self.stand_legs = {station: leg for leg, station in enumerate(network.stations)}
+        self.link_legs: dict[tuple[str, str], int] = {}
+        self.leg_km = [0.0] * len(self.stand_legs)
+        leg_s = [0.0] * len(self.stand_legs)
+        for link in network.tables.links:
+            for pair in ((link.start, link.end), (link.end, link.start)):
+                self.link_legs[pair] = len(leg_s)
+                self.leg_km.append(link.km)
+                leg_s.append(network.run_min(link, settings.saturation.speed_kmh) * MINUTE_S)
+        self.leg_s: Floats = np.array(leg_s)
+        self.ways: list[Way] = []  # a section's two ways are 2k and 2k + 1
+        self.leg_ways: list[tuple[int, ...]] = [()] * len(leg_s)
+        for section in network.sections.values():
+            area = network.section_area(section)
+            for stations in (section.stations, section.stations[::-1]):
+                for pair in pairwise(stations):
+                    self.leg_ways[self.link_legs[pair]] += (len(self.ways),)
+                self.ways.append(Way(section, stations, area))
+        self.course = lru_cache(_CACHED_COURSES)(self._course)
+
+    def _course(self, stations: Route) -> Course:
+        return Course(self, stations)
+
+    def fits(self, stations: Route) -> bool:
+        """Whether a route, perhaps from another edition of the network, is unbroken here."""
+        return stations[0] in self.stand_legs and all(
+            pair in self.link_legs for pair in pairwise(stations)
+        )

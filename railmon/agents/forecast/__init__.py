@@ -1,0 +1,1 @@
+"""Forecasts of when each train reaches each point, learned from the stream."""

@@ -1,0 +1,168 @@
+"""An area's forecaster: makes timetables, learns in rounds, and scores itself."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec import Struct, field
+
+from railmon.agents.atlas import Atlas, Floats
+from railmon.agents.forecast.habits import Habits, HabitsState
+from railmon.agents.forecast.hindrances import Hindrances
+from railmon.agents.forecast.learning import learn
+from railmon.agents.forecast.timetable import Timetable, spread_s
+from railmon.agents.lanes import Lane
+from railmon.agents.restrictions import Restrictions
+from railmon.agents.run import Probe, Run, RunState
+from railmon.model.settings import Settings
+from railmon.model.snapshot import ForecastScore
+from railmon.model.times import MINUTE_S
+
+HORIZONS_MIN = (15, 30, 60, 120, 240)
+_PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
+_TAIL = 0.1  # of outcomes, on each side of the 80% interval
+_WIDTH_STEP, _LEAST_WIDTH, _MOST_WIDTH = 0.12, 0.05, 20.0
+
+
+class ForecasterState(Struct):
+    habits: HabitsState = field(default_factory=HabitsState)
+    retired: list[RunState] = field(default_factory=list)
+    scores: list[ForecastScore] = field(default_factory=list)
+    disturbed: list[tuple[str, str]] = field(default_factory=list)
+    probes: int = 0
+
+
+class Forecaster:
+    def __init__(
+        self, atlas: Atlas, settings: Settings, restrictions: Restrictions, state: ForecasterState
+    ) -> None:
+        self._atlas = atlas
+        self._settings = settings
+        self._restrictions = restrictions
+        self.habits = Habits(atlas, settings.forecast.memory_trains)
+        self.habits.load(state.habits)
+        self.scores = state.scores or [
+            ForecastScore(horizon_min=horizon_min, forecasts=0, error_s=0.0, within_interval=0)
+            for horizon_min in HORIZONS_MIN
+        ]
+        self.retired: list[Run] = []  # gone from the area, with reports yet to be learned from
+        self._disturbed = {pair for pair in state.disturbed if pair in atlas.link_legs}
+        self._probes = state.probes
+
+    def admit(self, run: Run) -> None:
+        """Number a new run's kind now, so that taking a snapshot cannot change the numbering."""
+        run.kind = self.habits.kind(run.facts.category, run.facts.planned_s is not None)
+
+    def knows(self, run: Run, now_s: float) -> bool:
+        """Whether the run can be forecast: it is neither parked, silent nor long overdue."""
+        facts = run.facts
+        if facts.point >= 0:
+            return not (facts.aside or facts.silent)
+        wait_s = self._settings.trains.start_wait_min * MINUTE_S
+        return facts.planned_s is not None and facts.planned_s[1] > now_s - wait_s
+
+    def timetable(
+        self,
+        runs: Sequence[Run],
+        now_s: float,
+        crowded: Sequence[Lane],
+        ends: list[int] | None = None,
+        wait_for_closures: bool = True,
+    ) -> Timetable:
+        """Forecast some runs, at least one, to the end of their routes or up to points `ends`."""
+        hindrances = None
+        if crowded or self._restrictions.by_place:
+            hindrances = Hindrances(self._atlas, self._settings, self._restrictions, crowded, now_s)
+        return Timetable(
+            runs,
+            ends or [len(run.facts.times_s) for run in runs],
+            now_s,
+            self.habits,
+            hindrances,
+            self._settings.forecast.estimate_weight,
+            wait_for_closures,
+        )
+
+    def interval_s(self, run: Run, ahead_s: Floats) -> tuple[Floats, Floats]:
+        """The 80% interval of a run's times from now."""
+        before, after = self.habits.widths[run.kind]
+        spreads_s = spread_s(ahead_s)
+        return np.maximum(ahead_s - before * spreads_s, 0.0), ahead_s + after * spreads_s
+
+    def note_restrictions(self) -> None:
+        """Times run under a restriction say nothing of usual times."""
+        self._disturbed.update(self._restrictions.by_link)
+        for station in self._restrictions.by_station:
+            self._disturbed.update((n, station) for n in self._atlas.network.neighbours[station])
+
+    def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[Lane]) -> None:
+        """One round: learn from the latest reports, score old probes, and set new ones."""
+        present = list(runs)
+        disturbed = np.zeros(len(self._atlas.leg_s), np.bool_)
+        for start, end in self._disturbed:
+            disturbed[[self._atlas.link_legs[start, end], self._atlas.stand_legs[start]]] = True
+        learn([*self.retired, *present], self.habits, disturbed)
+        for run in (*self.retired, *present):
+            if run.probe and run.facts.point >= run.probe.point:
+                self._score(run, run.probe)
+        self.retired.clear()
+        self._disturbed.clear()
+        self.note_restrictions()
+        self._set_probes(present, now_s, crowded)
+
+    def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[Lane]) -> None:
+        runs = [
+            run
+            for run in runs
+            if run.probe is None
+            and 0 <= run.facts.point < len(run.facts.times_s) - 2
+            and self.knows(run, now_s)
+        ]
+        if not runs:
+            return
+        # Each probe is the first arrival beyond a horizon, taken in turn from a fixed cycle.
+        points = []
+        for run in runs:
+            self._probes += 1
+            run_s = run.course.run_s
+            aim_s = run_s[run.index] + _PROBE_AIMS_S[self._probes % len(_PROBE_AIMS_S)]
+            points.append(2 * min(bisect_left(run_s, aim_s), len(run_s) - 1))
+        timetable = self.timetable(runs, now_s, crowded, [point + 1 for point in points])
+        ahead_s = np.maximum(timetable.ahead_s[timetable.legs.firsts + timetable.legs.sizes - 1], 0)
+        for run, point, time_s, width_s in zip(
+            runs, points, (now_s + ahead_s).tolist(), spread_s(ahead_s).tolist(), strict=True
+        ):
+            before, after = self.habits.widths[run.kind]
+            run.probe = Probe(
+                point, now_s, time_s, time_s - before * width_s, time_s + after * width_s
+            )
+
+    def _score(self, run: Run, probe: Probe) -> None:
+        """Count the error, and nudge each side of the interval towards leaving a tenth outside."""
+        run.probe = None
+        times_s = run.facts.times_s
+        actual_s = times_s[probe.point]
+        if math.isnan(actual_s):
+            actual_s = times_s[probe.point + 1]
+        if math.isnan(actual_s) or run.facts.approximate:
+            return
+        early, late = actual_s < probe.low_s, actual_s > probe.high_s
+        horizon = bisect_left(HORIZONS_MIN, (probe.expected_s - probe.made_s) / MINUTE_S)
+        if horizon < len(HORIZONS_MIN):
+            score = self.scores[horizon]
+            score.forecasts += 1
+            score.error_s += abs(actual_s - probe.expected_s)
+            score.within_interval += not (early or late)
+        before, after = self.habits.widths[run.kind]
+        self.habits.widths[run.kind] = (_nudged(before, early), _nudged(after, late))
+
+    def save(self) -> ForecasterState:
+        retired = [run.save() for run in self.retired]
+        return ForecasterState(
+            self.habits.save(), retired, self.scores, sorted(self._disturbed), self._probes
+        )
+
+
+def _nudged(width: float, outside: bool) -> float:
+    return min(_MOST_WIDTH, max(_LEAST_WIDTH, width * (1 + _WIDTH_STEP * (outside - _TAIL))))

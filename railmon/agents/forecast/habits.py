@@ -1,0 +1,135 @@
+"""What has been learned of each leg, for each kind of train.
+
+A *kind* is a category, with or without a plan. A *slot* is one leg for one kind. Each slot belongs
+to a *group* of like legs, whose mean stands in while the slot has seen few trains.
+"""
+
+import numpy as np
+from msgspec import Struct, field
+
+from railmon.agents.atlas import Atlas, Floats, Ints
+from railmon.model.times import MINUTE_S
+
+# Groups: links, stands with no planned wait, then planned waits by length and by purpose.
+LINK_GROUP, STAND_GROUP, FIRST_WAIT_GROUP = 0, 1, 2
+WAIT_BOUNDS_S = (5 * MINUTE_S, 30 * MINUTE_S)
+PURPOSES = {None: 0, True: 1, False: 2}  # by Stop.commercial
+GROUPS = FIRST_WAIT_GROUP + (len(WAIT_BOUNDS_S) + 1) * len(PURPOSES)
+
+# Habits. EXCESS: time taken beyond the leg's nominal time, in units of its scale. KEEPS: an early
+# train waits for its planned departure. UNREPORTED: the feed sends no report for the leg's point.
+EXCESS, KEEPS, UNREPORTED = range(3)
+
+_MAX_KINDS = 32
+_SLOT_PRIOR_TRAINS = 1.5
+_GROUP_PRIOR_LEGS = np.array([30.0, 30.0] + [3.0] * (GROUPS - FIRST_WAIT_GROUP))
+_GROUP_MEMORY = 15  # times a slot's
+
+
+def _group_priors() -> Floats:
+    """With no history the plan holds, and a late train saves half of any long wait."""
+    priors = np.zeros((3, GROUPS))
+    priors[EXCESS, FIRST_WAIT_GROUP + len(PURPOSES) :] = -0.5
+    priors[KEEPS] = 0.75
+    return priors
+
+
+class KindState(Struct):
+    category: str
+    planned: bool
+    places: list[str]  # of the slots that have seen a train
+    slots: bytes  # float64: (mean, count) by habit by place
+    groups: bytes
+    widths: tuple[float, float]
+
+
+class HabitsState(Struct):
+    kinds: list[KindState] = field(default_factory=list)
+
+
+class Habits:
+    """Running means with a bounded memory, so that a lasting change takes over."""
+
+    def __init__(self, atlas: Atlas, memory_trains: int) -> None:
+        self._atlas = atlas
+        self._memory = float(memory_trains)
+        # A station has two slots: after the legs come the planned waits.
+        self.wait_offset = len(atlas.leg_s)
+        self.slots_per_kind = self.wait_offset + len(atlas.stand_legs)
+        self.kinds: dict[tuple[str, bool], int] = {}
+        self._slots: Floats = np.zeros((2, 3, 0))
+        self._groups: Floats = np.zeros((2, 3, 0))
+        # How far the 80% interval reaches before and after the forecast, in spreads, by kind.
+        self.widths: list[tuple[float, float]] = []
+
+    def kind(self, category: str, planned: bool) -> int:
+        """The kind's number. Categories beyond the bound share one."""
+        key = (category, planned)
+        if key not in self.kinds and len(self.kinds) >= _MAX_KINDS:
+            key = ("", planned)
+        if key not in self.kinds:
+            self.kinds[key] = len(self.kinds)
+            self._slots = np.concatenate([self._slots, np.zeros((2, 3, self.slots_per_kind))], 2)
+            fresh = np.stack([_group_priors(), np.tile(_GROUP_PRIOR_LEGS, (3, 1))])
+            self._groups = np.concatenate([self._groups, fresh], 2)
+            self.widths.append((1.0, 1.0))
+        return self.kinds[key]
+
+    def expect(self, slots: Ints, groups: Ints) -> Floats:
+        """One row per habit: each slot's own mean, drawn towards its group's."""
+        means, counts = self._slots.take(slots, axis=2)
+        prior = self._groups[0].take(groups, axis=1)
+        expected: Floats = prior + (means - prior) * (counts / (counts + _SLOT_PRIOR_TRAINS))
+        return expected
+
+    def observe(self, habit: int, slots: Ints, groups: Ints, values: Floats) -> None:
+        if len(values):
+            _update(self._slots[:, habit], slots, values, self._memory)
+            _update(self._groups[:, habit], groups, values, self._memory * _GROUP_MEMORY)
+
+    def _places(self) -> list[str]:
+        stands = list(self._atlas.stand_legs)
+        links = [f"link\t{start}\t{end}" for start, end in self._atlas.link_legs]
+        return [f"stand\t{s}" for s in stands] + links + [f"wait\t{s}" for s in stands]
+
+    def save(self) -> HabitsState:
+        places = self._places()
+        kinds = []
+        for (category, planned), kind in self.kinds.items():
+            slots = self._slots[:, :, kind * len(places) : (kind + 1) * len(places)]
+            seen = np.flatnonzero(slots[1].any(axis=0))
+            groups = self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS]
+            kinds.append(
+                KindState(
+                    category,
+                    planned,
+                    [places[slot] for slot in seen],
+                    slots[:, :, seen].astype("<f8").tobytes(),
+                    groups.astype("<f8").tobytes(),
+                    self.widths[kind],
+                )
+            )
+        return HabitsState(kinds)
+
+    def load(self, state: HabitsState) -> None:
+        """Take on what was learned, for the places that this network has."""
+        slot_of = {place: slot for slot, place in enumerate(self._places())} if state.kinds else {}
+        for saved in state.kinds:
+            kind = self.kind(saved.category, saved.planned)
+            slots = np.array([slot_of.get(place, -1) for place in saved.places], np.int64)
+            values = np.frombuffer(saved.slots, "<f8").reshape(2, 3, len(slots))
+            self._slots[:, :, kind * self.slots_per_kind + slots[slots >= 0]] = values[
+                :, :, slots >= 0
+            ]
+            groups = np.frombuffer(saved.groups, "<f8").reshape(2, 3, GROUPS)
+            self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS] = groups
+            self.widths[kind] = saved.widths
+
+
+def _update(table: Floats, indices: Ints, values: Floats, memory: float) -> None:
+    """Fold values into the means, which rest on at most `memory` earlier ones."""
+    means, counts = table
+    counts[indices] = np.minimum(counts[indices], memory)
+    surprises = values - means[indices]
+    np.add.at(counts, indices, 1.0)
+    np.add.at(means, indices, surprises / counts[indices])

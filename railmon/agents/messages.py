@@ -1,0 +1,161 @@
+"""What the routing step tells an area: by direct calls in one process, or packed as bytes."""
+
+from typing import Protocol, TypeAlias
+
+import msgspec
+from msgspec import Struct
+
+from railmon.agents.atlas import Route
+from railmon.model.events import FREIGHT, Action, CarFlow, Restriction
+
+
+class RunFacts(Struct, omit_defaults=True):
+    """All that is known of one run. Lists have a value per point, and NaN where it is unknown."""
+
+    serial: int
+    train: str
+    stations: Route
+    times_s: list[float]
+    point: int = -1  # the furthest point reported; -1 before the start
+    planned_s: list[float] | None = None
+    commercial: list[bool | None] | None = None  # per station
+    estimates_s: list[float] | None = None
+    destination: str | None = None
+    open_ended: bool = True  # the route is only as far as the track leaves no choice
+    category: str = FREIGHT
+    cars: int | None = None
+    deadline_s: float | None = None
+    length_m: float | None = None
+    dangerous_goods: bool = False
+    aside: bool = False
+    silent: bool = False
+    approximate: bool = False  # times are worked out from GPS points
+
+
+class AreaInput(Protocol):
+    """An area's whole input. Arguments may change after the call, so it copies what it keeps."""
+
+    def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
+        """Take up a run, or replace what is known of it. If not settled, a move follows."""
+
+    def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
+        """The run reached a further point; if `passed`, with no stop at that station."""
+
+    def revise(self, serial: int, point: int, time_s: float) -> None:
+        """Set the time of a point that the run has already reached."""
+
+    def drop(self, now_s: float, serial: int) -> None:
+        """The run has ended, or no longer concerns the area."""
+
+    def clear(self, now_s: float) -> None:
+        """Forget every run: the network was edited, and they are about to be placed anew."""
+
+    def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
+        """Take an event that is not about a train."""
+
+    def review(self, now_s: float, asked: bool) -> None:
+        """Event time has reached a step, or a tick in the log has `asked` for a fresh look."""
+
+
+class _Call(Struct, array_like=True):
+    """A call of the method named by the tag. The fields are its arguments, in order."""
+
+
+class _Place(_Call, tag="place"):
+    now_s: float
+    facts: RunFacts
+    settled: bool
+
+
+class _Move(_Call, tag="move", gc=False):
+    now_s: float
+    serial: int
+    point: int
+    time_s: float
+    passed: bool
+
+
+class _Revise(_Call, tag="revise"):
+    serial: int
+    point: int
+    time_s: float
+
+
+class _Drop(_Call, tag="drop"):
+    now_s: float
+    serial: int
+
+
+class _Clear(_Call, tag="clear"):
+    now_s: float
+
+
+class _Hear(_Call, tag="hear"):
+    now_s: float
+    event: CarFlow | Restriction | Action
+
+
+class _Review(_Call, tag="review"):
+    now_s: float
+    asked: bool
+
+
+_Message: TypeAlias = _Place | _Move | _Revise | _Drop | _Clear | _Hear | _Review
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(list[_Message]).decode
+_LENGTH_BYTES = 4
+
+
+def copy_facts(facts: RunFacts) -> RunFacts:
+    """Only `times_s` is ever changed in place, so the other lists can be shared."""
+    return msgspec.structs.replace(facts, times_s=facts.times_s.copy())
+
+
+class Outbox:
+    """An AreaInput that collects its calls, for an area in another process."""
+
+    def __init__(self) -> None:
+        self._calls: list[_Message] = []
+
+    def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
+        self._calls.append(_Place(now_s, copy_facts(facts), settled))
+
+    def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
+        self._calls.append(_Move(now_s, serial, point, time_s, passed))
+
+    def revise(self, serial: int, point: int, time_s: float) -> None:
+        self._calls.append(_Revise(serial, point, time_s))
+
+    def drop(self, now_s: float, serial: int) -> None:
+        self._calls.append(_Drop(now_s, serial))
+
+    def clear(self, now_s: float) -> None:
+        self._calls.append(_Clear(now_s))
+
+    def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
+        self._calls.append(_Hear(now_s, event))
+
+    def review(self, now_s: float, asked: bool) -> None:
+        self._calls.append(_Review(now_s, asked))
+
+    def take(self) -> bytes:
+        """The calls so far as one frame, or nothing. Frames can be joined end to end."""
+        if not self._calls:
+            return b""
+        frame = _encode(self._calls)
+        self._calls.clear()
+        return len(frame).to_bytes(_LENGTH_BYTES) + frame
+
+
+def deliver(frames: bytes, area: AreaInput) -> None:
+    """Make the calls that an Outbox collected."""
+    rest = memoryview(frames)
+    move, arguments = area.move, msgspec.structs.astuple
+    while rest:
+        end = _LENGTH_BYTES + int.from_bytes(rest[:_LENGTH_BYTES])
+        for call in _decode(rest[_LENGTH_BYTES:end]):
+            if type(call) is _Move:
+                move(call.now_s, call.serial, call.point, call.time_s, call.passed)
+            else:
+                getattr(area, str(call.__struct_config__.tag))(*arguments(call))
+        rest = rest[end:]

@@ -1,0 +1,146 @@
+"""The projected load of an area's lanes, from the forecast entries and exits."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import chain
+
+import numpy as np
+
+from railmon.agents.atlas import Flags, Floats, Ints
+from railmon.agents.forecast.forecaster import Forecaster
+from railmon.agents.forecast.timetable import spread_s
+from railmon.agents.lanes import Lane
+from railmon.agents.run import Run
+from railmon.model.times import DAY_S
+
+_SCENARIOS, _DRAWS = 48, 127
+_SOON_S = 1.0  # what is overdue is expected at once, and yet after now
+_NEVER_S = 500 * DAY_S
+
+
+@cache
+def _deviations() -> Floats:
+    """Fixed draws, a column per train, that fall outside ±1 a fifth of the time."""
+    shares = (np.arange(_SCENARIOS) + 0.5) / _SCENARIOS
+    logistic = np.log(shares / (1 - shares)) / np.log(9)
+    shuffle = np.random.RandomState(0).permutation
+    return np.stack([shuffle(logistic) for _ in range(_DRAWS)], axis=1)
+
+
+class LoadCurves:
+    """A lane's load and limit as steps: each row is a scenario, each column a change in time."""
+
+    def __init__(
+        self, lane: Lane, now_s: float, entry_s: Floats, exit_s: Floats, marks_s: Sequence[float]
+    ) -> None:
+        changes_s = [time_s - now_s for time_s in lane.limit_changes(now_s)]
+        fixed_s = np.tile([0.0, *marks_s, *changes_s], (len(entry_s), 1))
+        # At one instant, trains leave before others enter.
+        times_s = np.concatenate([exit_s, entry_s, fixed_s], axis=1)
+        steps = np.repeat([-1, 1, 0], [exit_s.shape[1], entry_s.shape[1], fixed_s.shape[1]])
+        order = times_s.argsort(axis=1, kind="stable")
+        self.times_s: Floats = np.sort(times_s, axis=1)
+        self.loads: Ints = steps[order].cumsum(axis=1)
+        limits = np.array([lane.limit_at(now_s + time_s) for time_s in (0.0, *changes_s)])
+        self.limits: Ints = limits[np.searchsorted(changes_s, self.times_s, side="right")]
+
+    def lasting_s(self, start_s: float, end_s: float) -> Floats:
+        """How long each step lasts within a period. The last one never ends, and is left at 0."""
+        within_s = self.times_s.clip(start_s, end_s)
+        return np.diff(within_s, axis=1, append=within_s[:, -1:])
+
+    def over_s(self, start_s: float, end_s: float) -> Floats:
+        """How long each scenario is over the limit within a period."""
+        over_s: Floats = (self.lasting_s(start_s, end_s) * (self.loads > self.limits)).sum(axis=1)
+        return over_s
+
+
+class Projection:
+    """Every passage not yet completed, as arrays. Times are in seconds from now.
+
+    A train that is on the lane now has an entry of 0. A silent one is taken to stay there.
+    """
+
+    def __init__(
+        self,
+        runs: Iterable[Run],
+        lane_of: dict[int, Lane],
+        forecaster: Forecaster,
+        crowded: Sequence[Lane],
+        now_s: float,
+    ) -> None:
+        self.now_s = now_s
+        self._forecaster = forecaster
+        pending = [run for run in runs if run.passages and run.facts.point < run.passages[-1].exit]
+        known = [run for run in pending if forecaster.knows(run, now_s)]
+        silent = [run for run in pending if run.facts.silent and run.ways]
+        self.runs = known + silent
+        lists = [run.passages for run in known] + [run.ways for run in silent]
+        owners = np.arange(len(lists)).repeat([len(passages) for passages in lists])
+        flat = np.fromiter(
+            chain.from_iterable(chain.from_iterable(lists)), np.int64, 3 * len(owners)
+        )
+        points = np.array([run.facts.point for run in self.runs], np.int64)[owners]
+        open_ = flat[2::3] > points
+        ways, entries, exits = flat.reshape(-1, 3)[open_].T
+        self.owners: Ints = owners[open_]
+        self.ways: Ints = ways
+        self.on_lane: Flags = entries <= points[open_]
+        self.entry_s: Floats = np.zeros(len(ways))
+        self.exit_s: Floats = np.full(len(ways), _NEVER_S)
+        self.lanes: Ints = np.array([lane_of[way].index for way in ways.tolist()], np.int64)
+        if known:
+            self._time(known, entries, exits, crowded)
+
+    def _time(self, known: list[Run], entries: Ints, exits: Ints, crowded: Sequence[Lane]) -> None:
+        ends = [run.passages[-1].exit | 1 for run in known]
+        timetable = self._forecaster.timetable(
+            known, self.now_s, crowded, [end + 1 for end in ends]
+        )
+        timed = slice(int(self.owners.searchsorted(len(known))))
+        zero = (timetable.legs.firsts - timetable.legs.starts)[self.owners[timed]]
+        on_lane = self.on_lane[timed]
+        entry = np.where(on_lane, 0, zero + entries[timed])
+        entry_s = timetable.ahead_s[entry]
+        if timetable.ready_s is not timetable.ahead_s:
+            # A train that waits at the entry of a closed lane is due there when it is ready.
+            unhindered = timetable.ahead_s[entry - 1] == timetable.ready_s[entry - 1]
+            entry_s = np.where(unhindered, timetable.ready_s[entry], entry_s)
+        self.entry_s[timed] = np.where(on_lane, 0.0, np.maximum(entry_s, _SOON_S))
+        exit_s = timetable.ahead_s[zero + exits[timed]]
+        self.exit_s[timed] = np.maximum(exit_s, self.entry_s[timed] + _SOON_S)
+
+    def over_limit(self, limits: Ints, horizon_s: float) -> list[int]:
+        """The lanes whose expected load passes `limits` at some time within the horizon."""
+        near = self.entry_s <= horizon_s
+        lanes = self.lanes[near]
+        apart_s = lanes * (2 * _NEVER_S)
+        entries_s = np.sort(apart_s + self.entry_s[near])
+        exits_s = np.sort(apart_s + self.exit_s[near])
+        loads = np.arange(1, len(lanes) + 1) - exits_s.searchsorted(entries_s, side="right")
+        lanes = np.sort(lanes)
+        return sorted(set(lanes[loads > limits[lanes]].tolist()))
+
+    def rows(self, lane: Lane) -> Ints:
+        """The lane's passages, soonest entry first."""
+        rows = (self.lanes == lane.index).nonzero()[0]
+        return rows[self.entry_s[rows].argsort(kind="stable")]
+
+    def expected(self, lane: Lane, rows: Ints, marks_s: Sequence[float]) -> LoadCurves:
+        """The load if every train keeps to its forecast, with a step at each mark."""
+        return LoadCurves(
+            lane, self.now_s, self.entry_s[None, rows], self.exit_s[None, rows], marks_s
+        )
+
+    def scenarios(self, lane: Lane, rows: Ints, marks_s: Sequence[float]) -> LoadCurves:
+        """The load with each train early or late, independently, as its intervals say."""
+        runs = [self.runs[owner] for owner in self.owners[rows].tolist()]
+        widths = self._forecaster.habits.widths
+        before, after = np.array([widths[run.kind] for run in runs]).reshape(-1, 2).T
+        draws = _deviations()[:, np.arange(len(runs)) % _DRAWS]
+        draws = draws * np.where(draws < 0, before, after)
+        entry_s, exit_s = self.entry_s[rows], self.exit_s[rows]
+        shifted_s = np.maximum(entry_s + draws * spread_s(entry_s), _SOON_S)
+        entry_s = np.where(self.on_lane[rows], 0.0, shifted_s)
+        exit_s = np.maximum(exit_s + draws * spread_s(exit_s), entry_s + _SOON_S)
+        return LoadCurves(lane, self.now_s, entry_s, exit_s, marks_s)

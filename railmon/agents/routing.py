@@ -1,0 +1,309 @@
+"""The routing step: keeps the clock, tracks each train once, and tells the areas that need it."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from itertools import takewhile
+from typing import Any
+from zlib import crc32
+
+from msgspec import Struct, field, msgpack
+
+from railmon.agents.atlas import Atlas
+from railmon.agents.book import Book, BookState
+from railmon.agents.messages import AreaInput
+from railmon.agents.restrictions import Restrictions, missing_place, place_key
+from railmon.agents.trains.gps import GpsReports
+from railmon.agents.trains.orders import Orders
+from railmon.agents.trains.reports import ROUNDING_S, Reports
+from railmon.agents.trains.roster import Roster, RosterState
+from railmon.agents.trains.silence import sweep
+from railmon.agents.trains.train import RejectionError, unknown_station
+from railmon.model import events as ev
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Record, Snapshot
+from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
+
+_FEED_KEY = "feed_silent"
+_SWEEP_S = 15 * MINUTE_S
+# In a long gap nothing is left to forecast, so reviews thin out and then stop.
+_GAP_S, _GAP_STEP_S, _DEAD_S = 3 * DAY_S, 6 * HOUR_S, 90 * DAY_S
+
+
+class Rejected(Struct):
+    """An event that was not used: its index in the batch, the fault's name and the cause."""
+
+    index: int
+    code: str
+    cause: str
+    station: str | None = None
+
+
+class RoutingState(Struct):
+    edition: int = 0
+    now_s: float | None = None
+    started_s: float = 0.0
+    last_event_s: float | None = None
+    next_review_s: float = -math.inf
+    read: int = 0
+    rejected: int = 0
+    faults: dict[str, int] = field(default_factory=dict)
+    roster: RosterState = field(default_factory=RosterState)
+    book: BookState = field(default_factory=BookState)
+    restrictions: dict[str, ev.Restriction] = field(default_factory=dict)  # latest, by place
+    car_flows: dict[str, float] = field(default_factory=dict)  # recent ones, to know a repeat
+
+
+def edition(atlas: Atlas) -> int:
+    """Changes with anything that decides which area follows a train, and along what."""
+    return crc32(msgpack.encode((atlas.network.tables, atlas.reach_s, atlas.leg_s.tobytes())))
+
+
+class Router:
+    """Takes events in the order given. The clock is the latest time seen."""
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        settings: Settings,
+        areas: Mapping[str, AreaInput],
+        out: list[Record],
+        state: RoutingState | None = None,
+    ) -> None:
+        self._atlas = atlas
+        self._settings = settings
+        self._areas = areas
+        self._state = state = state or RoutingState()
+        self.faults = Counter(state.faults)
+        self._book = Book("", settings.alerts, atlas.network.timezone, out, state.book)
+        self._roster = Roster(atlas, settings.trains, areas, self.faults)
+        self._roster.now_s = -math.inf if state.now_s is None else state.now_s
+        self._restrictions = Restrictions(atlas.network, state.restrictions.values())
+        self._restrictions.expire(self._roster.now_s)
+        if state.now_s is not None:
+            self._restore(edited=state.edition != edition(atlas))
+        self._reports = Reports(self._roster)
+        self._gps = GpsReports(self._roster, self._reports)
+        orders = Orders(self._roster, self._reports)
+        self._handlers: dict[type, Callable[[Any, float], None]] = {
+            ev.Position: self._position,
+            ev.Plan: orders.plan,
+            ev.Estimate: orders.estimate,
+            ev.SetAside: orders.set_aside,
+            ev.Lift: orders.lift,
+            ev.End: orders.end,
+            ev.Cancel: orders.cancel,
+            ev.Reinstate: orders.reinstate,
+            ev.Renumber: orders.renumber,
+            ev.Split: orders.split,
+            ev.CarFlow: self._car_flow,
+            ev.Restriction: self._restriction,
+            ev.Acknowledge: self._action,
+            ev.Shelve: self._action,
+            ev.Accept: self._action,
+            ev.Tick: self._tick,
+        }
+
+    @property
+    def now_s(self) -> float | None:
+        return None if self._roster.now_s == -math.inf else self._roster.now_s
+
+    def process(self, events: Iterable[ev.Event]) -> list[Rejected]:
+        """Apply the events. The common one, a train at its next point, is handled in line."""
+        roster, state = self._roster, self._state
+        running = roster.running
+        km_per_s = self._settings.trains.max_speed_kmh / HOUR_S
+        rejected: list[Rejected] = []
+        index = -1
+        for index, event in enumerate(events):
+            time_s = event.time.timestamp()
+            if type(event) is ev.Position and time_s >= roster.now_s:
+                if time_s >= state.next_review_s:
+                    self._hear_feed(time_s)
+                train = running.get(event.train)
+                if train is not None and train.plain and event.station and not event.correction:
+                    facts = train.facts
+                    here = facts.point >> 1
+                    stations = facts.stations
+                    point = -1
+                    if event.station == stations[here]:
+                        if event.event == "departure" and not facts.point & 1:
+                            point = facts.point + 1
+                    elif here + 1 < len(stations) and event.station == stations[here + 1]:
+                        km = train.course.km
+                        took_s = time_s - facts.times_s[facts.point] + ROUNDING_S
+                        if km[here + 1] - km[here] <= took_s * km_per_s:
+                            point = 2 * here + (2 if (event.event or "arrival") == "arrival" else 3)
+                    if (
+                        point > 0
+                        and (event.destination is None or event.destination == facts.destination)
+                        and (event.category is None or event.category == facts.category)
+                        and (event.cars is None or event.cars == facts.cars)
+                        and (
+                            event.deadline is None or event.deadline.timestamp() == facts.deadline_s
+                        )
+                        and (event.length_m is None or event.length_m == facts.length_m)
+                        and event.dangerous_goods in (None, facts.dangerous_goods)
+                    ):
+                        roster.now_s = state.last_event_s = time_s
+                        roster.move(train, point, time_s, event.event == "pass")
+                        continue
+            try:
+                self._apply(event, time_s)
+            except RejectionError as error:
+                state.rejected += 1
+                self.faults[error.code] += 1
+                rejected.append(Rejected(index, error.code, str(error), error.station))
+        state.read += index + 1
+        return rejected
+
+    def _apply(self, event: ev.Event, time_s: float) -> None:
+        if isinstance(event, ev.Tick) and event.log_version is not None:
+            self._state.read -= 1  # a log's heading is no event, and does not move the clock
+            return
+        if isinstance(event, ev.Tick | ev.Action):
+            self.advance(time_s)
+        else:
+            self._hear_feed(time_s)
+        self._handlers[type(event)](event, time_s)
+
+    def _hear_feed(self, time_s: float) -> None:
+        state = self._state
+        self.advance(time_s)
+        state.last_event_s = max(time_s, state.last_event_s or time_s)
+        state.next_review_s = self._step_after(self._roster.now_s)
+        if self._book.firing(_FEED_KEY):
+            self._book.resolve(_FEED_KEY, f"The feed is back at {self._book.clock(time_s)}.")
+
+    def advance(self, time_s: float) -> None:
+        """Move the clock, with a review at each step on the way."""
+        roster, state = self._roster, self._state
+        if self.now_s is None:
+            roster.now_s = state.started_s = time_s
+        while (step_s := self._step_after(roster.now_s)) <= time_s:
+            swept = roster.now_s // _SWEEP_S
+            roster.now_s = step_s
+            self._restrictions.expire(step_s)
+            if step_s // _SWEEP_S > swept:
+                sweep(roster, self._restrictions)
+                self._forget_car_flows()
+            for area in self._areas.values():
+                area.review(step_s, False)
+        roster.now_s = self._book.now_s = max(roster.now_s, time_s)
+        if self._book.firing(_FEED_KEY):
+            state.next_review_s = -math.inf  # so that the very next event resolves it
+
+    def _step_after(self, time_s: float) -> float:
+        last_event_s = self._state.last_event_s or self._state.started_s
+        step_s = self._settings.forecast.step_min * MINUTE_S
+        next_s = (time_s // step_s + 1) * step_s
+        if next_s > last_event_s + _DEAD_S:
+            return math.inf
+        if next_s > last_event_s + _GAP_S:
+            return (time_s // _GAP_STEP_S + 1) * _GAP_STEP_S
+        return next_s
+
+    def _position(self, event: ev.Position, time_s: float) -> None:
+        if event.station:
+            self._reports.apply(event, event.station, time_s)
+        else:
+            self._gps.apply(event, time_s)
+
+    def _car_flow(self, event: ev.CarFlow, time_s: float) -> None:
+        area_of = self._atlas.network.area_of
+        for station in (event.origin, event.destination):
+            if station not in area_of:
+                raise unknown_station(station)
+        group = f"#{event.id}" if event.id else f"{time_s}|{event.cars}"
+        key = f"{event.origin}|{event.destination}|{group}"
+        if key in self._state.car_flows:
+            self.faults["duplicate"] += 1
+        else:
+            self._state.car_flows[key] = self._roster.now_s
+            self._areas[area_of[event.origin]].hear(self._roster.now_s, event)
+
+    def _forget_car_flows(self) -> None:
+        recent = self._state.car_flows
+        oldest_s = self._roster.now_s - self._settings.trains.forget_hours * HOUR_S
+        for key in list(takewhile(lambda key: recent[key] < oldest_s, recent)):
+            del recent[key]
+
+    def _restriction(self, event: ev.Restriction, time_s: float) -> None:
+        if cause := missing_place(self._atlas.network, event):
+            raise RejectionError(
+                "unknown_station" if event.station else "unknown_place", cause, event.station
+            )
+        key = place_key(event)
+        latest = self._state.restrictions.get(key)
+        if latest and (event == latest or event.time < latest.time):
+            self.faults["duplicate" if event == latest else "late"] += 1
+            return
+        self._state.restrictions[key] = event
+        self._restrictions.apply(event, self._roster.now_s)
+        for area in self._areas.values():
+            area.hear(self._roster.now_s, event)
+
+    def _action(self, event: ev.Action, time_s: float) -> None:
+        self._book.act(event)
+        for area in self._areas.values():
+            area.hear(self._roster.now_s, event)
+
+    def _tick(self, event: ev.Tick, time_s: float) -> None:
+        if event.silent_s is None:
+            for area in self._areas.values():
+                area.review(self._roster.now_s, True)
+            return
+        self._state.read -= 1
+        if event.silent_s >= self._settings.alerts.feed_silent_min * MINUTE_S:
+            last_s = self._state.last_event_s
+            last = (
+                f"the last was dated {self._book.clock(last_s)}" if last_s else "none has come yet"
+            )
+            self._book.fire(
+                _FEED_KEY,
+                "feed_silent",
+                "critical",
+                f"No events for {event.silent_s / MINUTE_S:.0f} min; {last}. Positions and loads "
+                "are out of date: check the feed, and confirm trains with the stations.",
+            )
+            self._state.next_review_s = -math.inf
+
+    def count_unreadable(self, records: int) -> None:
+        self._state.read += records
+        self._state.rejected += records
+
+    def snapshot(self) -> Snapshot:
+        state, now_s = self._state, self.now_s
+        faults = +self.faults
+        duplicate = faults.pop("duplicate", 0)
+        return Snapshot(
+            time=None if now_s is None else moment(now_s),
+            alerts=self._book.active_alerts(self._roster.now_s),
+            restrictions=[
+                restriction.event
+                for _, restriction in sorted(self._restrictions.by_place.items())
+                if restriction.until_s > self._roster.now_s
+            ],
+            counts={"read": state.read, "duplicate": duplicate, "rejected": state.rejected},
+            faults=dict(faults),
+            last_event=None if state.last_event_s is None else moment(state.last_event_s),
+        )
+
+    def save(self) -> RoutingState:
+        state = self._state
+        state.edition, state.now_s = edition(self._atlas), self.now_s
+        state.faults, state.roster = dict(+self.faults), self._roster.save()
+        return state
+
+    def _restore(self, edited: bool) -> None:
+        self._book.now_s = self._roster.now_s
+        if edited:
+            for area in self._areas.values():
+                area.clear(self._roster.now_s)
+                for restriction in self._restrictions.events():
+                    area.hear(self._roster.now_s, restriction)
+        self._roster.restore(self._state.roster, edited)
+        self._state.roster = RosterState()
+        if edited:
+            for area in self._areas.values():
+                area.review(self._roster.now_s, True)

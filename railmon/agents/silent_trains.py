@@ -1,0 +1,47 @@
+"""Alerts on trains that have gone silent on a section, one alert for those noticed together."""
+
+from typing import TypeAlias
+
+from railmon.agents.book import Book
+from railmon.agents.run import Run
+from railmon.model.network import Network
+from railmon.model.words import listed
+
+SilentTrainsState: TypeAlias = dict[str, list[int]]  # the serials that each alert covers
+
+
+class SilentTrains:
+    """A silent train off the sections takes no capacity, so it is only flagged in snapshots."""
+
+    def __init__(self, network: Network, book: Book, state: SilentTrainsState) -> None:
+        self._network = network
+        self._book = book
+        self.state = state
+
+    def review(self, silent: dict[int, Run]) -> None:
+        for key, serials in list(self.state.items()):
+            if not any(serial in silent for serial in serials):
+                self._book.resolve(key, "The silent trains have reported, or no longer count.")
+                del self.state[key]
+        covered = {serial for serials in self.state.values() for serial in serials}
+        runs = [run for serial, run in sorted(silent.items()) if run.ways and serial not in covered]
+        if not runs:
+            return
+        key = f"train_silent/{runs[0].facts.train}/{runs[0].facts.serial}"
+        self.state[key] = [run.facts.serial for run in runs]
+        places = [
+            f"{run.facts.train} (last at {self._network.name(run.station)}, "
+            f"{self._book.clock(run.reported_s or 0)})"
+            for run in runs
+        ]
+        self._book.fire(
+            key,
+            "train_silent",
+            "warning",
+            f"No report from {'train' if len(runs) == 1 else 'trains'} {listed(places)}. Section "
+            "loads still include this. Ask the driver or the station, then report the position or "
+            "the end of the run.",
+            train=runs[0].facts.train,
+            station=runs[0].station,
+            trains=len(runs),
+        )

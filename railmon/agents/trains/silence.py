@@ -1,0 +1,59 @@
+"""Notices trains that have gone quiet, and forgets them in time."""
+
+from itertools import pairwise
+
+from railmon.agents.restrictions import Restrictions
+from railmon.agents.trains.roster import Roster
+from railmon.agents.trains.train import Train
+from railmon.model.times import HOUR_S, MINUTE_S
+
+
+def sweep(roster: Roster, restrictions: Restrictions) -> None:
+    """Flag the silent, drop the long silent, and forget the runs that ended long ago."""
+    silent_s = roster.settings.silent_min * MINUTE_S
+    forget_s = roster.settings.forget_hours * HOUR_S
+    now_s = roster.now_s
+    quiet = [
+        train
+        for train in roster.running.values()
+        if not train.facts.times_s[train.facts.point] > now_s - min(silent_s, forget_s)
+    ]
+    closed_links, closed_stations = restrictions.closed_links(), restrictions.closed_stations()
+    for train in quiet:
+        facts = train.facts
+        if facts.aside:
+            continue
+        if now_s - max(train.heard_s, _planned_departure_s(train)) >= forget_s:
+            roster.faults["forgotten"] += 1
+            roster.finish(train, train.heard_s)
+        elif facts.point >= 0 and not facts.silent and now_s - _due_s(train) >= silent_s / 2:
+            ahead = facts.stations[facts.point // 2 :]
+            if closed_stations.intersection(ahead) or closed_links.intersection(pairwise(ahead)):
+                train.memory.excused_s = now_s
+            elif now_s - _due_s(train) >= silent_s:
+                facts.silent = True
+                roster.faults["silent"] += 1
+                roster.announce(train)
+    for number, train in list(roster.ended.items()):
+        if now_s - (train.memory.ended_s or 0) < forget_s:
+            break
+        del roster.ended[number]
+    for former, number in list(roster.aliases.items()):
+        if number not in roster.running and number not in roster.ended:
+            del roster.aliases[former]
+
+
+def _planned_departure_s(train: Train) -> float:
+    """When the plan has it leave the station where it stands; 0 if it does not say."""
+    facts = train.facts
+    if facts.planned_s and (facts.point < 0 or facts.point % 2 == 0):
+        return max(0.0, facts.planned_s[max(facts.point, 0) + 1])
+    return 0.0
+
+
+def _due_s(train: Train) -> float:
+    """When it should have reported from the next station."""
+    here = train.facts.point // 2
+    run_s = train.course.run_s[here : here + 2]
+    start_s = max(train.heard_s, _planned_departure_s(train), train.memory.excused_s)
+    return start_s + run_s[-1] - run_s[0]
