@@ -1,15 +1,15 @@
 """The flow agent of one area: it watches the flows that start there."""
 
-from copy import deepcopy
-
 from msgspec import msgpack
 
 from railmon.agents.book import Book
+from railmon.agents.flows.advisor import SurplusAdvisor
 from railmon.agents.flows.history import History
-from railmon.agents.flows.local_days import DAY_H, hour_of
+from railmon.agents.flows.local_days import hour_of
 from railmon.agents.flows.model import FlowModel
 from railmon.agents.flows.state import FlowsState, FlowState, HistoryState
-from railmon.agents.flows.watch import FlowWatch, alert_key
+from railmon.agents.flows.traffic import Pair, RegularTraffic
+from railmon.agents.flows.watch import FlowWatch
 from railmon.agents.flows.wording import Wording
 from railmon.agents.restrictions import Restrictions
 from railmon.model.events import CarFlow
@@ -31,7 +31,7 @@ class FlowAgent:
         restrictions: Restrictions,
         state: FlowsState | None = None,
     ) -> None:
-        state = state or FlowsState()
+        state = _copy(state) if state else FlowsState()
         self._network = network
         self._settings = settings.flows
         self._area = area
@@ -40,13 +40,17 @@ class FlowAgent:
         self._newest_flow_s = state.newest_flow_s
         self._hour = state.hour
         self._carried = state.carried
-        self._faults = dict(state.faults)
-        self._watches: dict[tuple[str, str], FlowWatch] = {}
+        self._faults = state.faults
+        self._watches: dict[Pair, FlowWatch] = {}
         self._unlisted = 0
         self._ready = False
+        self._traffic = RegularTraffic(network, settings, area, self._watches, state.recent)
+        self._advisor = SurplusAdvisor(
+            network, settings, book, restrictions, self._traffic, state.routings
+        )
         for flow, history in state.flows:
             if self._is_ours(flow.origin, flow.destination):
-                self._watch(deepcopy(flow), history)
+                self._watch(flow, history)
 
     def observe(self, event: CarFlow) -> None:
         """Take a group, which may be late. Its stations must be in the network."""
@@ -56,7 +60,8 @@ class FlowAgent:
         if not event.cars:
             return
         time_s = event.time.timestamp()
-        watch = self._watches.get((event.origin, event.destination))
+        pair = (event.origin, event.destination)
+        watch = self._watches.get(pair)
         if watch is None:
             watch = self._discover(event, time_s, hour)
             if watch is None:
@@ -65,7 +70,9 @@ class FlowAgent:
         if time_s < first_s - HOUR_S:
             self._count("stale_car_flow")
             return
-        watch.observe(max(time_s, first_s), event.cars, hour)
+        self._traffic.note(time_s, pair, event.cars)
+        if surplus := watch.observe(max(time_s, first_s), event.cars, hour):
+            self._advisor.advise(pair, surplus, max(0, event.cars - surplus))
 
     def review(self) -> None:
         """Call at each step of event time. The work is done once an hour."""
@@ -74,10 +81,12 @@ class FlowAgent:
             self._start(hour)
         if hour != self._hour:
             self._hour = hour
+            self._advisor.tidy()
             for watch in list(self._watches.values()):
                 state = watch.state
                 if watch.model.due_hour <= hour or state.episode or state.stray:
                     self._review_flow(watch, hour)
+        self._advisor.review()
 
     def views(self) -> list[FlowView]:
         return [self._view(watch) for watch in self._watches.values()]
@@ -87,14 +96,28 @@ class FlowAgent:
         return dict(self._faults)
 
     def save(self) -> FlowsState:
-        flows = [(w.state, w.model.history.save()) for w in self._watches.values()]
         state = FlowsState(
-            self._started_s, self._newest_flow_s, self._hour, flows, self._carried, [], self._faults
+            started_s=self._started_s,
+            newest_flow_s=self._newest_flow_s,
+            hour=self._hour,
+            flows=[(w.state, w.model.history.save()) for w in self._watches.values()],
+            carried=self._carried,
+            routings=list(self._advisor.routings.values()),
+            recent=list(self._traffic.recent),
+            faults=self._faults,
         )
-        return msgpack.decode(msgpack.encode(state), type=FlowsState)
+        return _copy(state)
 
     def learn_from(self, state: FlowsState) -> None:
-        """Take the patterns of another run, of any date, and none of its alerts or totals."""
+        """Take the patterns of another run, of any date, for the flows not yet watched here."""
+        state = _copy(state)
+        for flow, history in state.flows:
+            seen_hour = flow.episode.onset_hour if flow.episode else state.hour or 0
+            flow.refit_hour, flow.episode, flow.total_cars = seen_hour, None, 0
+            if history.first_hour < seen_hour:
+                state.carried.append((flow, history))
+        self._carried += state.carried
+        self._ready = False
 
     def _is_ours(self, origin: str, destination: str) -> bool:
         area_of = self._network.area_of
@@ -105,9 +128,38 @@ class FlowAgent:
         self._ready = True
         if self._started_s is None:
             self._started_s = self._book.now_s
+        for flow, history in self._carried:
+            pair = (flow.origin, flow.destination)
+            if self._is_ours(*pair) and pair not in self._watches and self._has_room(pair):
+                self._watch(flow, history).model.resume(flow.refit_hour, hour)
+        self._carried = []
+        for pair, watch in list(self._watches.items()):
+            plan = self._network.flows.get(pair)
+            if watch.state.planned_cars_per_day != (plan.cars_per_day if plan else None):
+                self._drop(pair)  # to be judged afresh, by its new plan
+        self._close_orphans()
         for pair, plan in self._network.flows.items():
             if plan.cars_per_day and self._is_ours(*pair) and pair not in self._watches:
                 self._begin(*pair, hour)
+
+    def _close_orphans(self) -> None:
+        why = "The flow has been changed in the network, or removed from it."
+        keys = {watch.key for watch in self._watches.values()}
+        for key in self._book.keys("irregular_flow"):
+            if key not in keys:
+                self._book.resolve(key, why)
+        for active in self._book.active_advice():
+            advice = active.advice
+            if advice.kind == "reroute" and advice.alert not in keys:
+                self._book.withdraw(advice.key, why)
+        for pair in [pair for pair in self._advisor.routings if pair not in self._watches]:
+            self._advisor.lapse(pair, why)
+
+    def _has_room(self, pair: Pair) -> bool:
+        return pair in self._network.flows or self._unlisted < self._settings.max_flows
+
+    def _drop(self, pair: Pair) -> None:
+        self._unlisted -= self._watches.pop(pair).model.plan is None
 
     def _begin(self, origin: str, destination: str, hour: int) -> FlowWatch:
         plan = self._network.flows.get((origin, destination))
@@ -128,14 +180,15 @@ class FlowAgent:
 
     def _discover(self, event: CarFlow, time_s: float, hour: int) -> FlowWatch | None:
         """Start to learn a flow from its first group, if there is room for it."""
-        if (event.origin, event.destination) in self._network.flows:
-            return self._begin(event.origin, event.destination, hour)
-        if self._unlisted >= self._settings.max_flows:
+        pair = (event.origin, event.destination)
+        if not self._has_room(pair):
             self._count("flow_limit")
             return None
+        if pair in self._network.flows:
+            return self._begin(*pair, hour)
         unplanned = self._new_flows_are_news()
         self._newest_flow_s = self._book.now_s
-        watch = self._begin(event.origin, event.destination, hour)
+        watch = self._begin(*pair, hour)
         if unplanned:
             watch.report_unplanned(time_s, event.cars, hour)
         return watch
@@ -152,13 +205,18 @@ class FlowAgent:
         model, state = watch.model, watch.state
         refitted = state.refit_hour <= hour
         model.catch_up(hour)
-        watch.review(hour, False)
+        pair, was_surplus = (state.origin, state.destination), watch.deviation == "surplus"
+        if surplus := watch.review(hour, self._advisor.cars_waiting(pair)):
+            came, _ = model.history.totals(hour - 1, hour)
+            self._advisor.advise(pair, surplus, round(came) - surplus)
+        elif was_surplus and watch.deviation != "surplus":
+            flow = " → ".join(map(self._network.name, pair))
+            self._advisor.lapse(pair, f"The surplus on {flow} is over: use the usual route.")
         if not state.judged:
             model.due_hour = state.refit_hour
         idle = refitted and not state.episode and not model.history.cars.any()
         if (watch.ended or idle) and not model.planned:
-            del self._watches[state.origin, state.destination]
-            self._unlisted -= model.plan is None
+            self._drop(pair)
 
     def _view(self, watch: FlowWatch) -> FlowView:
         reading = watch.model.reading(self._hour or 0)
@@ -181,3 +239,7 @@ class FlowAgent:
 
     def _count(self, fault: str) -> None:
         self._faults[fault] = self._faults.get(fault, 0) + 1
+
+
+def _copy(state: FlowsState) -> FlowsState:
+    return msgpack.decode(msgpack.encode(state), type=FlowsState)

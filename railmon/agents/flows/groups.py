@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from railmon.agents.flows.history import UNTRIED, Array, History
-from railmon.agents.flows.local_days import DAY_H, day_hours, hour_grid, local_day
+from railmon.agents.flows.local_days import DAY_H, day_hours, hour_grid
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
 
@@ -57,40 +57,34 @@ def planned_day(plan: Flow | None) -> Array | None:
     return np.bincount(oclocks, minlength=DAY_H) * (plan.cars_per_day / len(oclocks))
 
 
-class UsualTimes:
-    """The times of day at which a flow's groups come, by its plan and its history."""
+def usual_times(
+    history: History, day: int, plan: Flow | None, zone: tzinfo, tolerance_h: int
+) -> tuple[list[int], list[int]]:
+    """The minutes of the day at which groups are due, and the day's hours that are far from habit.
 
-    def __init__(
-        self, history: History, hour: int, plan: Flow | None, zone: tzinfo, tolerance_h: int
-    ) -> None:
-        self._zone = zone
-        self._tolerance_min = 60 * tolerance_h
-        self.minutes = ready_minutes(plan)
-        self._odd_hours: set[int] = set()
-        came = (history.cars > 0) & (history.marks <= UNTRIED)
-        came[hour - history.first_hour :] = False
-        groups = int(np.count_nonzero(came))
-        if not self.minutes and groups < _FEWEST_TIMES:
-            return
-        day = local_day(hour, zone)
-        at = hour_grid(day, len(came) // DAY_H + 2, zone) - history.first_hour
-        counts = (came.take(at, mode="clip") & (at >= 0) & (at < len(came))).sum(axis=0).tolist()
-        used = [oclock for oclock, count in enumerate(counts) if count]
-        if not self.minutes and len(used) > min(DAY_H / 2, groups / _GROUPS_PER_OCLOCK):
-            return
-        habit = _HABIT if self.minutes else 1
-        for oclock, start in enumerate(day_hours(day, zone)[:DAY_H].tolist()):
-            near = range(oclock - tolerance_h, oclock + tolerance_h + 1)
-            if sum(counts[other % DAY_H] for other in near) < habit:
-                self._odd_hours.add(start)
-        self.minutes = self.minutes or [60 * oclock for oclock in used]
+    Both are empty for a flow that keeps no times.
+    """
+    planned = ready_minutes(plan)
+    came = (history.cars > 0) & (history.marks <= UNTRIED)
+    groups = int(np.count_nonzero(came))
+    if not planned and groups < _FEWEST_TIMES:
+        return [], []
+    at = hour_grid(day, len(came) // DAY_H + 2, zone) - history.first_hour
+    counts = (came.take(at, mode="clip") & (at >= 0)).sum(axis=0).tolist()
+    used = [oclock for oclock, count in enumerate(counts) if count]
+    if not planned and len(used) > min(DAY_H / 2, groups / _GROUPS_PER_OCLOCK):
+        return [], []
+    around = counts[-tolerance_h:] + counts + counts[:tolerance_h]
+    odd_hours = [
+        hour
+        for oclock, hour in enumerate(day_hours(day, zone)[:DAY_H].tolist())
+        if sum(around[oclock : oclock + 2 * tolerance_h + 1]) < (_HABIT if planned else 1)
+    ]
+    return planned or [60 * oclock for oclock in used], odd_hours
 
-    def is_off(self, time_s: float, hour: int) -> bool:
-        """Whether a group of the current day is far from every usual time."""
-        return hour in self._odd_hours and self.nearest(time_s)[0] > self._tolerance_min
 
-    def nearest(self, time_s: float) -> tuple[int, int]:
-        """How many minutes away the nearest usual time is, and its minute of the day."""
-        local = datetime.fromtimestamp(time_s, self._zone)
-        now = 60 * local.hour + local.minute
-        return min((abs((now - minute + 720) % 1440 - 720), minute) for minute in self.minutes)
+def nearest_usual(time_s: float, usual_minutes: list[int], zone: tzinfo) -> tuple[int, int]:
+    """How many minutes away the nearest usual time is, and its minute of the day."""
+    local = datetime.fromtimestamp(time_s, zone)
+    now = 60 * local.hour + local.minute
+    return min((abs((now - minute + 720) % 1440 - 720), minute) for minute in usual_minutes)

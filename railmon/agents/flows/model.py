@@ -1,5 +1,6 @@
 """What is expected of one flow, and how its cars compare."""
 
+from collections.abc import Iterator
 from datetime import tzinfo
 
 import numpy as np
@@ -8,11 +9,19 @@ from msgspec import Struct
 from railmon.agents.flows import groups
 from railmon.agents.flows.bands import DAY_WINDOW, WINDOWS_H, Bands, learn_dispersion
 from railmon.agents.flows.history import ORDINARY, UNSEEN, UNTRIED, History
-from railmon.agents.flows.local_days import DAY_H, WEEK_H, day_hours, local_day, offset_hours
+from railmon.agents.flows.local_days import (
+    DAY_H,
+    WEEK_H,
+    day_hours,
+    hour_of,
+    local_day,
+    offset_hours,
+)
 from railmon.agents.flows.pattern import Scatter, day_pattern
 from railmon.agents.flows.state import FlowState
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
+from railmon.model.times import DAY_S, HOUR_S
 
 # Cars reported this close together are one group, as with a row for each car.
 _GROUP_S = 60
@@ -20,6 +29,8 @@ _GROUP_S = 60
 _SIZE_MILESTONES = (4, 8, 16)
 # A view's window holds about this many trainloads.
 _VIEW_TRAINLOADS = 3
+# The groups of a denser flow are forecast as fewer and larger ones.
+_MOST_GROUPS_AN_HOUR = 4
 
 
 class Breach(Struct):
@@ -112,6 +123,10 @@ class FlowModel:
         oclock = oclocks.searchsorted(np.arange(hour, history.end_hour), "right") - 1
         history.expected[ahead] = pattern.cars[oclock]
 
+        minutes, state.odd_hours = groups.usual_times(
+            history, day, self.plan, self._zone, settings.off_time_hours
+        )
+        state.usual_minutes = minutes or state.usual_minutes
         state.knows_day = pattern.hours_seen >= DAY_H
         blind = plan is None and not state.knows_day
         history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
@@ -137,7 +152,7 @@ class FlowModel:
         """To be called when anything that the bands depend on has changed."""
         self._bands, self.due_hour, self.headroom = None, 0, -1.0
 
-    def add(self, time_s: float, hour: int, cars: int) -> None:
+    def add(self, hour: int, cars: int) -> None:
         self.history.cars[hour - self.history.first_hour] += cars
         self.state.total_cars += cars
         self.headroom -= cars
@@ -192,6 +207,25 @@ class FlowModel:
         low, high = float(bands.low[row, window]) - unfinished, float(bands.high[row, window])
         hours = max(1, found.end_hour - found.start_hour)
         return Reading(hours, found.cars, found.expected, max(0.0, low), high)
+
+    def coming_groups(self, now_s: float, end_s: float) -> Iterator[tuple[float, int]]:
+        """The times and sizes of the groups expected, with today's pattern repeated."""
+        history, state = self.history, self.state
+        day = history.expected[-DAY_H:].tolist()
+        size = sum(state.sizes) / len(state.sizes) if state.sizes else state.trainload
+        size = max(size, sum(day) / len(day) / _MOST_GROUPS_AN_HOUR)
+        time_s, gathered = max(state.last_group_s or now_s, now_s - DAY_S), 0.0
+        while time_s < end_s:
+            hour = hour_of(time_s)
+            cars_per_s = day[(hour - history.end_hour) % len(day)] / HOUR_S
+            by_hour_end = gathered + cars_per_s * ((hour + 1) * HOUR_S - time_s)
+            # The margin lets an hour that is expected to bring exactly one group bring it.
+            if by_hour_end < 0.99 * size or not cars_per_s:
+                time_s, gathered = (hour + 1) * HOUR_S, by_hour_end
+                continue
+            time_s, gathered = min(time_s + (size - gathered) / cars_per_s, (hour + 1) * HOUR_S), 0
+            if time_s > now_s:
+                yield float(round(time_s)), round(size)
 
     def _bands_from(self, hour: int) -> Bands:
         if self._bands is None or self._bands.first_hour >= hour:

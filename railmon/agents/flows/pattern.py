@@ -49,7 +49,7 @@ def day_pattern(
     sound = watched & (marks <= UNTRIED)
     hours_seen = int(np.count_nonzero(sound))
 
-    untried = ~sound[7::7].any(axis=0)
+    untried: Array = sound[7::7].sum(axis=0) == 0
     if plan is not None or not is_weekend(day):
         untried &= (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)
     if hours_seen < DAY_H:

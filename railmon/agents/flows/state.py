@@ -41,6 +41,8 @@ class FlowState(Struct, kw_only=True):
     trainload: float = 1.0
     size_limit: float | None = None
     dispersion: list[float] = field(default_factory=list)  # by window
+    usual_minutes: list[int] = field(default_factory=list)  # of the local day
+    odd_hours: list[int] = field(default_factory=list)  # in which a group may be off time
     # Windows reach back no further than this: the start, or the end of the last disturbance.
     since_hour: int = 0
     owed_cars: float = 0.0  # what that disturbance lacked; negative after a surplus
@@ -49,12 +51,23 @@ class FlowState(Struct, kw_only=True):
     stray: tuple[float, int] | None = None  # time and cars of an off-time group not yet reported
 
 
+class SeenGroup(Struct, array_like=True):
+    """The regular part of a recent group, which may still be on its way."""
+
+    time_s: float
+    origin: str
+    destination: str
+    cars: int
+
+
 class AdvisedMove(Struct, frozen=True):
-    """Cars that were advised a route, with the times of each link."""
+    """Surplus cars on their advised route, or a regular group at the time it is held to."""
 
     cars: int
     route: list[str]
-    legs_s: list[tuple[float, float]]  # departure and arrival
+    departures_s: list[float]  # along each link
+    arrival_s: float
+    regular: bool
 
 
 class Routing(Struct):
@@ -63,9 +76,9 @@ class Routing(Struct):
     origin: str
     destination: str
     moves: list[AdvisedMove] = field(default_factory=list)
-    held: list[AdvisedMove] = field(default_factory=list)  # regular groups, at their new times
+    regular_cars: int = 0  # that came with the surplus
     unrouted_cars: int = 0
-    restrictions: list[str] = field(default_factory=list)  # in force when it was worked out
+    restrictions: list[str] = field(default_factory=list)  # that bore on it when it was given
 
 
 class FlowsState(Struct):
@@ -75,4 +88,5 @@ class FlowsState(Struct):
     flows: list[tuple[FlowState, HistoryState]] = field(default_factory=list)
     carried: list[tuple[FlowState, HistoryState]] = field(default_factory=list)  # until the start
     routings: list[Routing] = field(default_factory=list)
+    recent: list[SeenGroup] = field(default_factory=list)
     faults: dict[str, int] = field(default_factory=dict)

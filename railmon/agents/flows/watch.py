@@ -5,7 +5,7 @@ from datetime import tzinfo
 from railmon.agents.book import Book
 from railmon.agents.flows import course
 from railmon.agents.flows.bands import DAY_WINDOW, variance_per_car
-from railmon.agents.flows.groups import KEPT_SIZES, UsualTimes
+from railmon.agents.flows.groups import KEPT_SIZES, nearest_usual
 from railmon.agents.flows.history import SHORTFALL, SURPLUS, UNTRIED
 from railmon.agents.flows.local_days import DAY_H, hour_of
 from railmon.agents.flows.model import Breach, FlowModel
@@ -43,8 +43,6 @@ class FlowWatch:
         self._zone = zone
         self._book = book
         self._wording = wording
-        self._times: UsualTimes | None = None
-        self._times_until = 0
 
     @property
     def deviation(self) -> Deviation | None:
@@ -54,7 +52,7 @@ class FlowWatch:
         """Take a group dated within the history. `hour` is the clock's."""
         model, state = self.model, self.state
         group_hour = min(hour_of(time_s), hour)
-        model.add(time_s, group_hour, cars)
+        model.add(group_hour, cars)
         surplus = 0
         if self.deviation != "surplus" and state.judged:
             surplus = self._check_surplus(cars, group_hour, hour)
@@ -62,8 +60,10 @@ class FlowWatch:
             model.note_size(time_s, cars, state.episode.sizes)
             return surplus
         model.note_size(time_s, cars, state.sizes)
-        if self.deviation != "unplanned" and self._usual_times(hour).is_off(time_s, group_hour):
-            self._note_stray(time_s, cars, hour)
+        if group_hour in state.odd_hours and self.deviation != "unplanned":
+            minutes_off, _ = nearest_usual(time_s, state.usual_minutes, self._zone)
+            if minutes_off > 60 * self._settings.off_time_hours:
+                self._note_stray(time_s, cars, hour)
         return surplus
 
     def review(self, hour: int, cars_waiting: bool) -> int:
@@ -169,14 +169,6 @@ class FlowWatch:
         self._resolve(self._wording.new_normal(episode.onset_hour * HOUR_S, cars_per_day, listed))
         self.model.refit(hour)
 
-    def _usual_times(self, hour: int) -> UsualTimes:
-        """Drawn from the hours before the current day's, so that a saved state gives the same."""
-        if self._times is None or hour >= self._times_until:
-            history, tolerance_h = self.model.history, self._settings.off_time_hours
-            self._times = UsualTimes(history, hour, self.model.plan, self._zone, tolerance_h)
-            self._times_until = history.end_hour
-        return self._times
-
     def _note_stray(self, time_s: float, cars: int, hour: int) -> None:
         """A late group is reported at once. Another waits, in case it is the start of a surge."""
         state = self.state
@@ -192,7 +184,8 @@ class FlowWatch:
             state.stray = state.stray or (time_s, cars)
 
     def _report_stray(self, time_s: float, cars: int, hour: int) -> None:
-        summary = self._wording.off_time(time_s, cars, self._usual_times(hour).nearest(time_s)[1])
+        _, usual_minute = nearest_usual(time_s, self.state.usual_minutes, self._zone)
+        summary = self._wording.off_time(time_s, cars, usual_minute)
         self._fire(Episode("off_time", hour, hour), summary, cars, None)
 
     def _fire(self, episode: Episode, summary: str, cars: float, expected: float | None) -> None:

@@ -1,0 +1,1 @@
+"""Routing surplus cars on the capacity that regular groups leave."""
