@@ -1,0 +1,1 @@
+"""Drafting a network from what trains were planned to do, and did."""
