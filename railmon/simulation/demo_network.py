@@ -105,13 +105,14 @@ def _both_ways(
 
 
 def demo_services() -> list[Service]:
-    """About 140 trains a day. The first service is the flow from the yard to the port."""
+    """About 190 trains a day. The first service is the flow from the yard to the port."""
     return [
         *_both_ways(21, _TO_PORT, 60, (45, 50), 55),
         *_both_ways(31, _TO_ESKWATER, 90, (70, 80), 50),
         *_both_ways(41, "QUA ELM DRY CAL COR LOR KES IVE BIR HOL GAR FEN ALD", 180, (55, 120), 40),
         *_both_ways(51, "QUA ELM DRY CAL COR MAR OSS PEN DUN SKE TAR ESK", 360, (150, 200), 40),
         *_both_ways(11, _TO_ESKWATER, 60, (30, 25), None),
+        *_both_ways(61, "DUN ULV VAR", 60, (15, 45), None),
         *_both_ways(71, "BIR WIS NET YAR HEA BLE ROO DUN", 240, (20, 100), None),
     ]
 

@@ -25,7 +25,7 @@ _PASSENGER_START_DELAY_S = 20.0
 _DRIVER_SPREAD = 0.03
 _RUNNING_SPREAD = 0.04
 _DWELL_SPREAD = 0.12
-_LIFTING_S = 15 * MINUTE_S  # a crew and a brake test
+LIFTING_S = 15 * MINUTE_S  # a crew and a brake test
 _RUN_ROUND_S = 20 * MINUTE_S
 
 
@@ -33,6 +33,7 @@ class Journey(Struct, frozen=True):
     """How a run turned out."""
 
     train: str
+    booked_s: float
     arrival_s: float
     deadline_s: float
 
@@ -118,7 +119,9 @@ class Railway:
             yield from self._run_link(train, pace)
             yield from self._call(train)
         del self.trains[train.id]
-        self.journeys.append(Journey(train.id, self.now_s, train.deadline_s))
+        self.journeys.append(
+            Journey(train.id, train.booked_arrival_s, self.now_s, train.deadline_s)
+        )
         yield self.now_s + train.working.dwell_min.get(train.station, 0) * MINUTE_S
         self._move(train, None)
 
@@ -142,7 +145,7 @@ class Railway:
                 self._draw_aside(train)
                 yield (train.station,)
             elif train.parked:
-                yield self.now_s + _LIFTING_S
+                yield self.now_s + LIFTING_S
                 if not self._ordered_to_stop(train):
                     train.parked = False
                     self._events.append(Lift(stamp(self.now_s), train.id, train.station))

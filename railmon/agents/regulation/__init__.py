@@ -1,0 +1,1 @@
+"""The regulation agent: what to do with freight trains that are heading into trouble."""

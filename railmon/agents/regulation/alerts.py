@@ -1,0 +1,82 @@
+"""The alerts that regulation raises: one for each closure, and one where stations run out."""
+
+from collections.abc import Sequence
+
+from railmon.agents.book import Book
+from railmon.agents.regulation.bottlenecks import Bottleneck
+from railmon.agents.regulation.state import RegulationState
+from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.wording import Wording
+from railmon.model.advice import RejectedStation
+from railmon.model.network import Network
+from railmon.model.times import moment
+
+
+class RegulationAlerts:
+    def __init__(self, network: Network, area: str, book: Book, survey: Survey) -> None:
+        self._network = network
+        self._area = area
+        self._book = book
+        self._survey = survey
+        self._words = Wording(network, book)
+
+    def no_station(self, wait: Wait, rejected: Sequence[RejectedStation]) -> None:
+        self._book.fire(
+            f"no_set_aside_station/{self._area}/{wait.place.key}",
+            "no_set_aside_station",
+            "critical",
+            self._words.no_station(wait, rejected),
+            train=wait.run.facts.train,
+            station=wait.run.facts.stations[wait.first],
+            expected_at=moment(round(wait.claim.due_s)),
+        )
+
+    def review(self, state: RegulationState) -> None:
+        book, places = self._book, self._survey.places
+        self._fire_blocked()
+        if not (book.state.alerts or book.state.grouped):
+            return
+        closures = {place.alert for place in places.values() if place.closed}
+        for key in book.keys("route_blocked"):
+            if key not in closures:
+                book.resolve(key, f"The way is open again at {book.clock(book.now_s)}.")
+        short = {case.cause for case in state.cases.values() if case.stage == "unplaced"}
+        for key in book.keys("no_set_aside_station"):
+            cause = key.removeprefix(f"no_set_aside_station/{self._area}/")
+            if cause in short:
+                book.sustain(key)
+            elif cause not in places or not places[cause].closed:
+                book.calm(key, "No train is left without a station to be set aside at.")
+
+    def _fire_blocked(self) -> None:
+        """The area of the closed place raises the alert, once a train is due before it reopens."""
+        bound: dict[str, list[Wait]] = {}
+        for waits in self._survey.waits.values():
+            for wait in waits:
+                restriction = wait.place.restriction
+                if wait.place.closed and restriction and wait.claim.due_s < restriction.until_s:
+                    bound.setdefault(wait.place.key, []).append(wait)
+        for waits in bound.values():
+            place = waits[0].place
+            if place.alert and not self._book.sustain(place.alert) and self._is_own(place):
+                self._blocked(place, sorted(waits, key=lambda wait: wait.claim))
+
+    def _is_own(self, place: Bottleneck) -> bool:
+        assert place.restriction
+        event, network = place.restriction.event, self._network
+        if event.section:
+            return network.section_area(network.sections[event.section]) == self._area
+        return network.area_of[event.station or min(event.link or ())] == self._area
+
+    def _blocked(self, place: Bottleneck, waits: list[Wait]) -> None:
+        assert place.restriction and place.alert
+        self._book.fire(
+            place.alert,
+            "route_blocked",
+            "critical",
+            self._words.blocked(place, waits),
+            section=place.restriction.event.section,
+            station=place.restriction.event.station,
+            trains=len(waits),
+            expected_at=moment(round(waits[0].claim.due_s)),
+        )

@@ -1,0 +1,73 @@
+"""When, and in which order, trains that are set aside go back into traffic."""
+
+import math
+
+from railmon.agents.book import Book
+from railmon.agents.regulation import timing
+from railmon.agents.regulation.state import Case, RegulationState
+from railmon.agents.regulation.waits import Wait
+from railmon.agents.regulation.wording import Wording
+from railmon.agents.run import Run
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.times import MINUTE_S, moment
+
+
+class Lifts:
+    def __init__(
+        self, network: Network, settings: Settings, book: Book, state: RegulationState
+    ) -> None:
+        self._settings = settings.regulation
+        self._headway_s = settings.saturation.headway_min * MINUTE_S
+        self._book = book
+        self._state = state
+        self._words = Wording(network, book)
+
+    def review(self, parked: list[tuple[Run, Case, Wait | None]]) -> None:
+        """Advise on the trains whose time has nearly come: soonest first, then by deadline."""
+        notice_s = self._book.now_s + self._settings.lift_notice_min * MINUTE_S
+        due = []
+        for run, case, wait in parked:
+            leave_s = self._leave_s(run, wait)
+            if case.stage == "lift" and wait and self._put_back(case, wait, leave_s):
+                why = self._words.trouble(wait.place)
+                self._book.withdraw(case.key, self._words.lapsed(case, why))
+                case.stage = "parked"
+            if wait:
+                case.cause, case.place = wait.place.key, wait.place.name
+                case.notice_s = wait.place.notice_s
+            if case.stage == "parked" and leave_s <= notice_s:
+                due.append(
+                    (leave_s, run.facts.deadline_s or math.inf, case.since_s, run, case, wait)
+                )
+        for leave_s, _, _, run, case, wait in sorted(due, key=lambda lift: lift[:3]):
+            self._advise(run, case, wait, leave_s)
+        causes = {case.cause for case in self._state.cases.values() if case.stage != "released"}
+        self._state.lifts = {key: v for key, v in self._state.lifts.items() if key in causes}
+
+    def _leave_s(self, run: Run, wait: Wait | None) -> float:
+        if wait:
+            return timing.leave_s(wait, run.station, self._settings, long=True) or math.inf
+        return math.ceil(self._book.now_s / MINUTE_S + self._settings.lift_min) * MINUTE_S
+
+    def _put_back(self, case: Case, wait: Wait, leave_s: float) -> bool:
+        """Only a new notice takes back a lift."""
+        notice_s = self._book.now_s + self._settings.lift_notice_min * MINUTE_S
+        later = leave_s > notice_s + self._settings.revise_min * MINUTE_S
+        return later and wait.place.notice_s not in (None, case.notice_s)
+
+    def _advise(self, run: Run, case: Case, wait: Wait | None, leave_s: float) -> None:
+        order, last_s = self._state.lifts.get(case.cause, (0, -math.inf))
+        if wait is None:  # no queue spaces these trains out
+            leave_s = max(leave_s, last_s + self._headway_s)
+        self._state.lifts[case.cause] = (order + 1, leave_s)
+        case.stage, case.until_s = "lift", leave_s
+        self._book.advise(
+            case.key,
+            "lift",
+            self._words.lift(run, case, order + 1, wait),
+            train=case.train,
+            station=run.station,
+            until=moment(leave_s),
+            order=order + 1,
+        )

@@ -1,0 +1,37 @@
+"""What the regulator remembers between reviews."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct, field
+
+MeasureKind: TypeAlias = Literal["hold", "delay_forming", "set_aside", "detour"]
+# Advice stands for a measure and for a lift. The other stages have none.
+Stage: TypeAlias = MeasureKind | Literal["parked", "lift", "unplaced", "released"]
+
+
+class Case(Struct, kw_only=True):
+    """One train that is being regulated, or lately was."""
+
+    train: str
+    stage: Stage
+    cause: str  # the bottleneck's key
+    place: str  # the bottleneck, in words
+    notice_s: float | None  # when the restriction behind it was last given out
+    since_s: float  # when this stage began; for a hold, when the wait does
+    route: list[str] = []  # to the station where it waits, or round the bottleneck
+    until_s: float | None = None
+    on_track: bool = False  # it has been promised a spare track at the end of `route`
+
+    @property
+    def key(self) -> str:
+        """The key of its advice."""
+        return f"train/{self.train}"
+
+
+class RegulationState(Struct):
+    """Each entry goes with its run, its restriction or its time."""
+
+    cases: dict[int, Case] = field(default_factory=dict)  # by the run's serial
+    turns_s: dict[str, dict[int, float]] = field(default_factory=dict)  # by queue, then serial
+    detours_s: dict[str, list[float]] = field(default_factory=dict)  # starts, by the way taken
+    lifts: dict[str, tuple[int, float]] = field(default_factory=dict)  # by cause: order, time
