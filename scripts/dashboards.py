@@ -67,6 +67,10 @@ def per_flow(metric):
     return f"max by (origin, destination) (railmon_flow_{metric}{AREA})"
 
 
+def per_area(metric, by):
+    return f"sum by ({by}) (railmon_{metric}{AREA})"
+
+
 def per_second(metric, by=None, window="$__rate_interval"):
     total = f"sum by ({by})" if by else "sum"
     return f"{total} (rate(railmon_{metric}[{window}]))"
@@ -109,7 +113,7 @@ def dispatch():
         "Now": [
             figure("Directions over their limit", f"sum({over})", "short", (1, "red")),
             figure("Alerts firing", f"sum(railmon_alerts_firing{AREA})", "short", (1, "orange")),
-            figure("Advice standing", f"sum(railmon_advice_standing{AREA})"),
+            figure("Trains set aside", 'sum(railmon_trains{area=~"$area", status="set_aside"})'),
             figure(
                 "Age of the latest event",
                 "time() - max(railmon_last_event_timestamp_seconds)",
@@ -160,9 +164,11 @@ def dispatch():
                 },
             ),
         ],
-        "Alerts": [
-            graph("Firing", "short", {"{{kind}}": f"sum by (kind) (railmon_alerts_firing{AREA})"}),
+        "Alerts and trains": [
+            graph("Firing", "short", {"{{kind}}": per_area("alerts_firing", "kind")}),
             graph("Raised in the last hour", "short", {"{{area}}": fired}, (6, "orange")),
+            graph("Advice standing", "short", {"{{kind}}": per_area("advice_standing", "kind")}),
+            graph("Trains", "short", {"{{status}}": per_area("trains", "status")}),
         ],
     }
     return (

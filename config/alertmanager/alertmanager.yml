@@ -13,8 +13,6 @@ route:
       receiver: operators
       group_by: [alertname]
       group_wait: 30s
-    - matchers: [alertname = feed_silent]
-      receiver: operators
     # To give a dispatch centre its own receiver:
     # - matchers: [area = north]
     #   receiver: dispatchers-north

@@ -15,11 +15,19 @@ from prometheus_client.registry import Collector
 
 from railmon.model.advice import AdviceKind
 from railmon.model.alerts import AlertKind
-from railmon.model.snapshot import AreaView, FlowView, ForecastScore, SectionView, Snapshot
+from railmon.model.snapshot import (
+    AreaView,
+    FlowView,
+    ForecastScore,
+    SectionView,
+    Snapshot,
+    TrainStatus,
+)
 from railmon.model.times import MINUTE_S
 from railmon.streams.delivery.courier import DeliveryStats
 
 _KMH_IN_M_S = 1 / 3.6
+_TRAIN_STATUSES = get_args(TrainStatus)
 _ALERT_KINDS = get_args(AlertKind)
 _ADVICE_KINDS = tuple(kind for kind in get_args(AdviceKind) if kind != "withdrawn")
 
@@ -87,14 +95,18 @@ def _flow(name: str, text: str, read: Callable[[FlowView], float | None]) -> Dec
     return Declared(f"flow_{name}", text, ("area", "origin", "destination"), samples)
 
 
-def _by_kind(
-    name: str, text: str, kinds: tuple[str, ...], read: Callable[[AreaView], dict[str, int]]
+def _per_area(
+    name: str,
+    text: str,
+    label: str,
+    values: tuple[str, ...],
+    read: Callable[[AreaView], dict[str, int]],
 ) -> Declared[Snapshot]:
     def samples(snapshot: Snapshot) -> Samples:
         # Starting each counter at zero lets rate() see its first increase.
-        return (((a.id, kind), read(a).get(kind, 0)) for a in snapshot.areas for kind in kinds)
+        return (((a.id, value), read(a).get(value, 0)) for a in snapshot.areas for value in values)
 
-    return Declared(name, text, ("area", "kind"), samples)
+    return Declared(name, text, ("area", label), samples)
 
 
 def _score(name: str, text: str, read: Callable[[ForecastScore], float]) -> Declared[Snapshot]:
@@ -164,20 +176,25 @@ RAILWAY_METRICS: list[Declared[Snapshot]] = [
     _flow("expected_cars", "Cars expected in that window.", lambda f: f.expected_cars),
     _flow("low_cars", "The bottom of the expected band.", lambda f: f.low_cars),
     _flow("high_cars", "The top of the expected band.", lambda f: f.high_cars),
+    _per_area("trains", "Trains being tracked.", "status", _TRAIN_STATUSES, lambda a: a.trains),
     Declared(
         "alerts_firing",
         "Alerts that are firing, shelved ones included.",
         ("area", "kind"),
         lambda s: _tally(s, _ALERT_KINDS, ((a.alert.area, a.alert.kind) for a in s.alerts)),
     ),
-    _by_kind("alerts_fired_total", "Alerts raised.", _ALERT_KINDS, lambda a: a.alerts_fired),
+    _per_area(
+        "alerts_fired_total", "Alerts raised.", "kind", _ALERT_KINDS, lambda a: a.alerts_fired
+    ),
     Declared(
         "advice_standing",
         "Pieces of advice that stand.",
         ("area", "kind"),
         lambda s: _tally(s, _ADVICE_KINDS, ((a.advice.area, a.advice.kind) for a in s.advice)),
     ),
-    _by_kind("advice_given_total", "Advice given.", _ADVICE_KINDS, lambda a: a.advice_given),
+    _per_area(
+        "advice_given_total", "Advice given.", "kind", _ADVICE_KINDS, lambda a: a.advice_given
+    ),
     _score("forecasts_scored_total", "Forecasts scored on arrival.", lambda s: s.forecasts),
     _score("forecast_error_seconds_total", "Their absolute errors, summed.", lambda s: s.error_s),
     _score(

@@ -1,0 +1,152 @@
+"""One replay with its outputs, as `railmon replay` and `railmon demo` both run it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
+from datetime import datetime
+from pathlib import Path
+
+from msgspec import Struct
+
+from railmon.agents.monitor import Monitor
+from railmon.cli.rejections import Rejections
+from railmon.cli.terminal import Terminal
+from railmon.cli.timeline import JsonLines, Timeline
+from railmon.model.errors import InputError
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Record, Snapshot
+from railmon.model.times import MINUTE_S
+from railmon.streams.files.atomic import write_atomically
+from railmon.streams.files.options import ReadOptions
+from railmon.streams.logs import read_logs
+from railmon.streams.replay.runner import Replay, Viewer
+from railmon.streams.replay.state import Bookmark, load_state, save_state
+
+
+class ReplayJob(Struct, kw_only=True):
+    """The fields are the command's options."""
+
+    logs: Sequence[str]
+    network: Network
+    settings: Settings
+    read_options: ReadOptions | None = None
+    as_json: bool = False
+    snapshot_every: int | None = None
+    until: datetime | None = None
+    strict: bool = False
+    notify: bool = False
+    learned: bytes | None = None
+    resume: Path | None = None
+    save_state: Path | None = None
+    rejects: Path | None = None
+    metrics: Path | None = None
+    report: Path | None = None
+
+
+class _Notifying:
+    """Passes a replay's alerts on. Its snapshots say which of them dispatchers had shelved."""
+
+    def __init__(self, settings: Settings) -> None:
+        from railmon.streams.delivery.notifier import Notifier
+
+        self.notifier = Notifier(settings)
+        if not self.notifier.enabled:
+            raise InputError("--notify needs a receiver: give --alertmanager or --webhook")
+        self.wants_snapshot_every_s = settings.forecast.step_min * MINUTE_S
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        self.notifier.submit(records)
+
+    def add_snapshot(self, snapshot: Snapshot) -> None:
+        self.notifier.sync(snapshot.alerts, snapshot.advice)
+
+
+def run_replay(job: ReplayJob) -> None:
+    _prepare_outputs(job)
+    monitor, bookmarks = _start_monitor(job)
+    terminal = Terminal()
+    output = (
+        JsonLines(terminal, job.snapshot_every)
+        if job.as_json
+        else Timeline(terminal, job.snapshot_every, job.network)
+    )
+    viewers: list[Viewer] = [output]
+    with ExitStack() as stack:
+        stack.callback(terminal.clear)
+        if job.report:
+            from railmon.web.report import ReportBuilder
+
+            viewers.append(report := ReportBuilder(job.network, job.settings))
+        if job.notify:
+            viewers.append(notifying := _Notifying(job.settings))
+            stack.enter_context(closing(notifying.notifier))
+        kept = stack.enter_context(job.rejects.open("wb")) if job.rejects else None
+        rejections = Rejections(job.network, terminal, kept, job.strict)
+        replay = Replay(monitor, viewers, rejections.add, job.until, bookmarks)
+        for share in replay.read(read_logs(job.logs, job.network, job.settings, job.read_options)):
+            terminal.progress(_progress_text(share, replay.events, monitor.clock, job.network))
+        final = replay.finish()
+        rejections.sum_up()
+        output.finish(final)
+    if job.save_state:
+        save_state(replay.state(), job.save_state)
+    if job.metrics:
+        _write_metrics(final, job.metrics)
+    if job.report:
+        report.add_snapshot(final)
+        report.write(job.report)
+        terminal.warn(f"Wrote the report to {job.report}")
+    if replay.unreadable and final.time is None:
+        raise InputError("no line is an event; check the files, or give --format")
+
+
+def _prepare_outputs(job: ReplayJob) -> None:
+    """Find out now, and not after a long run, that a file cannot be written."""
+    taken = {Path(log).resolve(): "a log" for log in job.logs if log != "-"}
+    if job.resume and job.resume.resolve() != (job.save_state and job.save_state.resolve()):
+        taken[job.resume.resolve()] = "the state to resume"
+    outputs = {
+        "--save-state": job.save_state,
+        "--rejects": job.rejects,
+        "--metrics": job.metrics,
+        "--report": job.report,
+    }
+    for flag, path in outputs.items():
+        if path is None or (path.exists() and not path.is_file()):
+            continue
+        if path.resolve() in taken:
+            raise InputError(f"{path}: {flag} would overwrite {taken[path.resolve()]}")
+        taken[path.resolve()] = f"the file of {flag}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path}: the folder cannot be written to")
+
+
+def _start_monitor(job: ReplayJob) -> tuple[Monitor, list[Bookmark]]:
+    if job.resume is None:
+        monitor = Monitor(job.network, job.settings)
+        if job.learned:
+            monitor.learn_from(job.learned)
+        return monitor, []
+    if job.learned:
+        raise InputError("--resume already brings what was learned; leave out --learned")
+    state = load_state(job.resume)
+    return Monitor(job.network, job.settings, state.monitor), state.bookmarks
+
+
+def _progress_text(
+    share: float | None, events: int, clock: datetime | None, network: Network
+) -> str:
+    done = "" if share is None else f"{share:4.0%}  "
+    if clock is None or not events:
+        return f"{done}reading the logs"
+    return f"{done}{events:,} events, at {clock.astimezone(network.timezone):%Y-%m-%d %H:%M}"
+
+
+def _write_metrics(snapshot: Snapshot, path: Path) -> None:
+    from prometheus_client import generate_latest
+
+    from railmon.web.metrics import make_registry
+
+    write_atomically(path, generate_latest(make_registry(lambda: snapshot)))
