@@ -47,7 +47,10 @@ class KafkaSettings(Group, frozen=True):
         Amount, about("How long a new event waits for earlier ones on idle partitions.")
     ] = 50
     gap_wait_s: Annotated[
-        Positive, about("How long to wait for a missing record of a `railmon publish` run.")
+        Positive,
+        about(
+            "The wait for a record missing from a `publish` run, or for a leap in time to be confirmed."
+        ),
     ] = 10
     checkpoint_s: Annotated[
         Positive, about("The longest that changed state goes without a checkpoint.")

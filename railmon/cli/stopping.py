@@ -1,0 +1,24 @@
+"""How a command that runs until it is interrupted comes to a clean stop."""
+
+import asyncio
+import signal
+from collections.abc import Coroutine
+from typing import Any
+
+
+async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """Run `work`. The first SIGTERM or SIGINT cancels it and lets it clean up; a second kills."""
+    loop, task = asyncio.get_running_loop(), asyncio.create_task(work)
+    signals = (signal.SIGTERM, signal.SIGINT)
+
+    def stop() -> None:
+        for number in signals:
+            loop.remove_signal_handler(number)
+            signal.signal(number, signal.SIG_DFL)
+        task.cancel()
+
+    for number in signals:
+        loop.add_signal_handler(number, stop)
+    await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()

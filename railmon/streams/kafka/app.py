@@ -1,0 +1,164 @@
+"""The Faust app. Faust shares out the slots, and restores their checkpoints from the changelog.
+
+Its agents are not used: they cost far more per record than the engine does per event. A service
+runs one job for each slot, and the jobs fetch in bulk.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+import faust
+from mode import Service
+
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.clients import POLL_S, REQUEST_TIMEOUT_S
+from railmon.streams.kafka.job import Job
+from railmon.streams.kafka.topics import CHECKPOINT_TABLE, Topics
+
+_HEARTBEAT_S = 1.0
+_FINISH_S = 8.0
+_log = logging.getLogger(__name__)
+
+
+def make_app(broker: Broker, data_folder: str) -> faust.App:
+    """An app with no web server, whose topics are already there."""
+    settings = broker.settings
+    credentials: Any = faust.SSLCredentials(broker.tls) if broker.tls else None
+    if settings.username:
+        credentials = faust.SASLCredentials(
+            username=settings.username,
+            password=broker.password,
+            mechanism=settings.sasl_mechanism,
+            ssl_context=broker.tls,
+        )
+    return faust.App(
+        Topics(settings.prefix).group,
+        broker=[f"kafka://{address}" for address in broker.addresses],
+        broker_credentials=credentials,
+        broker_client_id="railmon",
+        broker_session_timeout=settings.session_s,
+        broker_heartbeat_interval=_HEARTBEAT_S,
+        broker_request_timeout=settings.session_s + REQUEST_TIMEOUT_S,
+        broker_rebalance_timeout=settings.session_s + REQUEST_TIMEOUT_S / 2,
+        consumer_max_fetch_size=2**24,
+        consumer_metadata_max_age_ms=30_000,
+        producer_request_timeout=REQUEST_TIMEOUT_S,
+        producer_max_batch_size=2**18,
+        datadir=data_folder,
+        table_standby_replicas=0,
+        stream_wait_empty=False,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,
+    )
+
+
+class Slots(Service):
+    """Keeps a job running for each slot that Faust has given to this worker.
+
+    `make_job` gets a slot and the table's rows. A slot that stays through a rebalance works on.
+    """
+
+    mundane_level = "debug"
+
+    def __init__(
+        self, app: faust.App, make_job: Callable[[int, dict[bytes, bytes | None]], Job | None]
+    ) -> None:
+        super().__init__()
+        self._app, self._make_job = app, make_job
+        self.jobs: dict[int, Job] = {}
+        self._running: dict[int, asyncio.Task[None]] = {}
+        self.failure: BaseException | None = None
+        self._awake_s = self._steady_s = monotonic()
+        self._doubt_until_s: float | None = None
+        self._recovered = False
+        self._table = app.Table(
+            CHECKPOINT_TABLE,
+            key_type=bytes,
+            value_type=bytes,
+            recovery_buffer_size=16,
+            on_changelog_event=self._on_progress,
+            on_recover=self._on_recovered,
+        )
+        app.on_partitions_assigned.connect(self._on_assigned)
+        app.service(self)  # type: ignore[arg-type]
+
+    @property
+    def steady(self) -> bool:
+        """Whether the worker has joined the group, and no rebalance is going on."""
+        return self._recovered and not self._app.rebalancing
+
+    def unsteady_s(self) -> float:
+        """For how long it has been neither steady nor recovering rows. Call it often."""
+        if self.steady:
+            self._steady_s = monotonic()
+        return monotonic() - self._steady_s
+
+    async def settled(self) -> None:
+        """After a pause longer than the session, wait to learn which slots are still ours.
+
+        This only spares repeated output. The ledger is what keeps a stale job harmless.
+        """
+        self._notice_pause()
+        while self._doubt_until_s is not None:
+            if monotonic() >= self._doubt_until_s and self.steady:
+                self._doubt_until_s = None
+            else:
+                await asyncio.sleep(POLL_S / 5)
+
+    async def finish(self) -> None:
+        """Let every job send its outputs and take a last checkpoint, if the broker allows."""
+        self._recovered = False
+        for job in self.jobs.values():
+            job.stopping = True
+        if self._running:
+            await asyncio.wait(self._running.values(), timeout=_FINISH_S)
+        self.drop_jobs()
+
+    def drop_jobs(self, keep: frozenset[int] = frozenset()) -> None:
+        for slot in self.jobs.keys() - keep:
+            _log.info("%s leaves this worker", self.jobs.pop(slot))
+            self._running.pop(slot).cancel()
+
+    @Service.task
+    async def _stay_awake(self) -> None:
+        self._awake_s = monotonic()
+        while not self.should_stop:
+            self._notice_pause()
+            await asyncio.sleep(POLL_S)
+
+    def _notice_pause(self) -> None:
+        now_s = monotonic()
+        if now_s - self._awake_s > self._app.conf.broker_session_timeout - _HEARTBEAT_S:
+            self._doubt_until_s = now_s + 2 * _HEARTBEAT_S
+        self._awake_s = now_s
+
+    async def _on_assigned(self, _app: Any, assigned: Any, **_: Any) -> None:
+        self._recovered = False
+        self.drop_jobs(keep=frozenset(partition for _, partition in assigned))
+
+    async def _on_progress(self, _event: Any) -> None:
+        self._steady_s = monotonic()
+
+    async def _on_recovered(self) -> None:
+        recovery = self._app.tables.recovery  # type: ignore[attr-defined]
+        if recovery.signal_recovery_start.is_set():
+            return  # the slots have changed again, and the table does not hold the new ones yet
+        self._recovered, self._awake_s = True, monotonic()
+        rows = dict(self._table.data.items())
+        try:
+            for slot in sorted({partition for _, partition in recovery.active_tps}):
+                if slot not in self.jobs and (job := self._make_job(slot, rows)):
+                    self.jobs[slot] = job
+                    self._running[slot] = asyncio.create_task(self._run(job))
+        except Exception as error:
+            self.failure = error  # Faust would swallow it
+
+    async def _run(self, job: Job) -> None:
+        try:
+            await job.run()
+        except Exception as error:
+            self.failure = error

@@ -1,0 +1,157 @@
+"""Turns the input topics into ledger entries: fetched, decoded, merged, guarded, and with ticks."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from copy import copy
+from datetime import datetime
+
+from msgspec import msgpack
+
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.times import MINUTE_S, moment
+from railmon.streams.decode import EventDecoder
+from railmon.streams.guard import Admitted, ClockGuard
+from railmon.streams.kafka.blocks import decode_blocks
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.clients import POLL_S, consuming
+from railmon.streams.kafka.inputs import CONSUMER_OPTIONS, Inputs
+from railmon.streams.kafka.ledger import Cursor, Entry
+from railmon.streams.kafka.merge import Merge, Source
+from railmon.streams.kafka.order import Order
+from railmon.streams.kafka.outputs import DeadLetter, dead_letter
+from railmon.streams.kafka.topics import Topics
+
+_ENTRY_EVENTS = 10_000
+_HELD_EVENTS = 60_000  # fetched ahead, over all partitions
+_ENTRY_GAP_S = 0.03  # on a live feed, so that events share the fixed cost of an entry
+_PULSE_EVENTS = 100
+_TICK_ORIGIN = ("", -1, -1)
+_log = logging.getLogger(__name__)
+
+
+class Intake:
+    """Each entry follows on from the one before, so after one is lost, open a new intake."""
+
+    def __init__(
+        self, inputs: Inputs, network: Network | None, settings: Settings, cursor: Cursor
+    ) -> None:
+        self._inputs, self._settings, self._cursor = inputs, settings, cursor
+        self._decoder = EventDecoder(network, settings)
+        self._merge = Merge(cursor.places, cursor.runs, settings.kafka.merge_wait_ms / 1000)
+        self._guard = ClockGuard(settings, cursor.guard or None)
+        self._entry_s = time.monotonic()
+        self._missing: dict[Order, float] = {}  # how long each has been waited for
+        self._asked_s = 0.0
+
+    def partitions_changed(self) -> bool:
+        return self._inputs.changed()
+
+    def lag(self) -> dict[Source, int]:
+        """Records not yet in an entry."""
+        places = self._cursor.places
+        return {source: max(0, end - places[source].offset) for source, end in self._inputs.ends()}
+
+    @property
+    def caught_up(self) -> bool:
+        return self._merge.empty and not self._inputs.behind()
+
+    async def next_entry(self, clock: datetime | None) -> Entry | None:
+        """The next entry, or None after a short wait. `clock` is the engine's."""
+        await self._fetch()
+        if self._inputs.changed():
+            return None
+        merged = self._merge.take(time.monotonic(), self._inputs.behind(), _ENTRY_EVENTS)
+        if merged.events or merged.dead_letters:
+            wall_s = time.time()
+            self._cursor.pulse.hear(merged.events[-_PULSE_EVENTS:], wall_s, self._settings)
+            admitted = self._guard.admit(merged.events, merged.origins, moment(wall_s))
+            return self._entry(admitted, merged.dead_letters)
+        await self._wait_for_missing()
+        if not self.caught_up:
+            return None
+        quiet = time.monotonic() - self._entry_s >= self._settings.kafka.gap_wait_s
+        return (self.settle_held() if quiet else None) or await self._tick(clock)
+
+    async def _fetch(self) -> None:
+        merge, behind = self._merge, self._inputs.behind()
+        if not behind:
+            await asyncio.sleep(self._entry_s + _ENTRY_GAP_S - time.monotonic())
+        share = _HELD_EVENTS / len(merge.held)
+        hungry = [source for source, held in merge.held.items() if held < share]
+        ripe_s = merge.ripe_s(behind)
+        wait_s = POLL_S if ripe_s is None else min(POLL_S, max(0, ripe_s - time.monotonic()))
+        # Let the consumer take in what has come, and ask for more, before the long work.
+        await asyncio.sleep(0 if hungry else wait_s)
+        for records in await self._inputs.fetch(hungry, wait_s) if hungry else ():
+            source = records[0].topic, records[0].partition
+            for block in decode_blocks(records, self._decoder, time.monotonic()):
+                merge.add(source, block)
+
+    async def _wait_for_missing(self) -> None:
+        """Only time in which the broker answers is counted, so an outage gives up on nothing."""
+        self._missing = {order: self._missing.get(order, 0.0) for order in self._merge.missing()}
+        if not self._missing or time.monotonic() - self._asked_s < POLL_S:
+            return
+        await self._inputs.ask_ends()
+        self._asked_s = time.monotonic()
+        if self._merge.starved(self._inputs.behind()):
+            return
+        for order in self._missing:
+            self._missing[order] += POLL_S
+            if self._missing[order] > self._settings.kafka.gap_wait_s:
+                _log.warning("record %d of publish run %s never came", order.number, order.run)
+                self._merge.give_up(order.run)
+
+    def settle_held(self) -> Entry | None:
+        """Decide on events that leap ahead and have no followers, as the end of a log would.
+
+        One that is ahead of the wall clock too stays held: it would stop the clock until its date.
+        """
+        if not self._guard.holding:
+            return None
+        guard = ClockGuard(self._settings, self._guard.save())
+        admitted = guard.flush()
+        latest = moment(time.time() + self._settings.inputs.ahead_min * MINUTE_S)
+        if any(event.time > latest for event in admitted.events):
+            return None
+        self._guard = guard
+        return self._entry(admitted, [])
+
+    async def _tick(self, clock: datetime | None) -> Entry | None:
+        pulse = copy(self._cursor.pulse)
+        tick = pulse.tick(clock, time.time(), self._settings)
+        if tick is None:
+            return None
+        # Silence proves nothing while the broker is away, or holds records yet to be fetched.
+        await self._inputs.ask_ends()
+        if not self.caught_up:
+            return None
+        self._cursor.pulse = pulse
+        return self._entry(self._guard.admit([tick], [_TICK_ORIGIN]), [])
+
+    def _entry(self, admitted: Admitted, dead_letters: list[DeadLetter]) -> Entry:
+        for refused, origin in zip(admitted.rejected, admitted.rejected_tags, strict=True):
+            dead_letters.append(dead_letter(origin, refused.cause, refused.text, refused.fault))
+        faults = Counter(letter.fault for letter in dead_letters if letter.fault)
+        if self._inputs.lost:
+            faults["expired_record"], self._inputs.lost = self._inputs.lost, 0
+        self._cursor.guard = self._guard.save()
+        self._entry_s = time.monotonic()
+        cursor = msgpack.encode(self._cursor)
+        return Entry(admitted.events, admitted.tags, dead_letters, dict(faults), cursor)
+
+
+@asynccontextmanager
+async def taking_in(
+    broker: Broker, network: Network | None, settings: Settings, cursor: Cursor
+) -> AsyncIterator[Intake]:
+    """An intake that starts at `cursor`. A partition that is new to it is read from its start."""
+    async with consuming(broker, **CONSUMER_OPTIONS) as consumer:
+        inputs = Inputs(consumer, Topics(settings.kafka.prefix).inputs)
+        await inputs.open(cursor.places)
+        yield Intake(inputs, network, settings, cursor)

@@ -1,0 +1,173 @@
+"""What the routing step and an area do alike: restore, send outputs, forecast and checkpoint."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic, thread_time
+
+from aiokafka.errors import KafkaError
+from faust.exceptions import ProducerSendError
+from msgspec import Struct
+
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Record, Snapshot
+from railmon.streams.delivery.notifier import Notifier
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
+from railmon.streams.kafka.clients import Outgoing, Send
+from railmon.streams.kafka.forecasts import paginate
+from railmon.streams.kafka.outputs import DeadLetter, outgoing
+from railmon.streams.kafka.topics import Topics
+
+BROKER_ERRORS = (KafkaError, ProducerSendError, ConnectionError, TimeoutError)
+_CHORE_SHARE = 0.05  # of a worker's time: for forecasts, and again for checkpoints
+_MARK_S = 1.0
+_RETRY_S = 1.0
+_log = logging.getLogger(__name__)
+
+
+class Site(Struct, kw_only=True):
+    """What the jobs of one worker share."""
+
+    network: Network
+    setup: str  # a digest of all that outputs depend on besides the events
+    settings: Settings
+    broker: Broker
+    topics: Topics
+    slots: dict[str, int]  # by area
+    learned: bytes | None
+    notifier: Notifier
+    send: Send
+    settled: Callable[[], Awaitable[None]]  # waits while the worker may have lost its slots
+    count_dead_letters: Callable[[int], None]
+
+
+class Job(ABC):
+    """Runs one slot. It stays right even if another worker runs the same slot at the same time.
+
+    `position` is the last ledger entry applied, and `offset` is where its source resumes.
+    """
+
+    def __init__(self, site: Site, area: str, checkpoints: Checkpoints) -> None:
+        self.site, self.area, self.checkpoints = site, area, checkpoints
+        self.position, self.offset = -1, 0
+        self.lag: dict[tuple[str, int], int] = {}
+        self.stopping = False
+        self._working = False
+        self._summary: tuple[int, Snapshot] | None = None
+        self._pages: tuple[int, list[bytes]] | None = None
+        self._work_s = self._checkpoint_cost_s = self._forecast_cost_s = 0.0
+        self._checkpointed_s = self._marked_s = monotonic()
+        self._forecast_s = -float("inf")
+
+    @abstractmethod
+    def _restore(self, checkpoint: Checkpoint | None) -> None:
+        """Make the stage, from a checkpoint or from nothing."""
+
+    @abstractmethod
+    def _save(self) -> Checkpoint: ...
+
+    @abstractmethod
+    def _snapshot(self, trains: bool) -> Snapshot: ...
+
+    @abstractmethod
+    async def _work(self) -> None:
+        """Process the source until `stopping`, calling `_emit` and then `_keep_up` as it goes."""
+
+    @property
+    def current(self) -> bool:
+        """Whether the state has got back to where the slot's outputs have reached."""
+        return self._working and self.position >= self.checkpoints.sent
+
+    def summary(self) -> Snapshot:
+        """The snapshot without its trains."""
+        if self._summary is None or self._summary[0] != self.position:
+            self._summary = self.position, self._snapshot(trains=False)
+        return self._summary[1]
+
+    async def run(self) -> None:
+        """Work until `stopping`. After trouble with the broker, start again from the checkpoint."""
+        while not self.stopping:
+            try:
+                await self._start()
+                await self._work()
+                await self._checkpoint()
+            except BROKER_ERRORS as error:
+                self._working = False
+                _log.warning("%s lost the broker (%r); retrying", self, error)
+                await asyncio.sleep(_RETRY_S)
+
+    def __str__(self) -> str:
+        return f"area {self.area}" if self.area else "the routing step"
+
+    async def _start(self) -> None:
+        latest = self.checkpoints.latest
+        self.position, self.offset = (latest.position, latest.offset) if latest else (-1, 0)
+        self._restore(latest)
+        if latest is None:
+            # What --learned gave must reach whichever worker runs this slot next.
+            await self._checkpoint()
+        _log.info("%s starts after ledger position %d", self, self.position)
+
+    @contextmanager
+    def _counting_work(self) -> Iterator[None]:
+        """Around work that a restart would have to do again."""
+        began_s = thread_time()
+        yield
+        self._work_s += thread_time() - began_s
+
+    async def _emit(
+        self,
+        records: Sequence[Record],
+        dead_letters: Sequence[DeadLetter] = (),
+        routed: Sequence[Outgoing] = (),
+    ) -> None:
+        """Send the new outputs up to `position`, and return once Kafka has them."""
+        site = self.site
+        if self.position <= self.checkpoints.sent:
+            return
+        await site.settled()
+        site.notifier.submit(records)
+        public = [outgoing(output, site.topics) for output in (*records, *dead_letters)]
+        await site.send([*routed, *public])
+        site.count_dead_letters(len(dead_letters))
+        if public or monotonic() - self._marked_s >= _MARK_S:
+            await self.checkpoints.mark_sent(self.position)
+            self._marked_s = monotonic()
+
+    async def _keep_up(self) -> None:
+        """Do the chores that are due. The state must be at the end of an entry."""
+        self._working = True
+        kafka, slots = self.site.settings.kafka, len(self.site.network.areas) + 1
+        worth_s = max(kafka.checkpoint_work_s / slots, self._checkpoint_cost_s / _CHORE_SHARE)
+        if self._work_s >= worth_s or monotonic() - self._checkpointed_s >= kafka.checkpoint_s:
+            await self._checkpoint()
+        wait_s = kafka.forecast_repeat_s
+        if not any(self.lag.values()) and (not self._pages or self._pages[0] != self.position):
+            affordable_s = self._forecast_cost_s * slots / _CHORE_SHARE
+            wait_s = min(wait_s, max(kafka.forecast_s, affordable_s))
+        if self.current and monotonic() - self._forecast_s >= wait_s:
+            await self._forecast()
+
+    async def _checkpoint(self) -> None:
+        latest = self.checkpoints.latest
+        if latest is None or (latest.position, latest.offset) != (self.position, self.offset):
+            began_s = thread_time()
+            checkpoint = self._save()
+            self._checkpoint_cost_s = thread_time() - began_s
+            await self.checkpoints.save(checkpoint)
+        self._work_s, self._checkpointed_s = 0.0, monotonic()
+
+    async def _forecast(self) -> None:
+        if not self._pages or self._pages[0] != self.position:
+            began_s = thread_time()
+            area_ids = [] if self.area else self.site.network.areas
+            pages = paginate(self._snapshot(trains=True), self.area, self.position, area_ids)
+            self._pages = self.position, pages
+            self._forecast_cost_s = thread_time() - began_s
+        topic = self.site.topics.forecasts
+        await self.site.send([Outgoing(topic, page, self.area) for page in self._pages[1]])
+        self._forecast_s = monotonic()

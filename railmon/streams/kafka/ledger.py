@@ -1,0 +1,91 @@
+"""The ledger: one partition that fixes, for good, the order in which events reach the engine.
+
+An entry names the offset at which it is meant to land, which is the end of the ledger as its
+writer knew it. One that lands anywhere else is void. So of two rival writers the log itself picks
+one, and a writer that has missed an entry cannot add to the ledger until it has read it.
+"""
+
+from collections.abc import AsyncIterator
+
+from msgspec import Struct, field, msgpack
+
+from railmon.model.events import Event
+from railmon.streams.decode import decode_clean, encode_events
+from railmon.streams.kafka.clients import Outgoing, PartitionReader, Send
+from railmon.streams.kafka.merge import Origin, Place, Source
+from railmon.streams.kafka.outputs import DeadLetter
+from railmon.streams.kafka.parts import Joiner, Part, Versioned, cut, unpack
+from railmon.streams.ticks import Pulse
+
+
+class Cursor(Struct):
+    """All that another worker needs to carry on merging the inputs."""
+
+    places: dict[Source, Place] = field(default_factory=dict)
+    runs: dict[str, int] = field(default_factory=dict)
+    pulse: Pulse = field(default_factory=Pulse)
+    guard: bytes = b""
+
+
+class Entry(Struct):
+    """Events for the engine, each with its origin, and the cursor after them."""
+
+    events: list[Event]
+    origins: list[Origin]
+    dead_letters: list[DeadLetter]
+    faults: dict[str, int]
+    cursor: bytes
+
+
+class _Stored(Versioned):
+    events: bytes  # JSON, which keeps each time's offset from UTC
+    rest: Entry
+
+
+def read_cursor(saved: bytes) -> Cursor:
+    return msgpack.decode(saved, type=Cursor) if saved else Cursor()
+
+
+def entry_records(entry: Entry, offset: int) -> list[bytes]:
+    """The records of an entry that is meant to land at `offset`."""
+    rest = Entry([], entry.origins, entry.dead_letters, entry.faults, entry.cursor)
+    stored = _Stored(encode_events(entry.events), rest)
+    return [msgpack.encode(part) for part in cut(stored, offset)]
+
+
+async def append(entry: Entry, offset: int, topic: str, send: Send) -> int | None:
+    """Write an entry at `offset`, and return the offset after it.
+
+    None means that something else got there first: read the ledger to learn what it now holds.
+    """
+    records = [Outgoing(topic, value, partition=0) for value in entry_records(entry, offset)]
+    end = offset + len(records)
+    return end if await send(records) == list(range(offset, end)) else None
+
+
+class EntryJoiner:
+    """Picks the valid entries out of the ledger's records."""
+
+    def __init__(self) -> None:
+        self._joiner = Joiner()
+
+    def add(self, offset: int, value: bytes) -> tuple[int, Entry] | None:
+        """The entry that this record completes, if any, and its position."""
+        part = unpack(value, Part)
+        payload = self._joiner.add(part) if part.position + part.index == offset else None
+        if payload is None:
+            return None
+        stored = unpack(payload, _Stored)
+        stored.rest.events = decode_clean(stored.events)
+        return part.position, stored.rest
+
+
+async def read_entries(
+    reader: PartitionReader, follow: bool = False
+) -> AsyncIterator[tuple[int, int, Entry]]:
+    """Each entry's position, the offset after it, and the entry, up to the ledger's end."""
+    joiner = EntryJoiner()
+    while follow or reader.lag:
+        for record in await reader.read():
+            if found := joiner.add(record.offset, record.value):
+                yield found[0], record.offset + 1, found[1]
