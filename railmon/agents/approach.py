@@ -15,7 +15,7 @@ from railmon.model.words import counted, listed
 
 
 class Overload(NamedTuple):
-    """The first spell in which a lane's expected load is over its limit. Times are epoch seconds."""
+    """The first spell in which a lane's expected load is over its limit, in epoch seconds."""
 
     lane: Lane
     start_s: float
@@ -89,9 +89,7 @@ class Approach:
             if lane is None:
                 book.resolve(key, "The section is no longer in the network.")
             elif book.firing(saturated_key(lane)):
-                book.resolve(
-                    key, f"The warning for {lane.name} gives way to its over-saturation alert."
-                )
+                book.resolve(key, f"Section {lane.name} is now over-saturated: see that alert.")
             elif key in expected or self._chance(projection, lane) >= self._settings.clear_chance:
                 book.sustain(key)
             else:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from railmon.agents.approach import Approach
 from railmon.agents.atlas import Atlas
 from railmon.agents.book import Book, BookState
-from railmon.agents.flows.agent import FlowAgent, FlowsState
+from railmon.agents.flows.agent import FlowAgent
+from railmon.agents.flows.state import FlowsState
 from railmon.agents.forecast.forecaster import Forecaster, ForecasterState
 from railmon.agents.messages import RunFacts, copy_facts
 from railmon.agents.outlook import Outlook
@@ -236,6 +237,7 @@ class Area:
             alerts=book.active_alerts(now_s),
             advice=book.active_advice(),
             areas=[totals],
+            faults={name: count for name, count in self._flows.faults().items() if count},
         )
         book.now_s = called_s
         return snapshot

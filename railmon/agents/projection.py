@@ -124,7 +124,7 @@ class Projection:
     def rows(self, lane: Lane) -> Ints:
         """The lane's passages, soonest entry first."""
         rows = (self.lanes == lane.index).nonzero()[0]
-        return rows[self.entry_s[rows].argsort(kind="stable")]
+        return rows.take(self.entry_s[rows].argsort(kind="stable"))
 
     def expected(self, lane: Lane, rows: Ints, marks_s: Sequence[float]) -> LoadCurves:
         """The load if every train keeps to its forecast, with a step at each mark."""

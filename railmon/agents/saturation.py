@@ -146,8 +146,8 @@ class Saturation:
             signs = f" Trains enter every {entering:.0f} min and leave every {leaving:.0f} min."
         return (
             f"Section {lane.name} is over-saturated at {when}: {counted(trains, 'train')}, limit "
-            f"{lane.limit}.{signs} Hold freight trains at {entries} until {trains - lane.limit + 1} "
-            "have left it."
+            f"{lane.limit}.{signs} Hold freight trains at {entries} until "
+            f"{trains - lane.limit + 1} have left it."
         )
 
     def _name(self, way: int) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from railmon.model.fields import (
     Longitude,
     Positive,
     PositiveCount,
+    TimeOfDay,
 )
 
 NETWORK_VERSION = 1
@@ -77,7 +78,7 @@ class Flow(Row, frozen=True):
     destination: Id
     cars_per_day: Amount | None = None
     cars_per_train: Positive | None = None
-    ready_times: tuple[str, ...] = ()  # local HH:MM at which groups are planned to be ready
+    ready_times: tuple[TimeOfDay, ...] = ()  # local times at which groups are planned to be ready
 
 
 class NetworkTables(Struct, kw_only=True):

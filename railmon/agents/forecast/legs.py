@@ -71,4 +71,5 @@ class Legs:
 
     def expected_s(self) -> Floats:
         """How long each leg is expected to take, with no waiting for a planned departure."""
-        return np.maximum(self.nominal_s + self.excess * self.scale_s, 0.0)
+        took_s: Floats = np.maximum(self.nominal_s + self.excess * self.scale_s, 0.0)
+        return took_s

@@ -8,6 +8,7 @@ from railmon.agents.atlas import Floats
 from railmon.agents.forecast.habits import Habits
 from railmon.agents.forecast.hindrances import Hindrances
 from railmon.agents.forecast.legs import Legs
+from railmon.agents.messages import RunFacts
 from railmon.agents.run import Run
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 
@@ -23,6 +24,15 @@ _STALE_ESTIMATE_S = 5 * MINUTE_S
 def spread_s(ahead_s: Floats) -> Floats:
     """Half the 80% interval of a forecast this far ahead, before any learned widening."""
     return MINUTE_S + 0.9 * np.maximum(ahead_s, 0.0) ** 0.75
+
+
+def _belied(facts: RunFacts, estimates_s: list[float]) -> bool:
+    """Whether the latest report that was estimated is far from its estimate."""
+    for point in range(facts.point, -1, -1):
+        gap_s = abs(facts.times_s[point] - estimates_s[point])
+        if gap_s >= 0:  # both are known
+            return gap_s > _STALE_ESTIMATE_S
+    return False
 
 
 class Timetable:
@@ -107,7 +117,7 @@ class Timetable:
     def _blend_estimates(self, runs: Sequence[Run], weight: float) -> None:
         """Draw the times towards the operator's, where it has given some that still hold."""
         for i, run in enumerate(runs):
-            if run.facts.estimates_s is None:
+            if run.facts.estimates_s is None or _belied(run.facts, run.facts.estimates_s):
                 continue
             first, start, size = (
                 int(a[i]) for a in (self.legs.firsts, self.legs.starts, self.legs.sizes)
@@ -115,8 +125,6 @@ class Timetable:
             own_s = self.ahead_s[first : first + size]
             gaps_s = np.array(run.facts.estimates_s[start : start + size]) - self._now_s - own_s
             if run.facts.point >= 0:
-                if abs(gaps_s[0]) > _STALE_ESTIMATE_S:
-                    continue
                 gaps_s[0] = 0.0
             given = (~np.isnan(gaps_s)).nonzero()[0]
             if len(given):

@@ -56,13 +56,17 @@ class Reports:
         if ended and (train is None or train.facts.point < 0):
             if self._trails(ended, report, station, time_s):
                 return None
+            train = roster.find(report.train)  # a cancelled run that reports is revived
         elif train and self._starts_over(train, station, time_s):
             roster.finish(train, train.heard_s)
             train = roster.find(report.train)
         twin = roster.running.get(report.train + TWIN_MARK)
-        if twin and self._speed_kmh(twin, station, time_s) <= self._settings.max_speed_kmh:
-            if train is None or self._km(twin, station) < self._km(train, station):
-                return twin
+        if (
+            twin
+            and self._speed_kmh(twin, station, time_s) <= self._settings.max_speed_kmh
+            and (train is None or self._km(twin, station) < self._km(train, station))
+        ):
+            return twin
         if train is None:
             return roster.begin(report.train, station, time_s)
         if self._speed_kmh(train, station, time_s) > self._settings.max_speed_kmh:
@@ -140,7 +144,7 @@ class Reports:
         if visits and 2 * visits[-1] + leaving > facts.point:  # it leaves where it stands
             moves = newer_s >= -slack_s or len(visits) == 1
         elif visits and visits[-1] == here:
-            moves = False
+            moves = facts.point % 2 == 1 and self._has_gone_round(train, station, newer_s)
         elif visits:
             moves = newer_s > 0 and self._comes_back(train, report, station, newer_s)
         else:
@@ -155,26 +159,29 @@ class Reports:
 
     def _comes_back(self, train: Train, report: Position, station: str, newer_s: float) -> bool:
         """Whether a newer report from a station already passed means a second visit."""
-        facts, here = train.facts, train.facts.point // 2
         corrected = (station, report.event in ("departure", "pass")) in train.memory.corrected
         if report.correction or (corrected and newer_s <= self._settings.lateness_min * MINUTE_S):
             return False
-        if newer_s > self._settings.backwards_min * MINUTE_S or facts.open_ended:
+        if (
+            newer_s > self._settings.backwards_min * MINUTE_S
+            or train.facts.open_ended
+            or self._has_gone_round(train, station, newer_s)
+        ):
             return True
-        if station in facts.stations[here + 1 :]:
-            run_s = train.course.run_s
-            if (
-                newer_s + ROUNDING_S
-                >= (run_s[facts.stations.index(station, here + 1)] - run_s[here]) / 2
-            ):
-                return True
         self._faults["backwards"] += 1
         return False
+
+    def _has_gone_round(self, train: Train, station: str, newer_s: float) -> bool:
+        """Whether the route comes back to the station, and there has been time to get there."""
+        stations, here, run_s = train.facts.stations, train.facts.point // 2, train.course.run_s
+        if newer_s <= 0 or station not in stations[here + 1 :]:
+            return False
+        return newer_s + ROUNDING_S >= (run_s[stations.index(station, here + 1)] - run_s[here]) / 2
 
     def _amend(self, train: Train, report: Position, point: int, time_s: float) -> None:
         """Fill in or correct the time of a point that the train has reached."""
         facts, memory = train.facts, train.memory
-        place = (facts.stations[point // 2], point % 2)
+        place = (facts.stations[point // 2], point % 2 == 1)
         known_s, heard_s = facts.times_s[point], train.heard_s
         if report.correction:
             fault, revised = "correction", True

@@ -193,8 +193,9 @@ def refit(atlas: Atlas, facts: RunFacts, station: str) -> None:
     """Mend a route that an edit of the network has broken, with the run at `station`."""
     point, reported_s = facts.point, facts.times_s[facts.point]
     planned_s = facts.planned_s or [nan] * len(facts.times_s)
+    times = [None if isnan(time_s) else moment(time_s) for time_s in planned_s]
     stops = [
-        Stop(s, *(None if isnan(t) else moment(t) for t in planned_s[2 * i : 2 * i + 2]))
+        Stop(s, times[2 * i], times[2 * i + 1])
         for i, s in enumerate(facts.stations)
         if i >= facts.stations.index(station) and s in atlas.stand_legs
     ]

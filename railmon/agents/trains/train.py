@@ -39,7 +39,7 @@ class Memory(Struct, omit_defaults=True):
     next_plan: Plan | None = None  # for the next run under the same number
     estimate_s: float | None = None
     parked_s: float | None = None  # the latest set_aside or lift
-    corrected: list[tuple[str, int]] = field(default_factory=list)  # station, 1 for a departure
+    corrected: list[tuple[str, bool]] = field(default_factory=list)  # station, and leaving it
     suspect: Position | None = None  # an impossible jump, which a second train would explain
     fix: Fix | None = None
     excused_s: float = 0.0  # until when a closure ahead explained its silence

@@ -1,0 +1,1 @@
+"""Scores the forecasts made during a replay against what the log shows later."""
