@@ -1,6 +1,5 @@
 """`railmon network`: work on a network file."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import click
 from msgspec import structs
 
 from railmon.cli.options import with_read_options, with_settings
+from railmon.cli.readiness import network_doubts
 from railmon.cli.terminal import Terminal
 from railmon.model.errors import InputError
 from railmon.model.events import Event
@@ -116,12 +116,8 @@ def _summary(draft: Draft, output: str) -> Iterator[str]:
     if draft.skips:
         skips = [f"{one}-{other}" for one, other in draft.skips]
         yield f"Left out, because trains skipped stations between the two: {listed(skips, 8)}"
-    linked = {station for link in tables.links for station in (link.start, link.end)}
-    if alone := [station.id for station in tables.stations if station.id not in linked]:
-        yield f"Stations on no link: {listed(alone, 8)}"
-    for table in ("stations", "links", "sections"):
-        guesses = Counter(name for row in getattr(tables, table) for name in row.guessed)
-        if guesses:
-            parts = ", ".join(f"{name} of {count:,}" for name, count in guesses.items())
-            yield f"Guessed for {table}: {parts}"
+    if draft.misplaced:
+        yield f"Coordinates left out, because no train is that fast: {listed(draft.misplaced, 8)}"
+    for doubt in network_doubts(Network(tables)):
+        yield doubt[0].upper() + doubt[1:]
     yield "Each row's `guessed` lists what to check. `railmon check` says what is still missing."

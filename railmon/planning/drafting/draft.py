@@ -17,6 +17,7 @@ from railmon.planning.drafting import limits
 from railmon.planning.drafting.hops import gather_hops
 from railmon.planning.drafting.journeys import Evidence, Journey, Pair, pair
 from railmon.planning.drafting.links import GivenLink, LinkDrafter
+from railmon.planning.drafting.places import misplaced
 from railmon.planning.drafting.sections import cut_sections
 from railmon.planning.drafting.traces import find_stations, trace_journeys
 from railmon.planning.drafting.traffic import Passage, section_passages
@@ -31,10 +32,11 @@ class Known(Struct, kw_only=True):
 
 
 class Draft(Struct):
-    """`skips` are the pairs of stations that trains went between, and that were judged no link."""
+    """The network, and what was left out of it."""
 
     tables: NetworkTables
-    skips: list[Pair]
+    skips: list[Pair]  # trains went straight between the two, and yet they are no neighbours
+    misplaced: list[str]  # stations whose coordinates cannot be right
 
 
 def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> Draft:
@@ -43,7 +45,10 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
     stations, journeys = _stations_and_journeys(evidence, known, settings)
     if not stations:
         raise InputError("nothing to draft from: no station is named, and no GPS trace meets one")
-    drafter = LinkDrafter(gather_hops(journeys), stations, known.links, settings)
+    hops = gather_hops(journeys)
+    wrong = misplaced(stations, hops, settings.trains.max_speed_kmh)
+    stations |= {name: replace(stations[name], lat=None, lon=None) for name in wrong}
+    drafter = LinkDrafter(hops, stations, known.links, settings)
     tables = NetworkTables(
         timezone=known.timezone, stations=list(stations.values()), links=drafter.links()
     )
@@ -55,7 +60,7 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
         _with_limit(network, section, passages.get(section.id, []), settings)
         for section in tables.sections
     ]
-    return Draft(tables, sorted(drafter.skips))
+    return Draft(tables, sorted(drafter.skips), wrong)
 
 
 def _stations_and_journeys(

@@ -10,7 +10,10 @@ from msgspec import Struct, field
 from railmon.model.times import MINUTE_S
 from railmon.planning.drafting.journeys import Call, Journey, Pair, pair
 
+ROUNDING_MIN = 1.0  # many feeds round their times to the minute
+
 _ENOUGH_ACTUALS = 3
+_ENOUGH_PASSES = 3
 _LONGEST_SKIP = 60  # stations; it keeps the search for through journeys linear in the log
 
 
@@ -73,7 +76,9 @@ def gather_hops(journeys: Sequence[Journey]) -> dict[Pair, Hop]:
 
 
 def _lists_passes(calls: list[Call]) -> bool:
-    return any(call.arrival_s and call.arrival_s == call.departure_s for call in calls[1:-1])
+    """Whether a plan tells stations that it passes from those that it stops at."""
+    stands_s = [c.departure_s - c.arrival_s for c in calls if c.arrival_s and c.departure_s]
+    return stands_s.count(0) >= _ENOUGH_PASSES and any(stands_s)
 
 
 def _count_through_journeys(journeys: Sequence[Journey], hops: dict[Pair, Hop]) -> None:

@@ -9,9 +9,10 @@ from itertools import pairwise
 
 from railmon.model.settings.feeds import InferSettings
 from railmon.model.times import MINUTE_S
+from railmon.planning.drafting.hops import ROUNDING_MIN
 from railmon.planning.drafting.traffic import Leg, Passage
 
-_ROUNDING_S = MINUTE_S  # an overlap this short may come from rounded times
+_ROUNDING_S = ROUNDING_MIN * MINUTE_S
 _CROSSING_STAND_S = 2 * MINUTE_S
 _CROSSING_WITHIN_S = 5 * MINUTE_S
 _LEAST_HEADWAY_MIN = 2.0

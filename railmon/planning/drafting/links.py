@@ -7,13 +7,12 @@ from statistics import median
 import networkx as nx
 from msgspec import Struct
 
-from railmon.model.geo import distance_km
 from railmon.model.settings import Settings
 from railmon.model.tables import Link, Station
-from railmon.planning.drafting.hops import Hop
+from railmon.planning.drafting.hops import ROUNDING_MIN, Hop
 from railmon.planning.drafting.journeys import Pair, pair
+from railmon.planning.drafting.places import straight_km, too_fast
 
-_ROUNDING_MIN = 1.0  # many feeds round their times to the minute
 _LEAST_MIN = 0.5
 
 
@@ -81,40 +80,43 @@ class LinkDrafter:
     def _is_skip(self, key: Pair, others: "nx.Graph[str]") -> bool:
         """Whether the trains on this hop could have gone by the quickest other way."""
         hop, infer = self._hops[key], self._infer
-        if hop.surveyed and not hop.through:
+        stray = hop.through > infer.stray_ratio * hop.direct
+        if hop.surveyed and not stray:
             return False
         try:
-            way_min, way = nx.bidirectional_dijkstra(others, *key, weight="minutes")
+            brisk_min, way = nx.bidirectional_dijkstra(others, *key, weight="minutes")
         except nx.NetworkXNoPath:
             return False
-        own_km = self._straight_km(*key)
-        placed = [station for station in way if self._stations[station].lat is not None]
-        way_km = sum(self._straight_km(*leg) or 0.0 for leg in pairwise(placed))
-        if own_km and len(placed) == len(way) and way_km <= infer.in_line_factor * own_km:
-            return True
-        if own_km and hop.typical_min is not None and self._too_fast(own_km, hop.typical_min):
+        if stray or self._in_line(way) or self._too_fast(key):
             return True
         if hop.typical_min is None:
             return hop.through > 0
-        if hop.through > infer.stray_ratio * hop.direct:
-            return True
-        factor = infer.express_factor if hop.through else infer.detour_factor
-        return way_min <= factor * hop.typical_min + _ROUNDING_MIN
+        if hop.through:
+            return bool(brisk_min <= infer.express_factor * hop.typical_min + ROUNDING_MIN)
+        way_min = sum(self._hops.get(pair(*leg), Hop()).typical_min or 0 for leg in pairwise(way))
+        return way_min <= infer.detour_factor * hop.typical_min + ROUNDING_MIN
 
-    def _too_fast(self, km: float, minutes: float) -> bool:
-        return 60 * km / (minutes + _ROUNDING_MIN) > self._settings.trains.max_speed_kmh
+    def _in_line(self, way: list[str]) -> bool:
+        own_km, legs_km = (
+            self._straight_km(way[0], way[-1]),
+            [*map(self._straight_km, way, way[1:])],
+        )
+        if not own_km or None in legs_km:
+            return False
+        return sum(filter(None, legs_km)) <= self._infer.in_line_factor * own_km
+
+    def _too_fast(self, key: Pair) -> bool:
+        km, hop = self._straight_km(*key), self._hops.get(key, Hop())
+        return too_fast(km or 0, hop, self._settings.trains.max_speed_kmh)
 
     def _straight_km(self, one: str, other: str) -> float | None:
-        start, end = self._stations[one], self._stations[other]
-        if start.lat is None or start.lon is None or end.lat is None or end.lon is None:
-            return None
-        return distance_km(start.lat, start.lon, end.lat, end.lon)
+        return straight_km(self._stations[one], self._stations[other])
 
     def _known_km(self, key: Pair) -> float | None:
         if (km := self._given.get(key, GivenLink()).km) is not None:
             return km
-        straight_km = self._straight_km(*key)
-        return None if straight_km is None else self._infer.curve_factor * straight_km
+        km = self._straight_km(*key)
+        return None if km is None or self._too_fast(key) else self._infer.curve_factor * km
 
     def _typical_speed_kmh(self, pairs: list[Pair]) -> float:
         speeds = [
