@@ -48,8 +48,8 @@ class ServeSettings(Group, frozen=True):
     ] = 3
     report_moments: Annotated[
         int, Meta(ge=2, le=5000), about("The most moments that a report can step through.")
-    ] = 300
-    report_mb: Annotated[Positive, about("The most space that a report's moments take.")] = 6
+    ] = 150
+    report_mb: Annotated[Positive, about("The most space that a report's moments take.")] = 5
     report_alerts: Annotated[
         PositiveCount, about("The most alerts that a report lists. Its rates count them all.")
     ] = 1000

@@ -1,0 +1,160 @@
+"""The routes of the board and the API, over any source of the picture."""
+
+import asyncio
+import secrets
+import time
+from threading import Lock
+from typing import Protocol
+
+import msgspec
+from aiohttp import web
+from msgspec import Struct, structs
+
+from railmon.model.errors import InputError
+from railmon.model.events import Action
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Snapshot
+from railmon.streams.decode import EventDecoder
+from railmon.streams.live import Arrivals, Receipt
+from railmon.web.access import refusal
+from railmon.web.frames import Frame, FrameMaker
+from railmon.web.pages import STATIC, board_page
+
+_LISTED_REJECTIONS = 100
+_QUOTED_CHARACTERS = 500
+_MAX_UNREADABLE = 10_000
+_REST_PER_WORK = 4  # so that open boards take at most a fifth of the monitor's time
+
+
+class Playback(Struct):
+    speed: float
+    paused: bool = False
+    ended: bool = False
+
+
+class Status(Struct, kw_only=True):
+    """How far the picture can be trusted."""
+
+    revision: int  # changes whenever the picture may have
+    healthy: bool = True  # false if this process cannot do its job
+    silent_s: float | None = None  # since the feed last sent anything, by the wall clock
+    trouble: str | None = None  # why the picture is not live
+    feed_trouble: str | None = None
+    playback: Playback | None = None
+
+
+class Source(Protocol):
+    """Where the picture comes from. Only `status` must be quick; the others run in threads."""
+
+    takes_feed: bool  # false if it takes only a dispatcher's actions
+
+    def status(self) -> Status: ...
+
+    def snapshot(self) -> Snapshot: ...
+
+    def take(self, arrivals: Arrivals) -> Receipt:
+        """Raises OSError if the arrivals could not be recorded."""
+        ...
+
+
+class Board:
+    """Everything under /board/ is private to the page."""
+
+    def __init__(self, network: Network, settings: Settings, source: Source) -> None:
+        self._network, self._source = network, source
+        self._page, self._edition = board_page(network, settings)
+        self._decoder, self._decoding = EventDecoder(network, settings), Lock()
+        self._frames, self._framing = FrameMaker(settings), asyncio.Lock()
+        self._run = secrets.token_hex(4)  # revisions start again with each process
+        self._latest: tuple[int, Frame] | None = None
+        self._rest_until_s = 0.0
+
+    def routes(self) -> list[web.AbstractRouteDef]:
+        return [
+            web.get("/", self._home),
+            web.get("/healthz", self._health),
+            web.get("/api/snapshot", self._snapshot),
+            web.post("/api/events", self._events),
+            web.get("/board/frame", self._frame),
+            web.static("/static", STATIC),
+        ]
+
+    async def _home(self, request: web.Request) -> web.Response:
+        return web.Response(text=self._page, content_type="text/html")
+
+    async def _health(self, request: web.Request) -> web.Response:
+        healthy = self._source.status().healthy
+        return json_answer({"status": "ok" if healthy else "failing"}, 200 if healthy else 503)
+
+    async def _snapshot(self, request: web.Request) -> web.Response:
+        return json_answer(await asyncio.to_thread(self._source.snapshot))
+
+    async def _events(self, request: web.Request) -> web.Response:
+        body = await request.read()
+        try:
+            arrivals = await asyncio.to_thread(self._decode, body)
+            receipt = await asyncio.to_thread(self._source.take, arrivals)
+        except InputError as error:
+            return refusal(400, str(error))
+        except OSError as error:
+            return refusal(503, f"not recorded: {error}", {"Retry-After": "5"})
+        if any(isinstance(event, Action) for event in arrivals.events):
+            self._rest_until_s = 0
+        rejections = [
+            {"place": r.place, "cause": r.cause, "text": r.text[:_QUOTED_CHARACTERS]}
+            for r in receipt.rejections[:_LISTED_REJECTIONS]
+        ]
+        answer = {
+            "accepted": receipt.accepted,
+            "held": receipt.held,
+            "rejected": len(receipt.rejections),
+            "rejections": rejections,
+        }
+        if arrivals.unreadable and not arrivals.events:
+            return json_answer({"error": arrivals.unreadable[0].cause, **answer}, 400)
+        return json_answer(answer)
+
+    def _decode(self, body: bytes) -> Arrivals:
+        if not body.strip():
+            raise InputError("the body is empty: send a JSON event, a JSON array or JSON Lines")
+        with self._decoding:
+            arrivals = Arrivals(*self._decoder.decode_placed(body, "body", _MAX_UNREADABLE))
+        if not self._source.takes_feed and not all(isinstance(e, Action) for e in arrivals.events):
+            raise InputError("this board takes only acknowledge, shelve and accept events")
+        return arrivals
+
+    async def _frame(self, request: web.Request) -> web.Response:
+        """The status, and the frame unless the page has it. Traces are those of one section."""
+        drawn, frame = await self._latest_frame()
+        section = self._network.sections.get(request.query.get("section", ""))
+        revision = f"{self._run}/{drawn}/{section.id if section else ''}"
+        answer = {"edition": self._edition, "revision": revision, "status": self._source.status()}
+        if request.query.get("have") != revision:
+            stations = set(section.stations if section else ())
+            traces = [trace for trace in frame.traces if trace.touches(stations)]
+            answer["frame"] = structs.replace(frame, traces=traces)
+        response = json_answer(answer)
+        response.enable_compression()
+        return response
+
+    async def _latest_frame(self) -> tuple[int, Frame]:
+        async with self._framing:
+            revision, rested = (
+                self._source.status().revision,
+                time.monotonic() >= self._rest_until_s,
+            )
+            if not self._latest or (self._latest[0] != revision and rested):
+                frame, cpu_s = await asyncio.to_thread(self._draw)
+                self._latest = revision, frame
+                self._rest_until_s = time.monotonic() + _REST_PER_WORK * cpu_s
+            return self._latest
+
+    def _draw(self) -> tuple[Frame, float]:
+        began_s = time.thread_time()
+        return self._frames.frame(self._source.snapshot()), time.thread_time() - began_s
+
+
+def json_answer(value: object, status: int = 200) -> web.Response:
+    body = msgspec.json.encode(value) + b"\n"
+    return web.Response(body=body, status=status, content_type="application/json")

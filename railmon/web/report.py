@@ -1,0 +1,97 @@
+"""One self-contained page for reviewing a shift. Its size is bounded however long the log is."""
+
+import base64
+import gzip
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Record, Snapshot
+from railmon.model.times import MINUTE_S
+from railmon.web.alert_history import AlertHistory
+from railmon.web.frames import FrameMaker
+from railmon.web.pages import report_page
+
+
+class Moment(Struct):
+    """A frame as gzip in base64. The page unpacks it when the reader steps to it."""
+
+    time_s: float
+    trains_over: int
+    packed: str
+
+
+class ReportBuilder:
+    """Give it every record, a snapshot each `wants_snapshot_every_s`, and the final snapshot.
+
+    That interval doubles whenever the moments outgrow their limits. Each interval then keeps its
+    most overloaded moment, so that thinning hides no overload behind a quiet picture.
+    """
+
+    def __init__(self, network: Network, settings: Settings | None = None) -> None:
+        self._network = network
+        self._settings = settings or Settings()
+        self._frames = FrameMaker(self._settings)
+        self._history = AlertHistory(self._settings.serve.report_alerts)
+        self._moments: list[Moment] = []
+        self._start_s: float | None = None
+        self._final = Snapshot(time=None)
+        self.wants_snapshot_every_s = 10 * MINUTE_S
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        for record in records:
+            self._history.add(record)
+
+    def add_snapshot(self, snapshot: Snapshot) -> None:
+        self._final = snapshot
+        self._history.note_acknowledgements(snapshot.alerts)
+        if snapshot.time is None:
+            return
+        time_s = snapshot.time.timestamp()
+        if self._start_s is None:
+            self._start_s = time_s
+        self._moments = self._thinned(self._moments)
+        self._moments.append(self._moment(snapshot, time_s))
+        while len(self._moments) > 2 and self._too_large():
+            self.wants_snapshot_every_s *= 2
+            self._moments[:-1] = self._thinned(self._moments[:-1])
+
+    def write(self, path: str | Path) -> None:
+        moments = self._moments or [self._moment(self._final, 0)]
+        if len(moments) > 1 and moments[-2].time_s == moments[-1].time_s:
+            moments = [*moments[:-2], moments[-1]]
+        shift = {
+            "start_s": self._start_s or 0,
+            "end_s": moments[-1].time_s,
+            "moments": moments,
+            "episodes": self._history.episodes(),
+            "bars": self._history.bars(),
+            "areas": dict(sorted(self._history.areas.items())),
+            "kinds": dict(self._history.kinds.most_common()),
+            "advice_given": self._history.advice_given,
+            "counts": self._final.counts,
+            "faults": self._final.faults,
+        }
+        Path(path).write_text(report_page(self._network, self._settings, shift), encoding="utf-8")
+
+    def _moment(self, snapshot: Snapshot, time_s: float) -> Moment:
+        frame = msgspec.json.encode(self._frames.frame(snapshot))
+        packed = base64.b64encode(gzip.compress(frame, 6, mtime=0)).decode()
+        return Moment(time_s, sum(max(0, s.trains - s.limit) for s in snapshot.sections), packed)
+
+    def _too_large(self) -> bool:
+        limits = self._settings.serve
+        size = sum(len(moment.packed) for moment in self._moments)
+        return len(self._moments) > limits.report_moments or size > limits.report_mb * 1e6
+
+    def _thinned(self, moments: list[Moment]) -> list[Moment]:
+        worst: dict[float, Moment] = {}
+        for moment in moments:
+            interval = (moment.time_s - (self._start_s or 0)) // self.wants_snapshot_every_s
+            if interval not in worst or moment.trains_over > worst[interval].trains_over:
+                worst[interval] = moment
+        return list(worst.values())

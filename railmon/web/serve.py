@@ -1,0 +1,126 @@
+"""`railmon serve`: the live monitor with its sources, its board and its metrics."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+from msgspec import Struct
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import Snapshot
+from railmon.streams.delivery.notifier import Notifier
+from railmon.streams.follow import Follower
+from railmon.streams.journal import Journal
+from railmon.streams.live import Arrivals, LiveMonitor, Receipt
+from railmon.streams.poll import Poller
+from railmon.web.access import Access
+from railmon.web.board import Board, Status
+from railmon.web.metrics import PipelineStats, make_registry
+from railmon.web.running import Job, run_server
+
+log = logging.getLogger(__name__)
+
+_FOLLOW_S = 0.2
+_RETRY_S = 2
+
+
+class ServeOptions(Struct, kw_only=True):
+    host: str
+    port: int
+    state: Path | None
+    follow: Sequence[Path]
+    digitraffic: bool
+    learned: bytes | None
+
+
+def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
+    """Run until stopped, and leave a checkpoint."""
+    access = Access(settings.serve, options.host)
+    with ExitStack() as stack:
+        notifier = stack.enter_context(closing(Notifier(settings)))
+        journal = stack.enter_context(closing(Journal(options.state)))
+        live = LiveMonitor(network, settings, journal, notifier, options.learned)
+        service = Service(live, notifier)
+        jobs: list[Job] = [service.keep_time]
+        for path in dict.fromkeys(options.follow):
+            follower = stack.enter_context(closing(Follower(path, network, settings, live)))
+            jobs.append(partial(service.follow, follower))
+        if options.digitraffic:
+            jobs.append(partial(service.poll, Poller(network, settings, live)))
+        routes = [*Board(network, settings, service).routes(), web.get("/metrics", service.metrics)]
+        run_server(access, routes, options.port, jobs)
+        live.checkpoint()
+
+
+class Service:
+    """The live monitor as the board's source, with the jobs that feed it."""
+
+    takes_feed = True
+
+    def __init__(self, live: LiveMonitor, notifier: Notifier) -> None:
+        self._live = live
+        self._pipeline = PipelineStats(delivery=notifier.stats)
+        self._registry = make_registry(partial(live.snapshot, trains=False), self._pipeline)
+        self._troubles: dict[object, str] = {}
+
+    def status(self) -> Status:
+        heard_s = self._live.heard_s
+        return Status(
+            revision=self._live.revision,
+            healthy=self._live.trouble is None,
+            silent_s=None if heard_s is None else max(0, time.time() - heard_s),
+            trouble=self._live.trouble,
+            feed_trouble="; ".join(self._troubles.values()) or None,
+        )
+
+    def snapshot(self) -> Snapshot:
+        return self._live.snapshot()
+
+    def take(self, arrivals: Arrivals) -> Receipt:
+        return self._live.take(arrivals)
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        self._pipeline.ready = self._live.trouble is None
+        self._pipeline.last_received_s = self._live.heard_s
+        self._pipeline.dead_letters = self._live.dead_letters
+        body = await asyncio.to_thread(generate_latest, self._registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    async def keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            with self._reporting(self):
+                await asyncio.to_thread(self._live.keep_time)
+
+    async def follow(self, follower: Follower) -> None:
+        while True:
+            pause_s: float = _RETRY_S
+            with self._reporting(follower):
+                pause_s = 0 if await asyncio.to_thread(follower.step) else _FOLLOW_S
+            await asyncio.sleep(pause_s)
+
+    async def poll(self, poller: Poller) -> None:
+        while True:
+            with self._reporting(poller):
+                await poller.poll()
+            await asyncio.sleep(poller.pause_s)
+
+    @contextmanager
+    def _reporting(self, job: object) -> Iterator[None]:
+        """A job outlasts a fault outside railmon. The board shows it, and the log says it once."""
+        try:
+            yield
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            if self._troubles.get(job) != cause:
+                log.warning("%s; trying again", cause)
+            self._troubles[job] = cause
+        else:
+            self._troubles.pop(job, None)

@@ -1,0 +1,158 @@
+// Active alerts, each with its advice, and what a dispatcher can do about them.
+
+import { html, nothing, update } from "./dom.js";
+import { given, rowOf, sections, stationName } from "./railway.js";
+import { HOUR_S, counted, numberText, seconds, spanText, spelt, trainText, whenText } from "./words.js";
+
+export const SEVERITY_SIGNS = { critical: "▲", warning: "△" };
+const KIND_TITLES = {
+  section_saturated: "Over-saturated",
+  saturation_forecast: "Over-saturation expected",
+  no_set_aside_station: "No station to set aside at",
+  alert_flood: "Flood of alerts",
+};
+const SHELVE_HOURS = [0.5, 1, 2, 4, 8];
+
+export function kindTitle(kind) {
+  return KIND_TITLES[kind] ?? spelt(kind);
+}
+
+export function alertPlace(alert) {
+  const path = sections.get(alert.section)?.stations;
+  if (path) {
+    const ends = [path[0], path.at(-1)];
+    if (alert.towards === ends[0]) ends.reverse();
+    return ends.map(stationName).join(alert.towards ? " → " : " – ");
+  }
+  if (alert.origin) return `${stationName(alert.origin)} → ${stationName(alert.destination)}`;
+  if (alert.train) return `Train ${trainText(alert.train)}`;
+  if (alert.station) return stationName(alert.station);
+  return alert.area ? `Area ${alert.area}` : "Whole railway";
+}
+
+/** `live` adds the buttons. Acknowledging leaves an alert in its place, so nothing jumps. */
+export function drawAlerts(element, frame, rows, live) {
+  const now = seconds(frame.time);
+  const critical = ({ alert }) => alert.severity === "critical";
+  const ranked = frame.alerts.toSorted(
+    (a, b) => critical(b) - critical(a) || seconds(b.alert.since) - seconds(a.alert.since),
+  );
+  const keys = new Set(ranked.map(({ alert }) => alert.key));
+  const card = (active) => {
+    const answers = frame.advice.filter(({ advice }) => advice.alert === active.alert.key);
+    return alertCard(active, answers, rowOf(active.alert, rows), now, live);
+  };
+  const shelved = ranked.filter((active) => active.shelved_until);
+  const loose = frame.advice.filter(({ advice }) => !keys.has(advice.alert));
+  update(
+    element,
+    ranked.length === shelved.length && nothing(quietText(frame, shelved)),
+    ranked.filter((active) => !active.shelved_until).map(card),
+    loose.length > 0 && html(
+      "article",
+      { class: "alert", "data-key": "advice" },
+      html("h3", {}, "Other advice"),
+      adviceList(loose, now, live),
+    ),
+    shelved.length > 0 && html(
+      "details",
+      { class: "shelf", "data-key": "shelf" },
+      html("summary", {}, `${counted(shelved.length, "alert")} shelved`),
+      shelved.map(card),
+    ),
+  );
+}
+
+function quietText(frame, shelved) {
+  if (!frame.time) return "No events have come yet, so nothing is known about the railway.";
+  return shelved.length ? "No alerts but those shelved." : "No alerts.";
+}
+
+/** The summary is as the alert fired, so a section's present load stands beside it. */
+function alertCard(active, advice, row, now, live) {
+  const { alert, acknowledged, shelved_until } = active;
+  const since = seconds(alert.since);
+  const place = alertPlace(alert);
+  const link = { class: "plain place", "data-do": "select", "data-section": alert.section };
+  return html(
+    "article",
+    { class: `alert ${alert.severity} ${acknowledged || shelved_until ? "seen" : "new"}`, "data-key": alert.id },
+    html(
+      "header",
+      {},
+      html("h3", {}, `${SEVERITY_SIGNS[alert.severity]} ${kindTitle(alert.kind)}`),
+      html("span", {}, `${spelt(alert.severity)} · ${whenText(since, now)}`, now - since >= 60 && ` · ${spanText(now - since)}`),
+    ),
+    html(
+      "div",
+      { class: "where" },
+      sections.has(alert.section) ? html("button", link, place) : html("span", { class: "place" }, place),
+      row && html("span", {}, "now ", html("b", {}, row.trains), `/${row.limit}`),
+    ),
+    html("p", {}, alert.summary),
+    alertActions(active, now, live),
+    adviceList(advice, now, live),
+  );
+}
+
+function alertActions({ alert, acknowledged, shelved_until }, now, live) {
+  const shelve = (hours, text) =>
+    html("button", { "data-do": "shelve", "data-alert": alert.key, "data-hours": hours }, text);
+  const choices = new Set(SHELVE_HOURS.map((hours) => Math.min(hours, given.max_shelve_hours)));
+  return html(
+    "footer",
+    {},
+    doneOrButton(acknowledged, "Acknowledged", now, live && { "data-do": "acknowledge", "data-alert": alert.key }, "Acknowledge"),
+    shelved_until && html("span", { class: "done" }, `Shelved until ${whenText(seconds(shelved_until), now)}`),
+    live && shelved_until && shelve(0, "Unshelve"),
+    live && !shelved_until && html(
+      "details",
+      { class: "shelve" },
+      html("summary", {}, "Shelve…"),
+      [...choices].map((hours) => shelve(hours, spanText(hours * HOUR_S))),
+    ),
+  );
+}
+
+/** The button stays once it is pressed, so that the keyboard keeps its place. */
+function doneOrButton(time, done, now, command, label) {
+  const text = time && `✓ ${done} ${whenText(seconds(time), now)}`;
+  if (!command) return time && html("span", { class: "done" }, text);
+  return html("button", time ? { class: "done", "aria-disabled": "true" } : command, text || label);
+}
+
+function adviceList(standing, now, live) {
+  const inOrder = standing.toSorted((a, b) => (a.advice.order ?? 0) - (b.advice.order ?? 0));
+  return standing.length > 0 && html("ul", { class: "advice" }, inOrder.map(({ advice, accepted }) => html(
+    "li",
+    { "data-key": advice.id },
+    adviceDetails(advice),
+    doneOrButton(accepted, "Accepted", now, live && { "data-do": "accept", "data-advice": advice.id }, "Accept"),
+  )));
+}
+
+/** What to do comes first. The reasons open below it. */
+function adviceDetails({ summary, route, km, minutes, rejected, moves, cost }) {
+  const [, order, why] = summary.match(/^(.*?)(?:: (.*))?$/s);
+  const via = (path) => path.map(stationName).join(" → ");
+  const length = [km && `${numberText(km)} km`, minutes && `${numberText(minutes)} min`].filter(Boolean);
+  const facts = [
+    route?.length > 1 && ["Route", [via(route), ...length].join(", ")],
+    ...(rejected ?? []).map(({ station, reason }) => [`Not ${stationName(station)}`, reason]),
+    ...(moves ?? []).map((m) => [counted(m.cars, "car"), `${via(m.route)}, leaving after ${numberText(m.depart_min)} min`]),
+    cost && ["Cost", costText(cost)],
+  ].filter(Boolean);
+  if (!why && !facts.length) return html("p", {}, summary);
+  return html(
+    "details",
+    {},
+    html("summary", {}, order, rejected?.length > 0 && html("small", {}, `${counted(rejected.length, "other station")} rejected`)),
+    why && html("p", {}, why[0].toUpperCase() + why.slice(1)),
+    html("dl", {}, facts.map(([term, text]) => [html("dt", {}, term), html("dd", {}, text)])),
+  );
+}
+
+function costText(cost) {
+  const parts = { j1: "running", j2: "holding regular groups", j3: "waiting", j4: "corrected route" };
+  return Object.entries(parts).map(([part, name]) => `${name} ${numberText(cost[part], 1)}`).join(", ");
+}

@@ -1,0 +1,241 @@
+// The network, with each section drawn by its condition, and the trains on it.
+
+import { pathThrough, svg, update } from "./dom.js";
+import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
+import { LEVELS, SIGNS, firstHourOver, given, sections, stationName, stations } from "./railway.js";
+import { Viewport, boundsOf } from "./viewport.js";
+import { seconds, spelt, trainText, whenText } from "./words.js";
+
+const CLICK_PX = 14;
+const MAX_BADGES = 30;
+const PX2_PER_NAME = 14_000;
+const TRAIN_SHAPES = {
+  running: "M6 0L-4 4.5L-2 0L-4 -4.5Z",
+  standing: "M-3.5 -3.5h7v7h-7Z",
+  set_aside: "M0 -6L6 0L0 6L-6 0Z",
+  silent: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0",
+};
+
+const sectionEnds = new Set([...sections.values()].flatMap((s) => [s.stations[0], s.stations.at(-1)]));
+const linkCounts = new Map();
+for (const id of given.diagram.links.flat()) linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1);
+const importance = ({ id }) => (linkCounts.get(id) ?? 0) + 3 * sectionEnds.has(id);
+const byImportance = [...stations.values()].sort((a, b) => importance(b) - importance(a));
+
+export function networkIsTall() {
+  const box = boundsOf(stations.values());
+  return box.bottom - box.top > box.right - box.left;
+}
+
+export class NetworkMap {
+  #scene = { frame: null, rows: [], selected: null };
+  #points = new Map();
+
+  constructor(element, onSelect) {
+    this.canvas = element.appendChild(svg("svg"));
+    this.viewport = new Viewport(element, byImportance, {
+      onMove: () => this.#drawSoon(),
+      onClick: (point) => {
+        const id = this.#sectionAt(point);
+        if (id !== undefined) onSelect(id);
+      },
+    });
+  }
+
+  show(frame, rows, selected) {
+    this.#scene = { frame, rows, selected };
+    this.#draw();
+  }
+
+  /** Go to a section, unless it is already plain to see. */
+  reveal(id) {
+    const path = sections.get(id).stations.map((station) => stations.get(station));
+    const points = path.map((station) => this.viewport.toScreen(station));
+    if (lengthOf(points) < 40 || !points.every((point) => this.viewport.shows(point))) {
+      this.viewport.fit(path, 0.4);
+    }
+  }
+
+  #drawSoon() {
+    cancelAnimationFrame(this.pending);
+    this.pending = requestAnimationFrame(() => this.#draw());
+  }
+
+  #draw() {
+    const { frame, rows, selected } = this.#scene;
+    const { width, height } = this.viewport;
+    this.#points = new Map(byImportance.map((s) => [s.id, this.viewport.toScreen(s)]));
+    const visible = byImportance.filter(({ id }) => this.viewport.shows(this.#points.get(id)));
+    const roomy = this.#typicalLinkPx() > 22;
+    const space = new LabelSpace(0, 0, width, height);
+    const worst = new Map(rows.toReversed().map((row) => [row.id, row]));
+    const trains = this.#placedTrains(frame?.trains ?? [], roomy);
+    if (roomy) for (const { point } of trains) space.reserve(point, 9, 9);
+    if (roomy) for (const { id } of visible) space.reserve(this.#points.get(id), 8, 8);
+    const badges = frame ? this.#badges(rows, frame, space) : [];
+    this.canvas.classList.toggle("crowded", !roomy);
+    update(
+      this.canvas,
+      svg("path", { class: "chosen", d: selected === null ? "" : pathThrough(this.#along(selected)) }),
+      svg("path", { class: "link", d: this.#lines(given.diagram.links) }),
+      LEVELS.map((level) => {
+        const paths = [...worst.values()].filter((row) => row.level === level);
+        const d = this.#lines(paths.map((row) => sections.get(row.id).stations));
+        return svg("path", { class: `track ${level}`, d });
+      }),
+      svg("g", {}, this.#stationDots(visible, roomy)),
+      svg("g", {}, trains.map((train) => trainMark(train, roomy))),
+      svg("g", {}, this.#stationNames(visible, space, roomy)),
+      svg("g", {}, roomy && trains.map((train) => trainLabel(train, space))),
+      svg("g", {}, badges),
+    );
+  }
+
+  #along(id) {
+    return sections.get(id).stations.map((station) => this.#points.get(station));
+  }
+
+  #lines(paths) {
+    return paths.map((path) => pathThrough(path.map((id) => this.#points.get(id)))).join("");
+  }
+
+  #typicalLinkPx() {
+    const lengths = given.diagram.links
+      .map((link) => link.map((id) => this.#points.get(id)))
+      .filter((ends) => ends.some((point) => this.viewport.shows(point)))
+      .map(lengthOf);
+    return lengths.sort((a, b) => a - b)[lengths.length >> 1] ?? Infinity;
+  }
+
+  #stationDots(visible, roomy) {
+    return (roomy ? visible : []).map(({ id, name, area }) => {
+      const [cx, cy] = this.#points.get(id);
+      const title = svg("title", {}, `${name}${name === id ? "" : ` (${id})`}, area ${area}`);
+      return svg("circle", { class: "station", cx, cy, r: sectionEnds.has(id) ? 4.5 : 2.5 }, title);
+    });
+  }
+
+  /** Names for as many stations as there is room for: the chosen section's, then main ones. */
+  #stationNames(visible, space, roomy) {
+    const { width, height } = this.viewport;
+    const path = sections.get(this.#scene.selected)?.stations ?? [];
+    const first = ({ id }) => id === path[0] || id === path.at(-1);
+    const most = ((roomy ? 4 : 1) * width * height) / PX2_PER_NAME;
+    const names = [];
+    for (const station of [...visible.filter(first), ...visible.filter((s) => !first(s))]) {
+      if (names.length > most) break;
+      const text = shortened(station.name, 130);
+      const main = first(station) || (roomy && sectionEnds.has(station.id));
+      const centre = space.beside(this.#points.get(station.id), text, main ? [7, 16, 26] : [roomy ? 6 : 1], roomy ? 2 : 8);
+      if (centre) names.push(centredText(centre, text, main ? "name main" : "name"));
+    }
+    return names;
+  }
+
+  /** Trains keep to the right of their line, and those at one spot stand side by side. */
+  #placedTrains(trains, roomy) {
+    const crowd = new Map();
+    return trains.flatMap((train) => {
+      const from = this.#points.get(train.station);
+      if (!from) return [];
+      const to = this.#points.get(train.towards) ?? from;
+      const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
+      const [x, y] = from.map((start, axis) => start + (to[axis] - start) * train.share);
+      const spot = [x / 8, y / 8, angle].map(Math.round).join();
+      crowd.set(spot, (crowd.get(spot) ?? 0) + 1);
+      const aside = roomy ? 9 * Math.min(crowd.get(spot), 5) : 0;
+      const point = [x - Math.sin(angle) * aside, y + Math.cos(angle) * aside];
+      return this.viewport.shows(point) ? [{ ...train, point, angle }] : [];
+    });
+  }
+
+  /** Whatever is not normal is also put in words. */
+  #badges(rows, frame, space) {
+    const notes = rows.filter((row) => row.level in SIGNS).map((row) => {
+      const [level, hour] = [row.level, firstHourOver(row)];
+      const text = {
+        over: `${row.trains}/${row.limit}`,
+        expected: `${row.projected[hour]}/${row.limits[hour]} ${hour ? `in ${hour}–${hour + 1} h` : "within 1 h"}`,
+        closed: "closed",
+      }[level];
+      return { level, text: `${SIGNS[level]} ${text}`, point: midpoint(this.#along(row.id)) };
+    });
+    for (const restriction of frame.restrictions) {
+      const { station, link, section } = restriction;
+      const path = sections.get(section)?.stations ?? link ?? [station];
+      const point = path.every((id) => stations.has(id)) && midpoint(path.map((id) => this.#points.get(id)));
+      if (point) notes.push({ level: "restricted", text: `⊘ ${restrictionText(restriction, frame)}`, point });
+    }
+    const shown = notes.filter(({ point }) => this.viewport.shows(point)).slice(0, MAX_BADGES);
+    return shown.map((note) => badge(note, space));
+  }
+
+  #sectionAt(point) {
+    let [nearest, reach] = [undefined, CLICK_PX];
+    for (const id of sections.keys()) {
+      const path = this.#along(id);
+      const distance = Math.min(...path.slice(1).map((end, i) => distanceTo(point, path[i], end)));
+      if (distance < reach) [nearest, reach] = [id, distance];
+    }
+    return nearest;
+  }
+}
+
+function restrictionText({ capacity, speed_kmh, headway_min, until }, frame) {
+  const end = until ? ` to ${whenText(seconds(until), seconds(frame.time))}` : "";
+  if (capacity === 0 || speed_kmh === 0) return `closed${end}`;
+  return [
+    speed_kmh && `${speed_kmh} km/h`,
+    capacity && `${capacity} trains a day`,
+    headway_min && `${headway_min} min headway`,
+  ].filter(Boolean).join(", ") + end;
+}
+
+function badge({ level, text, point }, space) {
+  const centre = space.beside(point, text, [22, 40], 6);
+  const width = textWidth(text) + 12;
+  return centre && svg(
+    "g",
+    { class: `badge ${level}` },
+    svg("path", { d: pathThrough([point, centre]) }),
+    svg("rect", { x: centre[0] - width / 2, y: centre[1] - 9, width, height: 18, rx: 4 }),
+    centredText(centre, text),
+  );
+}
+
+function trainMark({ point: [x, y], angle, ...train }, roomy) {
+  const turn = train.status === "running" ? (angle * 180) / Math.PI : 0;
+  const facts = [
+    `${train.freight ? "Freight train" : "Train"} ${train.id}`,
+    `${spelt(train.status)}, last reported at ${stationName(train.station)}`,
+    train.destination && `Bound for ${stationName(train.destination)}`,
+    train.delay_min && `${Math.abs(train.delay_min)} min ${train.delay_min > 0 ? "late" : "early"}`,
+  ];
+  const transform = `translate(${x} ${y}) rotate(${turn}) scale(${roomy ? 1 : 0.75})`;
+  return svg(
+    "path",
+    { class: `train ${train.status} ${train.freight ? "freight" : ""}`, d: TRAIN_SHAPES[train.status], transform },
+    svg("title", {}, facts.filter(Boolean).join("\n")),
+  );
+}
+
+function trainLabel(train, space) {
+  const text = shortened(trainText(train.id), 90);
+  const centre = space.beside(train.point, text, [5], 0);
+  return centre && centredText(centre, text, "number");
+}
+
+function lengthOf(points) {
+  return points.slice(1).reduce((sum, [x, y], i) => sum + Math.hypot(x - points[i][0], y - points[i][1]), 0);
+}
+
+function midpoint(points) {
+  const [before, after] = [points[(points.length - 1) >> 1], points[points.length >> 1]];
+  return [(before[0] + after[0]) / 2, (before[1] + after[1]) / 2];
+}
+
+function distanceTo([x, y], [x1, y1], [x2, y2]) {
+  const [dx, dy] = [x2 - x1, y2 - y1];
+  const share = Math.min(1, Math.max(0, ((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy) || 0));
+  return Math.hypot(x - x1 - share * dx, y - y1 - share * dy);
+}

@@ -1,0 +1,90 @@
+// What the page is told once: the network, its time zone and the thresholds that it draws by.
+
+import { byId } from "./dom.js";
+
+export const given = JSON.parse(byId("given").textContent);
+
+export const stations = new Map(
+  given.diagram.stations.map(([id, name, x, y, area]) => [id, { id, name, x, y, area }]),
+);
+export const sections = new Map(given.diagram.sections.map((section) => [section.id, section]));
+
+export function stationName(id) {
+  return stations.get(id)?.name ?? id;
+}
+
+// A direction's condition, from calm to worst.
+export const LEVELS = ["empty", "used", "full", "closed", "expected", "over"];
+export const SIGNS = { closed: "✕", expected: "△", over: "▲" };
+
+/** The condition expected in one hour ahead, counted from 0. */
+export function levelAhead(view, hour) {
+  const [load, limit] = [view.projected[hour], view.limits[hour]];
+  if (load > limit || view.chance[hour] >= given.warn_chance) return "expected";
+  if (limit === 0) return "closed";
+  return load === 0 ? "empty" : load < limit ? "used" : "full";
+}
+
+export function levelNow(view) {
+  if (view.trains > view.limit) return "over";
+  if (view.closed) return "closed";
+  return view.trains === 0 ? "empty" : view.trains < view.limit ? "used" : "full";
+}
+
+/** The first hour in which over-saturation is expected, or -1. */
+export function firstHourOver(view) {
+  return view.projected.findIndex((_, hour) => levelAhead(view, hour) === "expected");
+}
+
+/** The row that an alert about a section concerns. */
+export function rowOf(alert, rows) {
+  return rows.find((row) => row.id === alert.section && (row.single_track || row.towards === alert.towards));
+}
+
+/** The present condition, unless an alert warns of worse. A passing peak raises none. */
+function levelOf(view, warned) {
+  const now = levelNow(view);
+  return warned && firstHourOver(view) >= 0 && now !== "over" && now !== "closed" ? "expected" : now;
+}
+
+function urgency(view) {
+  const hour = firstHourOver(view);
+  const peak = Math.max(view.trains, ...view.projected);
+  return [
+    Math.max(0, view.trains - view.limit),
+    Number(view.closed),
+    Number(view.level === "expected"),
+    hour < 0 ? 0 : 1 / (1 + hour),
+    peak / (view.limit + 1), // so that one train on a section for one is no emergency
+    view.trains,
+  ];
+}
+
+/** One row for each limit, worst first. The two directions of a single track share theirs. */
+export function rankedRows(frame) {
+  const rows = new Map();
+  for (const view of frame.sections) {
+    if (!sections.has(view.id)) continue;
+    const key = JSON.stringify([view.id, view.single_track ? "" : view.towards]);
+    const twin = rows.get(key);
+    const zones = view.zones.map((trains, hour) => trains + (twin?.zones[hour] ?? 0));
+    const train_ids = [...view.train_ids, ...(twin?.train_ids ?? [])];
+    rows.set(key, { ...view, key, zones, train_ids });
+  }
+  const forecasts = frame.alerts.filter(({ alert }) => alert.kind === "saturation_forecast");
+  const warned = new Set(forecasts.map(({ alert }) => rowOf(alert, [...rows.values()])));
+  for (const row of rows.values()) {
+    row.level = levelOf(row, warned.has(row));
+    row.urgency = urgency(row);
+  }
+  return [...rows.values()].sort(
+    (a, b) => b.urgency.map((value, i) => value - a.urgency[i]).find(Boolean) ?? 0,
+  );
+}
+
+export function rowName(row) {
+  const path = sections.get(row.id).stations;
+  const ends = [path[0], path.at(-1)];
+  if (!row.single_track && row.towards === ends[0]) ends.reverse();
+  return ends.map(stationName).join(row.single_track ? " ⇄ " : " → ");
+}
