@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import TypeAlias
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -17,11 +17,9 @@ from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.syntax import BadSyntax, parse_json
 from railmon.streams.files.text import NOT_UTF8, line_too_long
 from railmon.streams.files.values import Values
+from railmon.streams.local_times import with_offsets
 from railmon.streams.mending import EventMender
 from railmon.streams.strict import StrictReader
-
-# Lines in a row that need no mending: the index of the first, and each one's time.
-Clean: TypeAlias = tuple[int, list[datetime]]
 
 _EVENTS: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 _ENCODER = msgspec.json.Encoder()
@@ -42,6 +40,14 @@ class Unreadable(Struct):
     def of(cls, error: InputError, place: str, text: str) -> "Unreadable":
         ambiguous = isinstance(error, AmbiguousStationError)
         return cls(place, str(error), text, "ambiguous_station" if ambiguous else None)
+
+
+class Clean(NamedTuple):
+    """Lines in a row that can be decoded as they stand, from the index `start` on."""
+
+    start: int
+    lines: list[bytes]
+    times: list[datetime]
 
 
 def encode_events(events: Iterable[Event]) -> bytes:
@@ -76,56 +82,69 @@ class EventDecoder:
         In a payload of several records, a bad one's place is `place:number`.
         """
         short = len(payload) <= self._limits.max_line_bytes or self._short(payload.split(b"\n"))
-        if short and self._strict.times(payload) is not None:
+        if short and (times := self._strict.times(payload)):
+            self.mender.values.clock.previous = times[-1]
             return decode_clean(payload), []
-        try:
-            records = self._records(payload)
-        except InputError as error:
-            return [], [Unreadable(place, str(error), self.text_of(payload))]
-        events: list[Event] = []
-        unreadable = []
-        for part in self.sift(records):
-            if not isinstance(part, int):
-                events += decode_clean(b"\n".join(records[part[0] : part[0] + len(part[1])]))
-                continue
-            at = f"{place}:{part + 1}" if len(records) > 1 else place
-            try:
-                events.append(self.mend(records[part], at))
-            except InputError as error:
-                unreadable.append(Unreadable.of(error, at, self.text_of(records[part])))
+        events, _, unreadable = self.decode_placed(payload, place)
         return events, unreadable
 
-    def _records(self, payload: bytes) -> list[bytes]:
-        payload = b"".join(to_utf8(iter([payload]), None, "")).rstrip()
+    def decode_placed(
+        self, payload: bytes, place: str, max_unreadable: int | None = None
+    ) -> tuple[list[Event], list[str], list[Unreadable]]:
+        """As `decode`, with each event's place. Too many bad records spoil the whole payload."""
         try:
-            whole = msgspec.json.decode(payload, type=msgspec.Raw)
-            items = (
-                msgspec.json.decode(whole, type=list[msgspec.Raw])
-                if bytes(whole)[:1] == b"["
-                else [whole]
-            )
-            return [bytes(item) for item in items]
-        except (ValueError, RecursionError):
-            return payload.split(b"\n")
+            return self._placed(_records(payload), place, max_unreadable)
+        except InputError as error:
+            text = payload[:_KEPT_OF_LONG_LINE].decode(errors="replace")
+            return [], [], [Unreadable(place, str(error), text)]
 
-    def sift(self, lines: Sequence[bytes]) -> Iterator[Clean | int]:
-        """In order: the runs of clean lines, and the index of each line that needs `mend`."""
-        if times := self._clean(lines):
-            yield 0, times
-            return
-        for start in range(0, len(lines), _GROUP_LINES):
-            group = lines[start : start + _GROUP_LINES]
-            if len(group) < len(lines) and (times := self._clean(group)):
-                yield start, times
+    def _placed(
+        self, records: list[bytes], place: str, max_unreadable: int | None
+    ) -> tuple[list[Event], list[str], list[Unreadable]]:
+        def at(index: int) -> str:
+            return f"{place}:{index + 1}" if len(records) > 1 else place
+
+        events: list[Event] = []
+        places: list[str] = []
+        unreadable = []
+        for part in self.sift(records):
+            if isinstance(part, Clean):
+                events += decode_clean(b"\n".join(part.lines))
+                places += map(at, range(part.start, part.start + len(part.lines)))
                 continue
-            for index, line in enumerate(group, start):
-                if len(lines) > 1 and (times := self._clean([line])):
-                    yield index, times
-                elif line.strip(b" \t\r\x1a"):
-                    yield index
+            try:
+                events.append(self.mend(records[part], at(part)))
+                places.append(at(part))
+            except InputError as error:
+                unreadable.append(Unreadable.of(error, at(part), self.text_of(records[part])))
+            if max_unreadable is not None and len(unreadable) > max_unreadable:
+                first = f"{unreadable[0].place}: {unreadable[0].cause}"
+                raise InputError(f"over {max_unreadable:,} records are unreadable, such as {first}")
+        return events, places, unreadable
 
-    def _clean(self, lines: Sequence[bytes]) -> list[datetime] | None:
+    def sift(self, lines: list[bytes]) -> Iterator[Clean | int]:
+        """In order: the runs of clean lines, and the index of each line that needs `mend`."""
+        if self.mender.seen.local_times:
+            zone = self.mender.values.clock.zone
+            if len(dated := with_offsets(b"\n".join(lines), zone).split(b"\n")) == len(lines):
+                lines = dated
+        return self._sifted(lines, 0)
+
+    def _sifted(self, lines: list[bytes], start: int) -> Iterator[Clean | int]:
         data = b"\n".join(lines)
+        if not data.strip(b" \t\r\n\x1a"):
+            return
+        if times := self._clean(lines, data):
+            self.mender.values.clock.previous = times[-1]
+            yield Clean(start, lines, times)
+        elif len(lines) == 1:
+            yield start
+        else:
+            size = _GROUP_LINES if len(lines) > _GROUP_LINES else 1
+            for index in range(0, len(lines), size):
+                yield from self._sifted(lines[index : index + size], start + index)
+
+    def _clean(self, lines: list[bytes], data: bytes) -> list[datetime] | None:
         if len(data) > self._limits.max_line_bytes and not self._short(lines):
             return None
         times = self._strict.times(data)
@@ -144,19 +163,27 @@ class EventDecoder:
             raise BadSyntax(NOT_UTF8) from None
         event = self.mender.event(parse_json(text, self._limits.max_nesting), place)
         self._mended += 1
-        if self._mended >= _MENDED_BEFORE_LEARNING and self._noted() > self._learned:
+        if self._mended >= _MENDED_BEFORE_LEARNING and self.mender.seen.count() > self._learned:
             self._strict = self._strict_reader()
         return event
 
-    def _noted(self) -> int:
-        return len(self.mender.ignored_keys) + len(self.mender.unknown_stations)
-
     def _strict_reader(self) -> StrictReader:
-        self._mended, self._learned = 0, self._noted()
-        stations = self._network and [*self._network.stations, *self.mender.unknown_stations]
-        return StrictReader(stations, sorted(self.mender.ignored_keys), self._limits.max_stops)
+        self._mended, self._learned = 0, self.mender.seen.count()
+        stations = self._network.stations if self._network else None
+        return StrictReader(stations, self.mender.seen, self._limits.max_stops)
 
     def text_of(self, line: bytes) -> str:
         if len(line) > self._limits.max_line_bytes:
             line = line[:_KEPT_OF_LONG_LINE] + b"..."
         return line.decode(errors="replace").rstrip("\r\n")
+
+
+def _records(payload: bytes) -> list[bytes]:
+    """The items of a JSON array, or the one object, or else the lines."""
+    payload = b"".join(to_utf8(iter([payload]), None, "")).rstrip()
+    try:
+        if payload.lstrip().startswith(b"["):
+            return list(map(bytes, msgspec.json.decode(payload, type=list[msgspec.Raw])))
+        return [bytes(msgspec.json.decode(payload, type=msgspec.Raw))]
+    except (ValueError, RecursionError):
+        return payload.split(b"\n")

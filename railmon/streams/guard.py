@@ -61,9 +61,10 @@ class Lookout(Generic[T]):
 
     def push(self, time: datetime, item: T, trusted: bool) -> tuple[list[T], list[Held[T]]]:
         """The items that pass now, and those refuted. A trusted one passes, and refutes none."""
-        passed = self._release([held for held in self.held if held.time - time <= self.ahead])
-        for held in () if trusted else self.held:
-            held.against.append(time)
+        passed = self._release([h for h in self.held if self._confirms(time, h, trusted)])
+        for held in self.held:
+            if not trusted and time < held.time:
+                held.against.append(time)
         refuted = [held for held in self.held if len(held.against) >= self._refuting]
         self.held = [held for held in self.held if len(held.against) < self._refuting]
         if trusted or (self.clock is not None and time - self.clock <= self.ahead):
@@ -79,11 +80,20 @@ class Lookout(Generic[T]):
         refuted, self.held = self.held, []
         return passed, refuted
 
+    def _confirms(self, time: datetime, held: Held[T], trusted: bool) -> bool:
+        if held.against and not trusted:
+            return abs(held.time - time) <= self.ahead  # a second wrong date confirms nothing
+        return held.time - time <= self.ahead
+
     def _release(self, confirmed: list[Held[T]]) -> list[T]:
-        for held in confirmed:
-            self.clock = max(self.clock or held.time, held.time)
-            self.held.remove(held)
-        return [held.item for held in sorted(confirmed, key=lambda held: held.time)]
+        """The confirmed items, with any that the clock passes on its way to them."""
+        if not confirmed:
+            return []
+        latest = max(held.time for held in confirmed)
+        self.clock = max(self.clock or latest, latest)
+        passed = sorted((h for h in self.held if h.time <= latest), key=lambda held: held.time)
+        self.held = [held for held in self.held if held.time > latest]
+        return [held.item for held in passed]
 
 
 class Admitted(Struct):

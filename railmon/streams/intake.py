@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import groupby, islice
 
 from railmon.model.errors import InputError
 from railmon.model.events import Event
 from railmon.streams.decode import EventDecoder, Unreadable, encode_event
+from railmon.streams.feeds.records import JsonRecord
 from railmon.streams.files.dates import YEARS
 from railmon.streams.files.options import AmbiguousError
 from railmon.streams.mending import NewerLogError
@@ -14,7 +14,8 @@ from railmon.streams.ordering.entries import Entries, Note, Origin, Places
 
 CLOCK_CHANGE = "clock_change"
 
-_ITEMS_AT_ONCE = 500
+_BULK_BYTES = 1 << 16
+_FLAT = bytes.maketrans(b"\r\n", b"  ")
 
 
 class Intake:
@@ -31,10 +32,9 @@ class Intake:
             if isinstance(part, int):
                 self._mend(lines[part], origins[part], entries)
                 continue
-            start, times = part
-            stop = start + len(times)
-            entries.extend(Entries(times, lines[start:stop], list(origins[start:stop])))
-            self._time = self._decoder.mender.values.clock.previous = times[-1]
+            places = list(origins[part.start : part.start + len(part.lines)])
+            entries.extend(Entries(part.times, part.lines, places))
+            self._time = part.times[-1]
         return entries
 
     def _mend(self, line: bytes, origin: Origin, entries: Entries) -> None:
@@ -55,19 +55,35 @@ class Intake:
     def note(self, unreadable: Unreadable) -> Entries:
         return Entries([self._time], [b""], [Note.of(unreadable)])
 
+    def records(self, records: Iterable[JsonRecord | Unreadable]) -> Iterator[Entries]:
+        """The entries of objects from a JSON array, or of objects that span lines."""
+        return self._in_bulk(
+            one if isinstance(one, Unreadable) else (one.place, one.text.encode().translate(_FLAT))
+            for one in records
+        )
+
     def items(self, items: Iterable[tuple[str, Event] | Unreadable]) -> Iterator[Entries]:
         """The entries of what an adapter yields. Its events get the same checks as any."""
-        rest = iter(items)
-        while some := list(islice(rest, _ITEMS_AT_ONCE)):
-            entries = Entries()
-            for _, run in groupby(some, type):
-                lines, places = [], []
-                for item in run:
-                    if isinstance(item, Unreadable):
-                        entries.extend(self.note(item))
-                    else:
-                        places.append(item[0])
-                        lines.append(encode_event(item[1]))
-                if lines:
-                    entries.extend(self.lines(lines, places))
-            yield entries
+        return self._in_bulk(
+            one if isinstance(one, Unreadable) else (one[0], encode_event(one[1])) for one in items
+        )
+
+    def _in_bulk(self, items: Iterable[tuple[str, bytes] | Unreadable]) -> Iterator[Entries]:
+        entries, size = Entries(), 0
+        places: list[str] = []
+        lines: list[bytes] = []
+        for item in items:
+            if not isinstance(item, Unreadable):
+                places.append(item[0])
+                lines.append(item[1])
+            size += len(item.text if isinstance(item, Unreadable) else item[1]) + 1
+            if isinstance(item, Unreadable) or size > _BULK_BYTES:
+                entries.extend(self.lines(lines, places))
+                places, lines = [], []
+            if isinstance(item, Unreadable):
+                entries.extend(self.note(item))
+            if size > _BULK_BYTES:
+                yield entries
+                entries, size = Entries(), 0
+        entries.extend(self.lines(lines, places))
+        yield entries

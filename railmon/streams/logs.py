@@ -20,8 +20,10 @@ from railmon.model.events import Event, Tick
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.decode import EventDecoder, Unreadable, decode_clean
+from railmon.streams.feeds.records import JsonRecords
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.text import (
+    STDIN,
     DamagedError,
     FilePath,
     Lines,
@@ -29,6 +31,7 @@ from railmon.streams.files.text import (
     is_pipe,
     is_rereadable,
     open_source,
+    read_head,
 )
 from railmon.streams.files.values import Values
 from railmon.streams.formats import NATIVE, adapter, detect_format
@@ -39,6 +42,7 @@ from railmon.streams.ordering.pipes import Window, with_pauses
 from railmon.streams.ordering.sorter import BUFFER_BYTES, Sorter, merged
 
 _FIRST_PASS_SHARE = 0.15  # of a replay's time, for the progress bar
+_NOT_BY_LINE = re.compile(r'\s*(\[\s*(\{|\]\s*$)|\{ *\r?\n\s*")')  # an array, or indented objects
 _SHORT_STRING = re.compile(rb'"([0-9][^"]{0,40})"')
 
 
@@ -109,34 +113,42 @@ class _Reading:
     ) -> None:
         self._network, self._settings, self._options = network, settings, options
         self._sorter = sorter
+        self._decoder = EventDecoder(network, settings)
         self.places = Places()
         self.pipes: list[Iterator[Entries]] = []
 
     def first_pass(self, paths: Sequence[FilePath]) -> Iterator[float | None]:
         """Yields the share that is done, now and then."""
-        if list(map(os.fspath, paths)).count("-") > 1:
+        if [os.fspath(path) for path in paths].count(STDIN) > 1:
             raise InputError("standard input can be read only once")
         sizes = [os.path.getsize(path) if is_rereadable(path) else 0 for path in paths]
         formats = [detect_format(path, self._options) for path in paths]
-        decoder = EventDecoder(self._network, self._settings)
         for index, (path, format) in enumerate(zip(paths, formats, strict=True)):
             if format == NATIVE:
-                source = open_source(path, self._options)
-                decoder.mender.start_source(Values(self._options, partial(self._strings, path)))
-                for _ in self._native(source, Intake(decoder, self.places), is_pipe(path)):
-                    read = sum(sizes[:index]) + source.bytes_read
-                    yield min(read / sum(sizes), 1) if all(sizes) else None
+                for read in self._native(path):
+                    yield min((sum(sizes[:index]) + read) / sum(sizes), 1) if all(sizes) else None
             elif format not in formats[:index]:
                 files = [one for one, its in zip(paths, formats, strict=True) if its == format]
                 items = adapter(format).read(files, self._network, self._settings, self._options)
-                yield from self._sort(Intake(decoder, self.places).items(items))
+                yield from self._sort(Intake(self._decoder, self.places).items(items))
+
+    def _native(self, path: FilePath) -> Iterator[int]:
+        """Yields the bytes that have been read, now and then."""
+        self._decoder.mender.start_source(Values(self._options, partial(self._strings, path)))
+        intake = Intake(self._decoder, self.places)
+        if _NOT_BY_LINE.match(read_head(path, self._options)):
+            records = JsonRecords(path, self._options, self._settings.inputs.max_line_bytes)
+            yield from (0 for _ in self._sort(intake.records(records)))
+        else:
+            source = open_source(path, self._options)
+            yield from (source.bytes_read for _ in self._lines(source, intake, is_pipe(path)))
 
     def _strings(self, path: FilePath) -> Iterator[str]:
         """The file's strings that may be numbers or dates, as evidence of how it writes them."""
         for block in open_source(path, self._options).blocks if is_rereadable(path) else ():
             yield from (text.decode(errors="replace") for text in _SHORT_STRING.findall(block))
 
-    def _native(self, source: Source, intake: Intake, piped: bool) -> Iterator[None]:
+    def _lines(self, source: Source, intake: Intake, piped: bool) -> Iterator[None]:
         lines: Iterator[Lines | None] = source.lines()
         if piped:
             lines = with_pauses(lines, self._settings.inputs.pipe_wait_s)

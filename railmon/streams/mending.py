@@ -5,8 +5,19 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any, get_args
 
+from msgspec import Struct, field
+
 from railmon.model.errors import InputError
-from railmon.model.events import LOG_VERSION, Estimate, Event, Plan, Position, Restriction, Tick
+from railmon.model.events import (
+    FREIGHT,
+    LOG_VERSION,
+    Estimate,
+    Event,
+    Plan,
+    Position,
+    Restriction,
+    Tick,
+)
 from railmon.model.network import Network
 from railmon.model.settings.inputs import InputSettings
 from railmon.streams.files.dates import YEARS, LocalClock
@@ -39,17 +50,32 @@ def check_restriction(restriction: Restriction) -> None:
         raise InputError("a restriction needs exactly one of station, link and section")
 
 
-class EventMender(Shaper):
-    """Makes events of parsed JSON objects or table rows, in the order of their source.
+class Seen(Struct):
+    """What the careful way has met and left as it was, so that the quick way can let it by."""
 
-    It notes the unknown keys and stations that it has met, up to a bound, so that the quick way
-    can let them by.
-    """
+    keys: set[str] = field(default_factory=set)  # unknown ones, which are ignored
+    stations: set[str] = field(default_factory=set)  # unknown ones, which the engine rejects
+    categories: set[str] = field(default_factory=lambda: {FREIGHT, "passenger"})
+    local_times: bool = False
+
+    def count(self) -> int:
+        return len(self.keys) + len(self.stations) + len(self.categories)
+
+
+def _remember(names: set[str], name: str) -> bool:
+    """Whether the name is new, and there was room for it."""
+    if name in names or len(names) >= _MOST_REMEMBERED or not 0 < len(name) <= _LONGEST_NAME:
+        return False
+    names.add(name)
+    return True
+
+
+class EventMender(Shaper):
+    """Makes events of parsed JSON objects or table rows, in the order of their source."""
 
     def __init__(self, network: Network | None, limits: InputSettings, values: Values) -> None:
         super().__init__(values, self._note_key)
-        self.ignored_keys: set[str] = set()
-        self.unknown_stations: set[str] = set()
+        self.seen = Seen()
         self._stations = StationIndex(network.stations.values()) if network else None
         self._limits = limits
         self._place = ""
@@ -100,6 +126,7 @@ class EventMender(Shaper):
         written = self.values.written_time(value)
         if trail[-1] in _OPEN_ENDED and written.year > YEARS[-1]:
             return None
+        self.seen.local_times |= written.tzinfo is None
         if written.tzinfo is None and self.values.zone_is_assumed:
             self._warn_once("zone", "times without an offset are read as UTC; see --timezone")
         if trail != ("time",):
@@ -109,22 +136,24 @@ class EventMender(Shaper):
 
     def text(self, value: object, trail: Trail) -> str:
         text = super().text(value, trail)
-        field = trail[-1] if isinstance(trail[-1], str) else trail[0]
-        if field == "category":
+        name = trail[-1] if isinstance(trail[-1], str) else trail[0]
+        if name == "category":
+            _remember(self.seen.categories, text.lower())
             return text.lower()
-        if field not in STATION_FIELDS or self._stations is None or text in self._stations:
+        if name not in STATION_FIELDS or self._stations is None or text in self._stations:
             return text
         station = self._stations.resolve(text)
         if station != text:
-            self._warn_once("station", f"station {shown(text)} is read as {station!r}, and so on")
-        elif 0 < len(text) <= _LONGEST_NAME and len(self.unknown_stations) < _MOST_REMEMBERED:
-            self.unknown_stations.add(text)
+            self._warn_once(
+                "station", f"station {shown(text)} is read as {station!r} (said only once)"
+            )
+        else:
+            _remember(self.seen.stations, text)
         return station
 
     def _note_key(self, trail: Trail, hint: Callable[[], str]) -> None:
         key = str(trail[-1])[:_LONGEST_NAME]
-        if key not in self.ignored_keys and len(self.ignored_keys) < _MOST_REMEMBERED:
-            self.ignored_keys.add(key)
+        if _remember(self.seen.keys, key):
             log.warning("%s: field %s is ignored%s", self._place, shown(key), hint())
 
     def _warn_once(self, topic: str, message: str) -> None:

@@ -12,30 +12,36 @@ from operator import attrgetter, or_
 from typing import Annotated, Any, Literal, get_args
 
 import msgspec
+import numpy as np
 from msgspec import Meta, Raw
 
 from railmon.model.events import Plan, Position, Restriction, Stop
 from railmon.model.fields import Id
 from railmon.streams.files.names import plain
-from railmon.streams.mending import EVENT_TYPES, STATION_FIELDS, check_position, check_restriction
+from railmon.streams.mending import (
+    EVENT_TYPES,
+    STATION_FIELDS,
+    Seen,
+    check_position,
+    check_restriction,
+)
 
 _Trimmed = Annotated[Id, Meta(pattern=r"\A[^\s\ufeff\u200b].*(?<![\s\ufeff\u200b])\Z")]
-_Category = Annotated[Id, Meta(pattern=r"\A[a-zа-яà-öø-ÿ0-9_-]+(?: [a-zа-яà-öø-ÿ0-9_-]+)*\Z")]
 _CHECKS = {Position: check_position, Restriction: check_restriction}
-# A date outside this century, or one that hides a digit or a dash in an escape.
 _ODD_YEAR = re.compile(rb'-\d\d-\d\d[Tt ](?<!"20\d\d-\d\d-\d\d.)')
-_ESCAPED_ASCII = re.compile(rb"\\u00[2357]")
-_TIME = attrgetter("time")
+# Escapes that could hide a date's digits, and padding that str.strip leaves.
+_HIDDEN = re.compile(rb"\\u(?:00(?:2[0dD]|3\d|[57]4)|[fF][eE][fF][fF]|200[bB])")
+_BULK_BYTES = 2000
+_TIME, _TRAIN = attrgetter("time"), attrgetter("train")
 
 
 class StrictReader:
     """`stations` are those that need no mending, or None for any."""
 
-    def __init__(
-        self, stations: Collection[str] | None, ignored_keys: Collection[str], max_stops: int
-    ) -> None:
-        self._ignored_keys = ignored_keys
-        self._station: Any = Literal[tuple(stations)] if stations else _Trimmed
+    def __init__(self, stations: Collection[str] | None, seen: Seen, max_stops: int) -> None:
+        self._ignored_keys = sorted(seen.keys)
+        self._station: Any = Literal[(*stations, *seen.stations)] if stations else _Trimmed
+        self._category: Any = Literal[tuple(seen.categories)]
         self._max_stops = max_stops
         self._stop: Any = self._twin(Stop)
         self._decoder = msgspec.json.Decoder(reduce(or_, map(self._twin, EVENT_TYPES.values())))
@@ -44,11 +50,13 @@ class StrictReader:
         """The times of the events in these JSON Lines, or None if any needs a closer look."""
         try:
             twins = self._decoder.decode_lines(data)
-            if self._ignored_keys and not data.isascii():
-                data.decode()  # the values of ignored keys were skipped unchecked
+            text = "" if data.isascii() else data.decode()
         except (ValueError, RecursionError):
             return None
-        if _ODD_YEAR.search(data) or (b"\\" in data and _ESCAPED_ASCII.search(data)):
+        if "\ufeff" in text or "\u200b" in text or (b"\\" in data and _HIDDEN.search(data)):
+            return None
+        trains = list(map(_TRAIN, twins))
+        if list(map(str.strip, trains)) != trains or _has_odd_year(data):
             return None
         return list(map(_TIME, twins))
 
@@ -62,10 +70,13 @@ class StrictReader:
             for field in own
             if field.name != "log_version"  # so that the careful way checks it
         ]
+        namespace: dict[str, Any] = {} if "train" in names else {"train": ""}
+        if struct in _CHECKS:
+            namespace["__post_init__"] = _CHECKS[struct]
         return msgspec.defstruct(
             struct.__name__,
             [*fields, *((name, Raw, None) for name in keys)],
-            namespace={"__post_init__": _CHECKS[struct]} if struct in _CHECKS else None,
+            namespace=namespace,
             tag=struct.__struct_config__.tag,
             rename=keys,
             forbid_unknown_fields=True,
@@ -83,12 +94,23 @@ class StrictReader:
         elif field.name in STATION_FIELDS:
             strict = self._station
         elif field.name == "category":
-            strict = _Category
-        elif field.type in (Id, str) or Id in get_args(field.type):
+            strict = self._category
+        elif field.name != "train" and (field.type in (Id, str) or Id in get_args(field.type)):
             strict = _Trimmed
         else:
             return field.type
         return strict if field.required else strict | None
+
+
+def _has_odd_year(data: bytes) -> bool:
+    """Whether a date lies outside this century. In bulk, NumPy rules it out far more quickly."""
+    if len(data) > _BULK_BYTES:
+        text = np.frombuffer(data, np.uint8)
+        dash = text == ord("-")
+        dates = dash[4:-3] & dash[7:]
+        if not (dates & ((text[:-7] != ord("2")) | (text[1:-6] != ord("0")))).any():
+            return False
+    return _ODD_YEAR.search(data) is not None
 
 
 def _is_simple(key: str) -> bool:

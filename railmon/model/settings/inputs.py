@@ -19,7 +19,7 @@ class InputSettings(Group, frozen=True):
     ] = 3
     stray_days: Annotated[
         Positive, about("In a log in any order, a lone report this far past the rest is rejected.")
-    ] = 7
+    ] = 30
     pipe_wait_s: Annotated[
         float, Meta(gt=0, le=86400), about("The longest wait on a pipe for late reports.")
     ] = 2
@@ -27,11 +27,13 @@ class InputSettings(Group, frozen=True):
         PositiveCount, about("The longest line of a log or table, and so the largest event.")
     ] = 1_000_000
     max_document_bytes: Annotated[
-        PositiveCount, about("The largest network, case, workbook or feed record, once unpacked.")
-    ] = 100_000_000
+        PositiveCount, about("The largest network, case or settings file, once unpacked.")
+    ] = 50_000_000
+    max_workbook_bytes: Annotated[
+        PositiveCount, about("The largest xlsx workbook, once unpacked.")
+    ] = 200_000_000
     max_unpack_ratio: Annotated[
-        Positive,
-        about("A gzip file past max_document_bytes may unpack to this many times its size."),
+        Positive, about("A large gzip file may unpack to this many times its size.")
     ] = 200
     max_nesting: Annotated[
         int, Meta(ge=4, le=200), about("The deepest nesting of lists and objects.")

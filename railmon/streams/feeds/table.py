@@ -10,7 +10,7 @@ from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.decode import Unreadable
-from railmon.streams.files.names import did_you_mean, plain
+from railmon.streams.files.names import as_code, did_you_mean, plain
 from railmon.streams.files.options import AmbiguousError, ReadOptions
 from railmon.streams.files.shaping import fields_of
 from railmon.streams.files.tables import Row, read_table
@@ -125,6 +125,7 @@ def _event(
 ) -> tuple[str, Event] | Unreadable:
     if mender.values is not row.values:
         mender.start_source(row.values)
+    data |= {name: as_code(data[name]) for name in ("train", "new_train") if name in data}
     try:
         return row.place, mender.event(data, row.place)
     except (AmbiguousError, NewerLogError) as error:

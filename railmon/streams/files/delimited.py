@@ -45,7 +45,7 @@ def split_records(lines: Iterable[Record], delimiter: str) -> Iterator[Record]:
         if cells is None:
             ahead.extend(islice(rest, _MOST_LINES_IN_A_ROW - len(ahead)))
             yield _spanning_record(line, ahead, delimiter)
-        elif any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+        elif any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
             yield Record(line.line, cells, line.text)
 
 

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from msgspec import Struct, structs
 from msgspec import inspect as types
@@ -81,7 +81,7 @@ class Document:
     def build(self, struct: type[T]) -> T:
         networks = [
             field
-            for field in fields_of(struct).values()
+            for field in fields_of(cast(type, struct)).values()
             if isinstance(field.type, types.StructType) and field.type.cls is NetworkTables
         ]
         for key, value in self._data.items():

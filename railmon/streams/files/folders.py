@@ -8,7 +8,7 @@ from msgspec import inspect as types
 from msgspec import structs
 
 from railmon.model.errors import InputError
-from railmon.streams.files.names import did_you_mean, plain
+from railmon.streams.files.names import as_code, did_you_mean, plain
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.shaping import bare, fields_of
 from railmon.streams.files.tables import Row, read_table
@@ -83,7 +83,11 @@ class Folder:
     def _struct_rows(self, table: str, struct: type) -> list[Row]:
         fields = fields_of(struct).values()
         columns = {f.encode_name: _OTHER_HEADERS.get(f.encode_name, ()) for f in fields}
-        return self._rows(table, columns, [f.encode_name for f in fields if f.required])
+        rows = self._rows(table, columns, [f.encode_name for f in fields if f.required])
+        if all(row.cells.get("id", "").endswith(".0") for row in rows):
+            for row in rows:  # numeric ids that were saved as decimals
+                row.cells["id"] = as_code(row.cells["id"])
+        return rows
 
     def _rows(self, table: str, columns: dict[str, Any], required: list[str]) -> list[Row]:
         file, sheet = self._tables[table]

@@ -10,7 +10,7 @@ from railmon.model.errors import InputError
 from railmon.model.tables import Station
 
 _NOT_LETTERS = re.compile(r"[\W_]+")
-_CODE = re.compile(r"0*([0-9]+?)(?:[.,]0+)?")
+_WHOLE = re.compile(r"([0-9]+|[1-9][0-9]{0,2}(?:[ ,.\u00a0\u202f][0-9]{3})+)(?:[.,]00?)?")
 _PADDING = " \t\r\n\ufeff\u200b"
 _SHOWN_CHARS = 60
 
@@ -50,9 +50,15 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     return f"; did you mean {by_plain[near[0]]!r}?" if near else ""
 
 
+def as_code(text: str) -> str:
+    """Undoes what a spreadsheet does to a numeric id: "2,001" and "2001.0" are "2001"."""
+    whole = _WHOLE.fullmatch(text)
+    return "".join(filter(str.isdigit, whole[1])) if whole else text
+
+
 def _loose(text: str) -> str:
-    if code := _CODE.fullmatch(text):
-        return code[1]
+    if (code := as_code(text)).isdigit():
+        return code.lstrip("0") or "0"
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("ё", "е").split())
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time
 from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import msgspec
 from msgspec import inspect as types
@@ -82,7 +82,7 @@ class Shaper:
 
     def build(self, data: object, struct: type[T]) -> T:
         """Raises Misfit."""
-        shaped = self.shape(data, type_of(struct), ())
+        shaped = self.shape(data, type_of(cast(type, struct)), ())
         try:
             return msgspec.convert(shaped, struct)
         except msgspec.ValidationError as error:
@@ -115,7 +115,8 @@ class Shaper:
             case types.DateTimeType():
                 return self.time(value, trail)
             case types.FloatType():
-                return _within_bounds(self.values.number(value), kind)
+                small = kind.le is not None and kind.le < 1000
+                return _within_bounds(self.values.number(value, small), kind)
             case types.IntType():
                 return _within_bounds(self.values.integer(value), kind)
             case types.BoolType():

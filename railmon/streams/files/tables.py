@@ -62,7 +62,9 @@ def read_table(
     if header is None:
         return
     found = table.columns_of(header, required, warn_unknown)
-    values = Values(options, lambda: table.cells(found), points_are_usual=table.delimiter != ";")
+    values = Values(
+        options, lambda: table.cells(found), "comma" if table.delimiter == ";" else "point"
+    )
     width = len(header.cells)
     for line, cells, text, fault in table.records:
         if cells == header.cells:

@@ -54,6 +54,7 @@ class _BlockStream(io.RawIOBase):
     def __init__(self, blocks: Iterator[bytes]) -> None:
         self._blocks = filter(None, blocks)
         self._rest = memoryview(b"")
+        self.given = 0
 
     def readable(self) -> bool:
         return True
@@ -62,6 +63,7 @@ class _BlockStream(io.RawIOBase):
         rest = self._rest or memoryview(next(self._blocks, b""))
         size = min(len(buffer), len(rest))
         buffer[:size], self._rest = rest[:size], rest[size:]
+        self.given += size
         return size
 
 
@@ -89,19 +91,27 @@ class Source:
         return self._gunzipped(blocks) if first.startswith(_GZIP_MARK) else blocks
 
     def _gunzipped(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
-        size, ratio = 0, self._limits.max_unpack_ratio
+        """What unpacks past the ratio is held back, so that a bomb is refused before it is read."""
+        packed, ratio = _BlockStream(blocks), self._limits.max_unpack_ratio
+        held: list[bytes] = []
+        size = given = 0
         try:
-            with gzip.GzipFile(fileobj=_BlockStream(blocks), mode="rb") as file:
+            with gzip.GzipFile(fileobj=packed, mode="rb") as file:
                 while block := file.read1(_BLOCK_BYTES):
+                    held.append(block)
                     size += len(block)
-                    if size > max(self._limits.max_document_bytes, ratio * self.bytes_read):
+                    if size <= ratio * packed.given:
+                        yield from held
+                        held, given = [], size
+                    elif size - given > self._limits.max_document_bytes:
                         raise InputError(
                             f"{self.name}: unpacks to over {ratio:g} times its size, "
                             "which is past the limit inputs.max_unpack_ratio"
                         )
-                    yield block
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            yield from held
             raise DamagedError(f"{self.name}: gzip data is cut off or damaged: {error}") from None
+        yield from held
 
     def head(self, whole_line_is_enough: bool) -> str:
         """The first part of the text, which stays unread."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import cached_property
@@ -15,7 +16,7 @@ _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "on", "1", "да", "истина"), True),
     **dict.fromkeys(("false", "no", "n", "f", "off", "0", "нет", "ложь"), False),
 }
-_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WRITTEN_WITH: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
@@ -33,6 +34,16 @@ def parse_flag(value: object) -> bool:
     return flag
 
 
+def _ungrouped(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    return _GROUP_SPACE.sub("", text)
+
+
+def _mark_in(text: str) -> DecimalMark:
+    return "point" if "." in text else "comma"
+
+
 def _evident_mark(text: str) -> DecimalMark | None:
     fits = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]
     return fits[0] if len(fits) == 1 else None
@@ -42,30 +53,30 @@ class Values:
     """Parses the values of one file. Each method raises InputError with the cause.
 
     A value that reads two ways (1,234 or 01/02/2026) is settled by the options, else by the file's
-    other cells, which `cells` yields on demand; else it raises AmbiguousError. `points_are_usual`
-    is false for a file, such as one with semicolons, where 1.234 may well mean 1234.
+    other cells, which `cells` yields on demand; else it raises AmbiguousError. `usual_mark` is
+    taken for a decimal mark when the other cells do not speak against it.
     """
 
     def __init__(
         self,
         options: ReadOptions | None = None,
         cells: Callable[[], Iterable[str]] = tuple,
-        points_are_usual: bool = True,
+        usual_mark: DecimalMark = "point",
     ) -> None:
         self._options = options or ReadOptions()
         self._cells = cells
-        self._points_are_usual = points_are_usual
+        self._usual_mark = usual_mark
         self._order_seen: DateOrder | None = None
         self.clock = LocalClock(self._options.zone)
         self.zone_is_assumed = self._options.timezone is None
 
-    def number(self, value: object) -> float:
-        """A finite number."""
+    def number(self, value: object, small: bool = False) -> float:
+        """A finite number. A `small` one, such as a latitude, cannot be in the thousands."""
         try:
             if isinstance(value, bool) or not isinstance(value, int | float | str):
                 raise ValueError(value)
             written = isinstance(value, str) and not isinstance(value, StoredNumber)
-            number = float(self._with_point(str(value)) if written else value)
+            number = float(self._with_point(str(value), small) if written else value)
         except AmbiguousError:
             raise
         except (ValueError, OverflowError):
@@ -87,11 +98,13 @@ class Values:
         """The time as it is written: naive if it has no offset, and of any year."""
         return parse_time(value, self._date_order)
 
-    def _with_point(self, written: str) -> str:
-        text = _GROUP_SPACE.sub("", trimmed(written)).replace("\u2212", "-")
+    def _with_point(self, written: str, small: bool) -> str:
+        text = _ungrouped(trimmed(written))
         if text.isdecimal():
             return text
-        mark = self._decimal_mark(text) if _EITHER_WAY.fullmatch(text) else _evident_mark(text)
+        mark = _evident_mark(text)
+        if _EITHER_WAY.fullmatch(text):
+            mark = _mark_in(text) if small else self._decimal_mark(text)
         if not _WRITTEN_WITH[mark or "point"].fullmatch(text):
             raise ValueError(text)
         return text.replace(".", "").replace(",", ".") if mark == "comma" else text.replace(",", "")
@@ -101,8 +114,8 @@ class Values:
             return self._options.decimal
         if len(self._marks) == 1:
             return next(iter(self._marks))
-        if "." in text and self._points_are_usual:
-            return "point"
+        if _mark_in(text) == self._usual_mark:
+            return self._usual_mark
         raise AmbiguousError(
             f"{shown(text)} may be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}; "
             "give --decimal point or --decimal comma"
@@ -128,7 +141,7 @@ class Values:
     @cached_property
     def _marks(self) -> set[DecimalMark]:
         cells = (cell for cell in self._cells() if not isinstance(cell, StoredNumber))
-        return {mark for cell in cells if (mark := _evident_mark(_GROUP_SPACE.sub("", cell)))}
+        return {mark for cell in cells if (mark := _evident_mark(_ungrouped(cell)))}
 
     @cached_property
     def _order_in_file(self) -> DateOrder | None:

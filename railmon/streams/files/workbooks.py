@@ -10,7 +10,7 @@ from typing import Any
 from railmon.model.errors import InputError
 from railmon.streams.files.names import trimmed
 from railmon.streams.files.options import ReadOptions
-from railmon.streams.files.text import FilePath, check_document_size, is_rereadable
+from railmon.streams.files.text import FilePath, is_rereadable
 from railmon.streams.files.values import StoredNumber
 
 _ZIP_MARK = b"PK\x03\x04"
@@ -38,7 +38,11 @@ def _opened(path: FilePath, options: ReadOptions) -> Iterator[Any]:
         try:
             with zipfile.ZipFile(file) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-            check_document_size(size, str(path), options)
+            if size > (limit := options.limits.max_workbook_bytes):
+                raise InputError(
+                    f"{path}: unpacks to over {limit:,} bytes, "
+                    "which is past the limit inputs.max_workbook_bytes"
+                )
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 yield book
         except InputError:

@@ -67,6 +67,10 @@ class Entries(Struct, array_like=True):
     def __iter__(self) -> Iterator[Entry]:
         return map(Entry, self.times, self.lines, self.origins)
 
+    def last_event(self) -> Entry | None:
+        backwards = map(Entry, reversed(self.times), reversed(self.lines), reversed(self.origins))
+        return next((entry for entry in backwards if entry.line), None)
+
     def size(self) -> int:
         """About how many bytes these take."""
         size = sum(map(len, self.lines)) + _ENTRY_OVERHEAD_BYTES * len(self)
