@@ -1,6 +1,7 @@
 """Write the Grafana dashboards. Run `python -m scripts.dashboards` after editing this file."""
 
 import json
+import warnings
 from pathlib import Path
 from string import ascii_uppercase
 
@@ -96,7 +97,10 @@ def choice(label, series):
 
 
 def board(name, rows):
-    built = dashboard.Dashboard(f"railmon: {name}").uid(f"railmon-{name}").tags(["railmon"])
+    # The SDK urges its v2 schema, which older releases of Grafana cannot load.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        built = dashboard.Dashboard(f"railmon: {name}")
+    built.uid(f"railmon-{name}").tags(["railmon"])
     built.refresh("30s").time("now-6h", "now").timezone("browser")
     built.tooltip(model.DashboardCursorSync.CROSSHAIR)
     for row, (title, panels) in enumerate(rows.items(), 1):

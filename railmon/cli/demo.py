@@ -8,6 +8,7 @@ import click
 from railmon.cli.options import with_settings
 from railmon.cli.replay import with_json, with_report
 from railmon.cli.replay_job import ReplayJob, run_replay
+from railmon.cli.server_options import with_port
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -19,11 +20,12 @@ from railmon.simulation.output import write_scenario
 @with_json
 @with_report
 @click.option("--serve", is_flag=True, help="Play the day on the board instead.")
-@click.option("--port", type=click.IntRange(0, 65535), default=8080, help="The board's port.")
+@with_port
 @click.option(
     "--speed",
     type=click.IntRange(1, 3600),
     default=300,
+    show_default=True,
     help="Simulated seconds that the board plays in one second, to begin with.",
 )
 @with_settings

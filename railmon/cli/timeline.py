@@ -55,7 +55,8 @@ class Timeline:
         self._area_width = min(_WIDEST_AREA, max(map(len, network.areas))) if several else 0
 
     def add_records(self, records: Iterable[Record]) -> None:
-        for record in records:
+        # An alert reads better before the advice that answers it.
+        for record in sorted(records, key=lambda r: (r.time, not isinstance(r, Alert))):
             self._tally.add(record)
             text = record.summary
             if isinstance(record, Alert) and record.state == "resolved":

@@ -22,11 +22,11 @@ def tool(*names):
     return require(next(filter(None, map(shutil.which, names)), None), names[0])
 
 
-def until(condition, timeout_s=90):
+def until(condition, what="a condition", timeout_s=90):
     """Wait until `condition` gives something true, and return that."""
     deadline = time.monotonic() + timeout_s
     while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.05)
     return found
 

@@ -13,7 +13,7 @@ from railmon.model.settings import Settings
 from railmon.model.settings.delivery import DeliverySettings
 from railmon.model.snapshot import ActiveAlert
 from railmon.streams.delivery.notifier import Notifier
-from tests.ops.parts import Receiver, alertmanager, fetch, until
+from tests.ops.parts import alertmanager, fetch, until
 from tests.support import free_port
 
 LONG_AGO = datetime(2020, 3, 1, 4, 0, tzinfo=UTC)
@@ -42,12 +42,6 @@ def advice(key, kind="hold"):
 
 def heard(receiver):
     return [(alert["labels"]["key"], alert["status"]) for alert in receiver.alerts()]
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as server:
-        yield server
 
 
 @pytest.fixture
