@@ -1,6 +1,6 @@
 """`railmon check`: what will be ignored, and which features lack their data."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 
 import click
 
@@ -46,7 +46,7 @@ def _show(heading: str, lines: Iterable[str]) -> None:
 
 def _size(network: Network) -> str:
     tables = network.tables
-    sizes = {
+    sizes: dict[str, Sized] = {
         "station": tables.stations,
         "link": tables.links,
         "section": tables.sections,
@@ -59,7 +59,7 @@ def _size(network: Network) -> str:
 
 def _contents(survey: Survey, network: Network) -> Iterator[str]:
     counts, last = survey.snapshot.counts, survey.snapshot.time
-    yield f"{counts['read']:,} read, {counts['duplicate']:,} repeated, {counts['rejected']:,} rejected"
+    yield "{read:,} read, {duplicate:,} repeated, {rejected:,} rejected".format(**counts)
     if survey.first and last:
         start, end = (time.astimezone(network.timezone) for time in (survey.first, last))
         yield f"from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}: {_tally(survey.types)}"

@@ -56,10 +56,11 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
     passages = section_passages(Network(tables), journeys)
     tables.links = _with_tracks(tables, passages, known, settings)
     network = Network(tables)
-    tables.sections = [
-        _with_limit(network, section, passages.get(section.id, []), settings)
-        for section in tables.sections
-    ]
+    if journeys:
+        tables.sections = [
+            _with_limit(network, section, passages.get(section.id, []), settings)
+            for section in tables.sections
+        ]
     return Draft(tables, sorted(drafter.skips), wrong)
 
 
@@ -103,8 +104,6 @@ def _with_limit(
     network: Network, section: Section, passages: Sequence[Passage], settings: Settings
 ) -> Section:
     """Traffic that runs every day cannot be an overload, whatever the formula says."""
-    if not passages:
-        return section
     norm = section_norm(network, section, settings)
     headway_min = None if norm.single_track else limits.least_headway_min(passages)
     if headway_min and headway_min < norm.headway_min:

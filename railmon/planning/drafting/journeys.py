@@ -1,6 +1,7 @@
 """Reads a log as journeys: the stations that each run called at, in order, with their times."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -36,7 +37,7 @@ class Journey(Struct, gc=False):
     """One run as planned, or as reported.
 
     `plan` is the route that a reported journey was meant to follow. A journey that is not `real`
-    shows a route, and takes up no track: a plan that was replaced or cancelled, or an estimate.
+    shows a route, and takes up no track: such as a plan that was replaced or cancelled.
     """
 
     calls: list[Call]
@@ -93,10 +94,7 @@ class Evidence:
             case ev.Plan():
                 self._plan(event)
             case ev.Estimate():
-                run = self._runs.get(event.train)
-                if run and not run.reported.plan:
-                    here = run.reported.calls[-1:]
-                    self._keep(Journey(_merged([*here, *_calls(event.stops)]), True, real=False))
+                self._estimate(event)
             case ev.Cancel(station=None) if event.train in self._runs:
                 if plan := self._runs[event.train].plan:
                     plan.real = False
@@ -120,6 +118,17 @@ class Evidence:
         run.plan = Journey(calls, planned=True)
         run.reported.plan = [call.station for call in calls]
         run.destination = calls[-1].station
+
+    def _estimate(self, event: ev.Estimate) -> None:
+        """For a train with no plan, an estimate shows the way ahead.
+
+        One that comes with a departure and names only the next station stands for that one leg.
+        """
+        run = self._runs.get(event.train)
+        if run and run.reported.calls and not run.reported.plan:
+            here = copy(run.reported.calls[-1])
+            leg = len(event.stops) == 1 and here.departure_s == event.time.timestamp()
+            self._keep(Journey(_merged([here, *_calls(event.stops)]), planned=True, real=leg))
 
     def _position(self, event: ev.Position, station: str) -> None:
         time_s = event.time.timestamp()

@@ -53,12 +53,12 @@ def least_headway_min(passages: Sequence[Passage]) -> float | None:
 
 
 def ordinary_load(passages: Sequence[Passage], single_track: bool, settings: InferSettings) -> int:
-    """The most trains on the section at once in ordinary running.
+    """The most trains on the section at once in ordinary running, and at least one.
 
     A timetable is workable, so its peak counts. Actual running may include a jam, so its rarest
     loads do not.
     """
-    peak = 0
+    peak = 1
     for stream in _streams(passages, both_ways=single_track):
         loads = sorted(_loads_on_entry(stream))
         share = 1.0 if stream[0].planned else settings.ordinary_share

@@ -20,7 +20,7 @@ _LONGEST_STRAIGHT_KM = 30.0  # over a longer gap, a straight line says little of
 
 
 def find_stations(traces: Sequence[list[Point]], settings: InferSettings) -> list[Station]:
-    """A station wherever trains stand, begin or end. Stands decide its place, where there are any."""
+    """A station wherever trains stand, begin or end. A stand gives the better place."""
     points = [point for trace in traces for point in _stands(trace, settings.stand_min)]
     points += [point for trace in traces if len(trace) > 1 for point in (trace[0], trace[-1])]
     if not points:
@@ -58,10 +58,11 @@ def trace_journeys(
     names, tree = list(places), KDTree(list(places.values()))
     for trace in traces:
         samples = _samples(trace)
-        off_km, nearest = map(np.atleast_1d, tree.query(samples[:, 1:]))
+        off_km, nearest = tree.query(samples[:, 1:])
         calls = []
+        off_km, nearest = np.asarray(off_km), np.asarray(nearest)
         near = np.flatnonzero(off_km <= settings.station_km)
-        for station, indexes in groupby(near, lambda index: nearest[index]):
+        for station, indexes in groupby(near, nearest.item):
             visit = np.array(list(indexes))
             times_s = samples[visit[off_km[visit] <= off_km[visit].min() + _WANDER_KM], 0]
             calls.append(Call(names[station], float(times_s[0]), float(times_s[-1])))

@@ -1,10 +1,11 @@
 """Digitraffic's trains flattened into a table, with one row for each timetable row."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, time
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from railmon.model.errors import InputError
 from railmon.streams.decode import Unreadable
@@ -95,11 +96,20 @@ def _timetable_row(row: Row) -> trains.Row:
 
 
 def _in_route_order(rows: list[trains.Row]) -> list[trains.Row]:
-    """By timetable, without repeats. Rows of one minute keep the order that they run in."""
-    if rows[0].scheduled_time > rows[-1].scheduled_time:
-        rows = rows[::-1]
-    unique = {(row.scheduled_time, row.station_short_code, row.type): row for row in rows}
-    return sorted(unique.values(), key=lambda row: row.scheduled_time)
+    """By timetable, without repeats.
+
+    Within one minute a train leaves where it stood, passes stations in the file's order, and
+    arrives where it will stand.
+    """
+    ordered: list[trains.Row] = []
+    scheduled = attrgetter("scheduled_time")
+    for _, minute in groupby(sorted(rows, key=scheduled), scheduled):
+        calls: defaultdict[str, dict[str, trains.Row]] = defaultdict(dict)
+        for row in minute:
+            calls[row.station_short_code][row.type] = row
+        for call in sorted(calls.values(), key=lambda c: ("ARRIVAL" in c, "DEPARTURE" not in c)):
+            ordered += [call[kind] for kind in ("ARRIVAL", "DEPARTURE") if kind in call]
+    return ordered
 
 
 def _time(row: Row, name: str) -> datetime | None:

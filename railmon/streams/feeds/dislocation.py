@@ -101,7 +101,7 @@ class _Stations:
     """Names stations by the network's ids, so that two spellings of one make one group."""
 
     def __init__(self, network: Network | None) -> None:
-        self._index = network and StationIndex(network.stations.values())
+        self._index = StationIndex(network.stations.values()) if network else None
 
     def sighting(self, row: Row) -> tuple[datetime, _Sighting]:
         station = self._named(row, "station")

@@ -130,7 +130,7 @@ class _Run(Struct):
 
 class _MessageReader:
     def __init__(self, network: Network | None, settings: FeedSettings) -> None:
-        self._stations = network and StationIndex(network.stations.values())
+        self._stations = StationIndex(network.stations.values()) if network else None
         self._max_runs = settings.max_runs
         self._runs: OrderedDict[str, _Run] = OrderedDict()
 
