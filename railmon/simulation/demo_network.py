@@ -13,6 +13,7 @@ from itertools import pairwise
 
 from msgspec import Struct
 
+from railmon.model.events import FREIGHT
 from railmon.model.tables import Link, NetworkTables, Section, Station
 from railmon.simulation.traffic import PASSENGER, Service
 
@@ -71,20 +72,24 @@ _SPEED_KMH = 60.0
 _HEADWAY_MIN = 8.0
 _AREA_BORDER_KM = 120
 _LATITUDE, _LONGITUDE, _KM_PER_DEGREE = 54.0, 10.0, 111.2
-_YARD_MIN = 25.0  # a change of crew and an inspection, or clearing an arrival
+_YARD_MIN = 25.0  # a change of crew and an inspection, shunting, or clearing an arrival
 _INSPECTION_LOAD = 0.6
 
 _MAIN = "ALD FEN GAR HOL BIR IVE KES LOR COR MAR OSS PEN DUN"
 _TO_ESKWATER = f"{_MAIN} SKE TAR ESK"
-_TO_PORT = f"{_MAIN} ULV VAR SOL"
 _YARDS = ("ALD", "BIR", "DUN", "ESK", "SOL", "QUA")
 _TOWNS = ("GAR", "BIR", "KES", "COR", "OSS", "DUN", "TAR", "NET", "HEA")
 
 
 def _both_ways(
-    code: int, stations: str, every_min: float, first_min: tuple[float, float], cars: int | None
+    code: int,
+    stations: str,
+    every_min: float,
+    first_min: tuple[float, float],
+    cars: int | None,
+    shunts: bool = False,
 ) -> list[Service]:
-    """A service and its return. Freight has cars; local freight runs without a timetable."""
+    """A service and its return. Freight has cars; the quarry's trains run with no timetable."""
     route = stations.split()
     dwell_min = dict.fromkeys(_YARDS, _YARD_MIN) if cars else dict.fromkeys(_TOWNS, 2.0)
     return [
@@ -93,24 +98,26 @@ def _both_ways(
             route=route[::-1] if back else route,
             first_min=first_min[back],
             every_min=every_min,
-            dwell_min=dwell_min,
-            category="freight" if cars else PASSENGER,
+            dwell_min=dict.fromkeys(route, _YARD_MIN) if shunts else dwell_min,
+            category=FREIGHT if cars else PASSENGER,
             cars=cars,
             slack_min=(120, 720) if cars else None,
             planned="QUA" not in route,
-            reports_cars=bool(cars),
+            reports_cars=bool(cars) and not shunts,
         )
         for back in (0, 1)
     ]
 
 
 def demo_services() -> list[Service]:
-    """About 190 trains a day. The first service is the flow from the yard to the port."""
+    """About 220 trains a day. The first service is the flow between the two junctions."""
     return [
-        *_both_ways(21, _TO_PORT, 60, (45, 50), 55),
-        *_both_ways(31, _TO_ESKWATER, 90, (70, 80), 50),
+        *_both_ways(81, "BIR IVE KES LOR COR MAR OSS PEN DUN", 240, (95, 130), 55),
+        *_both_ways(21, f"{_MAIN} ULV VAR SOL", 60, (45, 50), 55),
+        *_both_ways(31, _TO_ESKWATER, 120, (70, 80), 50),
         *_both_ways(41, "QUA ELM DRY CAL COR LOR KES IVE BIR HOL GAR FEN ALD", 180, (55, 120), 40),
         *_both_ways(51, "QUA ELM DRY CAL COR MAR OSS PEN DUN SKE TAR ESK", 360, (150, 200), 40),
+        *_both_ways(85, f"{_MAIN} ULV VAR", 480, (15, 250), 20, shunts=True),
         *_both_ways(11, _TO_ESKWATER, 60, (30, 25), None),
         *_both_ways(61, "DUN ULV VAR", 60, (15, 45), None),
         *_both_ways(71, "BIR WIS NET YAR HEA BLE ROO DUN", 240, (20, 100), None),
@@ -146,7 +153,7 @@ def demo_network() -> NetworkTables:
 
 
 def _station(place: _Place, trains_per_day: int) -> Station:
-    """Only yards have inspection crews, and only there does freight stand every day."""
+    """Its use of tracks is what the services really make of them. Only yards have crews."""
     crews = max(1, round(trains_per_day * _YARD_MIN / 1440 / _INSPECTION_LOAD))
     east_km_per_degree = _KM_PER_DEGREE * math.cos(math.radians(_LATITUDE))
     return Station(
@@ -159,9 +166,9 @@ def _station(place: _Place, trains_per_day: int) -> Station:
         trains_per_day=trains_per_day,
         occupation_min=_YARD_MIN + 10,
         track_load=0.75,
-        fixed_hours=6,
-        crews=crews if trains_per_day else None,
-        inspection_min=_YARD_MIN if trains_per_day else None,
+        fixed_hours=0,
+        crews=crews if place.id in _YARDS else None,
+        inspection_min=_YARD_MIN if place.id in _YARDS else None,
         capacity_cars=150 * place.tracks,
         wait_cost=0.02,
     )

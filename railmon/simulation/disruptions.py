@@ -31,7 +31,7 @@ def restrict(start_s: float, hours: float, estimate: float | None, **limit: Any)
 
 
 def surge(start_s: float, luck: random.Random) -> list[Happening]:
-    """A ship's cargo comes early: extra trains for the port leave the yard close together."""
+    """A flow swells without warning, and extra trains leave its yard close together."""
     service = demo_services()[0]
     day = moment(start_s).timetuple().tm_yday
     return [

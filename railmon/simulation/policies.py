@@ -9,7 +9,7 @@ from typing import Protocol
 from railmon.agents.monitor import Monitor
 from railmon.agents.restrictions import InForce, Restrictions
 from railmon.model.advice import Advice
-from railmon.model.events import Event, Restriction, Tick
+from railmon.model.events import Event, Restriction
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, MINUTE_S, moment
 from railmon.simulation.railway import LIFTING_S, Railway
@@ -120,8 +120,8 @@ class FollowRailmon:
         self.advice: list[Advice] = []
 
     def act(self, events: list[Event]) -> None:
-        outcome = self._monitor.process([*events, Tick(moment(self._railway.now_s))])
-        for record in outcome.records:
+        records = self._monitor.process(events).records
+        for record in records + self._monitor.advance(moment(self._railway.now_s)):
             if isinstance(record, Advice) and record.train in self._railway.trains:
                 self.advice.append(record)
                 self._follow(record, self._railway.trains[record.train])
@@ -129,8 +129,8 @@ class FollowRailmon:
     def _follow(self, advice: Advice, train: Train) -> None:
         railway = self._railway
         if advice.kind == "withdrawn":
-            if advice.replaces == self._followed.get(train.id) and not train.parked:
-                railway.give(train, None)
+            if advice.replaces == self._followed.get(train.id):
+                railway.give(train, Order(train.station, set_aside=True) if train.parked else None)
             return
         self._followed[train.id] = advice.id
         route, station = advice.route, advice.station or train.station

@@ -13,16 +13,21 @@ from railmon.model.times import moment
 
 
 class RegulationAlerts:
-    def __init__(self, network: Network, area: str, book: Book, survey: Survey) -> None:
+    def __init__(
+        self, network: Network, area: str, book: Book, survey: Survey, state: RegulationState
+    ) -> None:
         self._network = network
         self._area = area
         self._book = book
         self._survey = survey
+        self._state = state
         self._words = Wording(network, book)
 
     def no_station(self, wait: Wait, rejected: Sequence[RejectedStation]) -> None:
+        key = self._no_station_key(wait.place.key)
+        self._state.alerted[key] = wait.place.name
         self._book.fire(
-            f"no_set_aside_station/{self._area}/{wait.place.key}",
+            key,
             "no_set_aside_station",
             "critical",
             self._words.no_station(wait, rejected),
@@ -31,22 +36,31 @@ class RegulationAlerts:
             expected_at=moment(round(wait.claim.due_s)),
         )
 
-    def review(self, state: RegulationState) -> None:
-        book, places = self._book, self._survey.places
-        self._fire_blocked()
-        if not (book.state.alerts or book.state.grouped):
-            return
-        closures = {place.alert for place in places.values() if place.closed}
-        for key in book.keys("route_blocked"):
-            if key not in closures:
-                book.resolve(key, f"The way is open again at {book.clock(book.now_s)}.")
-        short = {case.cause for case in state.cases.values() if case.stage == "unplaced"}
-        for key in book.keys("no_set_aside_station"):
-            cause = key.removeprefix(f"no_set_aside_station/{self._area}/")
-            if cause in short:
+    def review(self) -> None:
+        if self._survey.waits:
+            self._fire_blocked()
+        if self._state.alerted:
+            self._clear()
+
+    def _no_station_key(self, cause: str) -> str:
+        return f"no_set_aside_station/{self._area}/{cause}"
+
+    def _clear(self) -> None:
+        """While a closure lasts, so do its alerts: the next train would only raise them again."""
+        book, alerted = self._book, self._state.alerted
+        closures = [place for place in self._survey.places.values() if place.closed]
+        causes = {case.cause for case in self._state.cases.values() if case.stage == "unplaced"}
+        causes.update(place.key for place in closures)
+        lasting = {*map(self._no_station_key, causes), *(place.alert for place in closures)}
+        for key, place in list(alerted.items()):
+            if not book.firing(key):
+                del alerted[key]
+            elif key in lasting:
                 book.sustain(key)
-            elif cause not in places or not places[cause].closed:
-                book.calm(key, "No train is left without a station to be set aside at.")
+            elif key.startswith("route_blocked/"):
+                book.resolve(key, f"At {book.clock(book.now_s)}, {place} is open again.")
+            else:
+                book.calm(key, f"No train that waits for {place} lacks a station any more.")
 
     def _fire_blocked(self) -> None:
         """The area of the closed place raises the alert, once a train is due before it reopens."""
@@ -70,6 +84,7 @@ class RegulationAlerts:
 
     def _blocked(self, place: Bottleneck, waits: list[Wait]) -> None:
         assert place.restriction and place.alert
+        self._state.alerted[place.alert] = place.name
         self._book.fire(
             place.alert,
             "route_blocked",

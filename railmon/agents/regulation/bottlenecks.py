@@ -35,6 +35,10 @@ class Bottleneck(NamedTuple):
         return self.gap_s == math.inf
 
     @property
+    def rationed(self) -> bool:
+        return 0 < self.gap_s < math.inf
+
+    @property
     def notice_s(self) -> float | None:
         return self.restriction.event.time.timestamp() if self.restriction else None
 

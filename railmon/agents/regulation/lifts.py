@@ -47,7 +47,7 @@ class Lifts:
 
     def _leave_s(self, run: Run, wait: Wait | None) -> float:
         if wait:
-            return timing.leave_s(wait, run.station, self._settings, long=True) or math.inf
+            return timing.leave_s(wait, run.station, self._settings, "parked") or math.inf
         return math.ceil(self._book.now_s / MINUTE_S + self._settings.lift_min) * MINUTE_S
 
     def _put_back(self, case: Case, wait: Wait, leave_s: float) -> bool:

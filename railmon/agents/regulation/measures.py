@@ -1,13 +1,14 @@
 """Chooses what to do with one train: whichever measure keeps its deadline and costs least."""
 
-from collections import Counter
 from typing import NamedTuple
 
+from railmon.agents.regulation import timing
 from railmon.agents.regulation.detours import Detour, Detours
 from railmon.agents.regulation.state import MeasureKind, RegulationState
 from railmon.agents.regulation.tracks import Tracks
 from railmon.agents.regulation.waits import Survey, Wait
 from railmon.agents.restrictions import Restrictions
+from railmon.model.advice import RejectedStation
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import MINUTE_S
@@ -20,10 +21,17 @@ class Measure(NamedTuple):
     kind: MeasureKind
     route: list[str]
     delay_s: float
-    cost_s: float  # the delay, to it and to others, and the work
+    cost_s: float  # the delay and the work
     on_track: bool = False
     choice: Choice | None = None
     detour: Detour | None = None
+
+
+class Verdict(NamedTuple):
+    """With neither field, the train is best left as it is."""
+
+    measure: Measure | None = None
+    refusals: list[RejectedStation] | None = None  # it needs a station, and none will do
 
 
 class Measures:
@@ -39,39 +47,31 @@ class Measures:
         self._settings = settings.regulation
         self._area = area
         self._survey = survey
-        self._state = state
-        self.tracks = Tracks(network, settings, area, restrictions)
+        self._cases = state.cases
+        self.tracks = Tracks(network, settings, area, restrictions, survey, state.cases)
         self.detours = Detours(network, settings, state.detours_s)
 
-    def choose(self, wait: Wait, taken: Counter[str], may_hold: bool) -> Measure | Choice | None:
-        """The best measure; the failed search if the train needs a station and has none; or None
-        if it is best left to run on."""
-        wait_s, place = wait.wait_s, wait.place
-        stay_s = wait_s + place.slow_s
-        # Where a restriction rations trains, each one that goes through delays all behind it.
-        rationed = place.gap_s and not place.closed
-        burden_s = place.gap_s * wait.queue.behind(wait.claim) if rationed else 0.0
+    def choose(self, wait: Wait) -> Verdict:
+        """Going round, against the best way of waiting. Waiting costs at least the wait itself."""
+        stay_s = wait.wait_s + wait.place.slow_s
         round_ = self._detour(wait)
+        if self._beats(round_, wait, stay_s, stay_s):
+            return Verdict(round_)
+        verdict = self._way_to_wait(wait)
+        if verdict.measure and self._beats(round_, wait, *verdict.measure[2:4]):
+            return Verdict(round_)
+        # With no station it would stand in the way of at least one other train.
+        if verdict.refusals is not None and self._beats(round_, wait, stay_s, 2 * stay_s):
+            return Verdict(round_)
+        return verdict
 
-        def rank(delay_s: float, cost_s: float) -> tuple[bool, float]:
-            return delay_s > wait.slack_s, cost_s
-
-        def beats(delay_s: float, cost_s: float) -> bool:
-            return round_ is not None and rank(*round_[2:4]) < rank(delay_s, cost_s + burden_s)
-
-        if beats(stay_s, stay_s):
-            return round_
-        if wait.run.facts.aside or wait_s < self._settings.min_wait_min * MINUTE_S:
-            return None
-        if wait.run.facts.point < 0:
-            return Measure("delay_forming", [wait.run.station], stay_s, stay_s)
-        if may_hold and wait_s <= self._settings.max_hold_min * MINUTE_S:
-            return self._hold(wait, taken)
-        aside = self._set_aside(wait, taken)
-        if isinstance(aside, Measure):
-            return round_ if beats(aside.delay_s, aside.cost_s) else aside
-        blocking_s = stay_s + wait_s  # with no station, it stands in at least one other's way
-        return round_ if beats(stay_s, blocking_s) else aside
+    def _beats(self, round_: Measure | None, wait: Wait, delay_s: float, cost_s: float) -> bool:
+        """Where trains are rationed, each one that goes through also delays all behind it."""
+        if round_ is None:
+            return False
+        if wait.place.rationed:
+            cost_s += wait.place.gap_s * wait.queue.behind(wait.claim)
+        return (round_.delay_s > wait.slack_s, round_.cost_s) < (delay_s > wait.slack_s, cost_s)
 
     def _detour(self, wait: Wait) -> Measure | None:
         detour = self.detours.find(wait, list(self._survey.places.values()))
@@ -80,25 +80,53 @@ class Measures:
         cost_s = detour.extra_s + self._settings.detour_cost_min * MINUTE_S
         return Measure("detour", detour.route, detour.extra_s, cost_s, detour=detour)
 
-    def _hold(self, wait: Wait, taken: Counter[str]) -> Measure:
-        """As near the bottleneck as there is a spare track, or else no other train held."""
-        stations = wait.run.facts.stations[wait.first : wait.at + 1][::-1]
-        spare = next((s for s in stations if self.tracks.has_room(s, taken)), None)
-        held = {
-            case.route[-1]
-            for serial, case in self._state.cases.items()
-            if case.stage == "hold" and serial != wait.claim.serial
-        }
-        station = spare or next((s for s in stations if s not in held), stations[-1])
-        return Measure("hold", [station], wait.wait_s, wait.wait_s, on_track=spare is not None)
+    def _way_to_wait(self, wait: Wait) -> Verdict:
+        settings, facts = self._settings, wait.run.facts
+        stay_s = wait.wait_s + wait.place.slow_s
+        if facts.aside or wait.wait_s < settings.min_wait_min * MINUTE_S:
+            return Verdict()
+        stop_s, longest_s = timing.stop_s(wait, settings), settings.max_hold_min * MINUTE_S
+        if facts.point < 0:
+            delay = Measure("delay_forming", [wait.run.station], stay_s, stay_s)
+            return Verdict(delay if stop_s >= settings.min_wait_min * MINUTE_S else None)
+        case = self._cases.get(facts.serial)
+        held_s = max(0, self._survey.now_s - case.since_s) if case and case.stage == "hold" else 0
+        if held_s + stop_s <= longest_s:
+            return Verdict(self._hold(wait) if wait.wait_s <= longest_s else None)
+        # A wait of up to twice the longest hold is not worth leaving the route for, or an alarm.
+        middling = wait.wait_s <= 2 * longest_s
+        areas = set(self._survey.parking_areas(wait.run, wait.at))
+        last_chance = wait.place.restriction is None or areas <= {self._area}
+        choice = self.tracks.choose(wait, may_stray=last_chance and not middling)
+        if choice.station:
+            return Verdict(self._set_aside(wait, choice))
+        if not last_chance:
+            return Verdict()
+        return Verdict(self._hold(wait)) if middling else Verdict(refusals=choice.rejected)
 
-    def _set_aside(self, wait: Wait, taken: Counter[str]) -> Measure | Choice | None:
-        """Where an area further on has stations before the bottleneck, it gets its chance."""
-        last_chance = set(self._survey.parking_areas(wait.run, wait.at)) <= {self._area}
-        last_chance = last_chance or wait.place.restriction is None
-        choice = self.tracks.choose(wait, taken, may_reverse=last_chance)
-        if choice.station is None:
-            return choice if last_chance else None
+    def _hold(self, wait: Wait) -> Measure | None:
+        """Where it is held already; else near the bottleneck, on a spare track if there is one.
+
+        None while it is far off, and once a longer wait has been advised in vain.
+        """
+        case = self._cases.get(wait.claim.serial)
+        notice_s = self._survey.now_s + self._settings.hold_notice_min * MINUTE_S
+        if case and case.stage in ("set_aside", "unplaced"):
+            return None
+        if wait.claim.due_s > notice_s and not (case and case.stage == "hold"):
+            return None
+        stations = wait.run.facts.stations[wait.first : wait.at + 1][::-1]
+        holds = {s: case.route[-1] for s, case in self._cases.items() if case.stage == "hold"}
+        station = holds.pop(wait.claim.serial, None)
+        if station not in stations:
+            spare = (s for s in stations if self.tracks.has_room(s, wait.run))
+            unheld = (s for s in stations if s not in holds.values())
+            station = next(spare, None) or next(unheld, stations[-1])
+        stay_s = wait.wait_s + wait.place.slow_s
+        assert station
+        return Measure("hold", [station], stay_s, stay_s, self.tracks.has_room(station, wait.run))
+
+    def _set_aside(self, wait: Wait, choice: Choice) -> Measure:
         extra_s = self.tracks.extra_min(wait, choice) * MINUTE_S
         delay_s = max(wait.wait_s, extra_s) + wait.place.slow_s
         cost_s = delay_s + extra_s + self._settings.set_aside_cost_min * MINUTE_S

@@ -4,6 +4,10 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct, field
 
+from railmon.model.times import HOUR_S
+
+REMEMBER_S = 3 * HOUR_S  # a released train, and a path taken on a detour
+
 MeasureKind: TypeAlias = Literal["hold", "delay_forming", "set_aside", "detour"]
 # Advice stands for a measure and for a lift. The other stages have none.
 Stage: TypeAlias = MeasureKind | Literal["parked", "lift", "unplaced", "released"]
@@ -17,7 +21,7 @@ class Case(Struct, kw_only=True):
     cause: str  # the bottleneck's key
     place: str  # the bottleneck, in words
     notice_s: float | None  # when the restriction behind it was last given out
-    since_s: float  # when this stage began; for a hold, when the wait does
+    since_s: float  # when this stage began; for a measure, when the wait does
     route: list[str] = []  # to the station where it waits, or round the bottleneck
     until_s: float | None = None
     on_track: bool = False  # it has been promised a spare track at the end of `route`
@@ -35,3 +39,10 @@ class RegulationState(Struct):
     turns_s: dict[str, dict[int, float]] = field(default_factory=dict)  # by queue, then serial
     detours_s: dict[str, list[float]] = field(default_factory=dict)  # starts, by the way taken
     lifts: dict[str, tuple[int, float]] = field(default_factory=dict)  # by cause: order, time
+    alerted: dict[str, str] = field(default_factory=dict)  # places in words, by alert
+
+    def forget_detours(self, now_s: float) -> None:
+        for way, starts_s in list(self.detours_s.items()):
+            starts_s[:] = [start_s for start_s in starts_s if start_s > now_s - REMEMBER_S]
+            if not starts_s:
+                del self.detours_s[way]

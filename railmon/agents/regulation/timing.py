@@ -2,6 +2,7 @@
 
 import math
 
+from railmon.agents.regulation.state import Stage
 from railmon.agents.regulation.waits import Wait
 from railmon.model.settings.regulation import RegulationSettings
 from railmon.model.times import MINUTE_S
@@ -13,21 +14,27 @@ def ready_s(wait: Wait, station: str) -> float:
     return wait.ready_s(wait.first + (own.index(station) if station in own else 0))
 
 
-def leave_s(wait: Wait, station: str, settings: RegulationSettings, long: bool) -> float | None:
+def leave_s(wait: Wait, station: str, settings: RegulationSettings, stage: Stage) -> float | None:
     """When to leave a station for the train's turn, to the minute. None until further notice.
 
-    After a `long` wait it aims early, so that no turn at a restriction goes unused; but it never
+    Unless it is only held, it aims early, so that no turn at a restriction goes unused. It never
     comes before a closure ends.
     """
     restriction = wait.place.restriction
     if wait.place.open_ended:
         return None
     turn_s = wait.claim.due_s + wait.wait_s
-    if long and restriction:
+    if restriction and stage != "hold":
         opens_s = restriction.until_s if wait.place.closed else -math.inf
         turn_s = max(opens_s, turn_s - settings.early_min * MINUTE_S)
     time_s = ready_s(wait, station) + max(0.0, turn_s - wait.claim.due_s)
     return math.ceil(round(time_s) / MINUTE_S) * MINUTE_S
+
+
+def stop_s(wait: Wait, settings: RegulationSettings) -> float:
+    """How long the train would stand if it were kept back or set aside."""
+    station = wait.run.facts.stations[wait.first]
+    return (leave_s(wait, station, settings, "set_aside") or math.inf) - ready_s(wait, station)
 
 
 def has_moved(before_s: float | None, after_s: float | None, now_s: float, least_s: float) -> bool:

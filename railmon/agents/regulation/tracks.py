@@ -1,13 +1,13 @@
 """One area's spare tracks: who has them, and where one more train can go."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
 
 from railmon.agents.regulation.state import Case
-from railmon.agents.regulation.waits import Wait
+from railmon.agents.regulation.waits import Survey, Wait
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run
 from railmon.model.network import Network
@@ -15,47 +15,51 @@ from railmon.model.settings import Settings
 from railmon.planning.set_aside import Choice, Query, choose_station
 from railmon.planning.set_aside_rules import track_reserve
 
+_SAME_WAY = 1.02  # a journey up to this many times as long is no longer
+
 
 class Tracks:
     """Counts each train once: where it is set aside, or else where it was promised a track."""
 
     def __init__(
-        self, network: Network, settings: Settings, area: str, restrictions: Restrictions
+        self,
+        network: Network,
+        settings: Settings,
+        area: str,
+        restrictions: Restrictions,
+        survey: Survey,
+        cases: dict[int, Case],
     ) -> None:
         self._network = network
         self._settings = settings
         self._area = area
         self._restrictions = restrictions
+        self._survey = survey
+        self._cases = cases
 
-    def taken(self, parked: Iterable[Run], cases: dict[int, Case], but: int) -> Counter[str]:
-        """The tracks at each station that are taken by trains other than `but`."""
-        stations = {serial: case.route[-1] for serial, case in cases.items() if case.on_track}
-        stations.update((run.facts.serial, run.station) for run in parked)
-        stations.pop(but, None)
-        return Counter(stations.values())
-
-    def has_room(self, station: str, taken: Counter[str]) -> bool:
-        if self._network.area_of[station] != self._area:
+    def has_room(self, station: str, run: Run) -> bool:
+        """Whether this area can promise the run a track at the station."""
+        restriction = self._restrictions.by_station.get(station)
+        if self._network.area_of[station] != self._area or (restriction and restriction.closed):
             return False
-        row = self._network.stations[station]
-        return round(track_reserve(row, self._settings.set_aside, taken[station]) or 0, 6) >= 1
+        row, taken = self._network.stations[station], self._taken(run)[station]
+        return round(track_reserve(row, self._settings.set_aside, taken) or 0, 6) >= 1
 
-    def choose(self, wait: Wait, taken: Counter[str], may_reverse: bool) -> Choice:
+    def choose(self, wait: Wait, may_stray: bool) -> Choice:
         """The cheapest station short of the bottleneck.
 
-        One that the train can leave without reversing comes before any that it cannot.
+        One on the train's way comes before any that would lengthen its journey.
         """
         facts, restrictions = wait.run.facts, self._restrictions
-        own = facts.stations[wait.first :]
         ways_in = wait.place.links if not wait.place.closed else ()
         query = Query(
-            origin=own[0],
+            origin=facts.stations[wait.first],
             overdue=wait.wait_s > wait.slack_s,
             length_m=facts.length_m,
             dangerous_goods=facts.dangerous_goods,
-            route=own,
+            route=facts.stations[wait.first : wait.at + 1],
             area=self._area,
-            parked=taken,
+            parked=self._taken(wait.run),
             closed_stations=sorted(restrictions.closed_stations()),
             closed_links={
                 **dict.fromkeys(sorted(ways_in), "is where the train would be held up"),
@@ -64,31 +68,36 @@ class Tracks:
         )
 
         def refuse(station: str) -> str | None:
-            if station in facts.stations[wait.at + 1 :]:
-                return "lies beyond the place where the train is held up"
-            if self.reverses(wait, station):
-                return "the train would have to reverse to leave it"
-            return None
+            return "out of the train's way" if self._strays(wait, station, query.overdue) else None
 
         choice = choose_station(self._network, self._settings, replace(query, refuse=refuse))
-        if choice.station is None and may_reverse:
+        if choice.station is None and may_stray:
             return choose_station(self._network, self._settings, query)
         return choice
 
-    def reverses(self, wait: Wait, station: str) -> bool:
-        """Whether the way on from a station off the route starts back along the way there."""
-        stations, route = wait.run.facts.stations, self._network.paths.route
-        if station in stations[wait.first :]:
-            return False
-        there, onward = route(station, stations[wait.first]), route(station, stations[-1])
-        return not there or not onward or there[:2] == onward[:2]
-
     def extra_min(self, wait: Wait, choice: Choice) -> float:
-        """The running that a station off the route adds: to it and back."""
+        """The most running that a station off the route adds: to it and back."""
         own = set(pairwise(wait.run.facts.stations))
+        return sum(2 * self._minutes(link) for link in pairwise(choice.route) if link not in own)
+
+    def _taken(self, run: Run) -> Counter[str]:
+        """The tracks at each station that other trains have taken."""
+        stations = {serial: case.route[-1] for serial, case in self._cases.items() if case.on_track}
+        stations.update((serial, other.station) for serial, other in self._survey.parked.items())
+        stations.pop(run.facts.serial, None)
+        return Counter(stations.values())
+
+    def _strays(self, wait: Wait, station: str, overdue: bool) -> bool:
+        """Whether going by the station lengthens the journey: in km, or if overdue in minutes."""
+        network, own = self._network, wait.run.facts.stations[wait.first :]
+        if station in own:
+            return False
+        there, onward = (network.paths.route(station, end) for end in (own[0], own[-1]))
+        if not there or not onward:
+            return True
+        length = self._minutes if overdue else network.km_along
+        return length(there) + length(onward) > _SAME_WAY * length(own)
+
+    def _minutes(self, route: Sequence[str]) -> float:
         network, speed_kmh = self._network, self._settings.saturation.speed_kmh
-        return sum(
-            2 * network.run_min(network.neighbours[start][end], speed_kmh)
-            for start, end in pairwise(choice.route)
-            if (start, end) not in own
-        )
+        return sum(network.run_min(link, speed_kmh) for link in network.links_along(route))

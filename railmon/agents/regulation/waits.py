@@ -69,11 +69,14 @@ class Survey:
         self._book = book
         self._restricted = restricted
         self._state = state
+        self.now_s = 0.0
+        self.parked: dict[int, Run] = {}
         self.places: dict[str, Bottleneck] = {}  # by key
         self.waits: dict[int, list[Wait]] = {}  # by serial
 
     def take(self, outlook: Outlook) -> None:
         self._restricted.refresh()
+        self.now_s, self.parked = outlook.now_s, outlook.parked
         self.places, self.waits = dict(self._restricted.by_key), {}
         bound = {
             run: crossings
@@ -186,7 +189,7 @@ class Survey:
         now_s, remembered = outlook.now_s, {}
         for name in sorted({*gates, *self._state.turns_s}):
             place = self.places.get(name.rpartition("|")[0])
-            if place is None or place.closed or not place.gap_s:
+            if place is None or not place.rationed:
                 continue
             queue = gates.get(name) or self._gate(place, now_s)
             for serial, turn_s in self._state.turns_s.get(name, {}).items():

@@ -62,10 +62,12 @@ class Wording:
             action = f"Set train {train} aside at {station}"
             if choice.km:
                 action += f", {choice.km:g} km from {self._name(choice.route[0])}"
+            if wait.run.facts.point > 2 * wait.at:
+                notes.append(f"It has left {self._name(choice.route[0])}, and must be set back.")
             if until_s is not None:
                 notes.append(f"Expect to lift it at about {until}.")
             if choice.rejected:
-                notes.append(f"Not {self.reasons(choice.rejected)}.")
+                notes.append(f"Passed over: {self.reasons(choice.rejected)}.")
             if choice.unchecked:
                 notes.append(f"Unchecked: {listed(choice.unchecked)}.")
         elif measure.kind == "hold":
@@ -86,9 +88,9 @@ class Wording:
 
     def reasons(self, rejected: Sequence[RejectedStation]) -> str:
         nearest = rejected[:_REASONS_IN_WORDS]
-        text = "; ".join(f"{self._name(r.station)}: {r.reason}" for r in nearest)
+        text = "; ".join(f"{self._name(r.station)}, {r.reason}" for r in nearest)
         more = len(rejected) - len(nearest)
-        return f"{text}; nor {more} more" if more else text
+        return f"{text}; and {more} more" if more else text
 
     def lift(self, run: Run, case: Case, order: int, wait: Wait | None) -> str:
         why = f"{case.place} no longer holds it up"

@@ -15,6 +15,9 @@ class RegulationSettings(Group, frozen=True):
     max_hold_min: Annotated[
         Amount, about("The longest hold; a train that must wait longer is set aside.")
     ] = 30
+    hold_notice_min: Annotated[
+        Amount, about("A hold is advised once the train is this near to the bottleneck.")
+    ] = 60
     revise_min: Annotated[
         Positive, about("Advice is given again only if its time moves by at least this much.")
     ] = 20
