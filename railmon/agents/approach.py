@@ -89,7 +89,7 @@ class Approach:
             if lane is None:
                 book.resolve(key, "The section is no longer in the network.")
             elif book.firing(saturated_key(lane)):
-                book.resolve(key, f"Section {lane.name} is now over-saturated: see that alert.")
+                book.resolve(key, f"Section {lane.name} is now over-saturated.")
             elif key in expected or self._chance(projection, lane) >= self._settings.clear_chance:
                 book.sustain(key)
             else:

@@ -208,7 +208,7 @@ class Area:
             calm = self._runs and not outlook.overloads
             self._forecast_due_s = now_s + (settings.calm_step_min * MINUTE_S if calm else 0.0)
         if self._silent or self._silent_trains.state:
-            self._silent_trains.review(self._silent)
+            self._silent_trains.review(self._silent, outlook.lane_of)
         self._flows.review()
         self._book.review()
 

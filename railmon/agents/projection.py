@@ -8,7 +8,6 @@ import numpy as np
 
 from railmon.agents.atlas import Flags, Floats, Ints
 from railmon.agents.forecast.forecaster import Forecaster
-from railmon.agents.forecast.timetable import spread_s
 from railmon.agents.lanes import Lane
 from railmon.agents.run import Run
 from railmon.model.times import DAY_S
@@ -134,13 +133,15 @@ class Projection:
 
     def scenarios(self, lane: Lane, rows: Ints, marks_s: Sequence[float]) -> LoadCurves:
         """The load with each train early or late, independently, as its intervals say."""
-        runs = [self.runs[owner] for owner in self.owners[rows].tolist()]
-        widths = self._forecaster.habits.widths
-        before, after = np.array([widths[run.kind] for run in runs]).reshape(-1, 2).T
-        draws = _deviations()[:, np.arange(len(runs)) % _DRAWS]
-        draws = draws * np.where(draws < 0, before, after)
-        entry_s, exit_s = self.entry_s[rows], self.exit_s[rows]
-        shifted_s = np.maximum(entry_s + draws * spread_s(entry_s), _SOON_S)
-        entry_s = np.where(self.on_lane[rows], 0.0, shifted_s)
-        exit_s = np.maximum(exit_s + draws * spread_s(exit_s), entry_s + _SOON_S)
+        kinds = np.array([self.runs[owner].kind for owner in self.owners[rows].tolist()])
+        times_s = np.stack([self.entry_s[rows], self.exit_s[rows]])
+        before_s, after_s = np.zeros((2, *times_s.shape))
+        for kind in set(kinds.tolist()):
+            own = kinds == kind
+            calibration = self._forecaster.habits.calibrations[kind]
+            before_s[:, own], after_s[:, own] = calibration.reach_s(times_s[:, own])
+        draws = _deviations()[:, None, np.arange(len(rows)) % _DRAWS]
+        shifted_s = times_s + draws * np.where(draws < 0, before_s, after_s)
+        entry_s = np.where(self.on_lane[rows], 0.0, np.maximum(shifted_s[:, 0], _SOON_S))
+        exit_s = np.maximum(shifted_s[:, 1], entry_s + _SOON_S)
         return LoadCurves(lane, self.now_s, entry_s, exit_s, marks_s)

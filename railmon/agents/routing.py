@@ -172,8 +172,12 @@ class Router:
         self.advance(time_s)
         state.last_event_s = max(time_s, state.last_event_s or time_s)
         state.next_review_s = self._step_after(self._roster.now_s)
+        self._feed_is_back()
+
+    def _feed_is_back(self) -> None:
         if self._book.firing(_FEED_KEY):
-            self._book.resolve(_FEED_KEY, f"The feed is back at {self._book.clock(time_s)}.")
+            when = self._book.clock(self._book.now_s)
+            self._book.resolve(_FEED_KEY, f"The feed is back at {when}.")
 
     def advance(self, time_s: float) -> None:
         """Move the clock, with a review at each step on the way."""
@@ -267,6 +271,8 @@ class Router:
                 "are out of date: check the feed, and confirm trains with the stations.",
             )
             self._state.next_review_s = -math.inf
+        else:
+            self._feed_is_back()
 
     def count_unreadable(self, records: int) -> None:
         self._state.read += records
@@ -297,13 +303,20 @@ class Router:
 
     def _restore(self, edited: bool) -> None:
         self._book.now_s = self._roster.now_s
-        if edited:
-            for area in self._areas.values():
-                area.clear(self._roster.now_s)
-                for restriction in self._restrictions.events():
-                    area.hear(self._roster.now_s, restriction)
         self._roster.restore(self._state.roster, edited)
         self._state.roster = RosterState()
         if edited:
-            for area in self._areas.values():
-                area.review(self._roster.now_s, True)
+            self.place_anew()
+
+    def place_anew(self) -> None:
+        """Tell the areas every restriction and every run again, as after an edit of the network."""
+        if (now_s := self.now_s) is None:
+            return
+        for area in self._areas.values():
+            area.clear(now_s)
+            for restriction in self._restrictions.events():
+                area.hear(now_s, restriction)
+        for train in self._roster.running.values():
+            self._roster.announce(train, settled=False)
+        for area in self._areas.values():
+            area.review(now_s, True)

@@ -3,32 +3,39 @@
 from typing import TypeAlias
 
 from railmon.agents.book import Book
+from railmon.agents.lanes import Lane
 from railmon.agents.run import Run
 from railmon.model.network import Network
 from railmon.model.words import listed
 
-SilentTrainsState: TypeAlias = dict[str, list[int]]  # the serials that each alert covers
+SilentTrainsState: TypeAlias = dict[str, dict[int, str]]  # by alert: its trains, by serial
 
 
 class SilentTrains:
-    """A silent train off the sections takes no capacity, so it is only flagged in snapshots."""
+    """A train that takes no section's capacity, or that may be in a jam that already has its
+    alert, is only flagged in snapshots."""
 
     def __init__(self, network: Network, book: Book, state: SilentTrainsState) -> None:
         self._network = network
         self._book = book
         self.state = state
 
-    def review(self, silent: dict[int, Run]) -> None:
+    def review(self, silent: dict[int, Run], lane_of: dict[int, Lane]) -> None:
         for key, serials in list(self.state.items()):
             if not any(serial in silent for serial in serials):
-                self._book.resolve(key, "The silent trains have reported, or no longer count.")
+                numbers = listed(list(serials.values()))
+                self._book.resolve(key, f"No longer silent, or no longer counted: {numbers}.")
                 del self.state[key]
         covered = {serial for serials in self.state.values() for serial in serials}
-        runs = [run for serial, run in sorted(silent.items()) if run.ways and serial not in covered]
-        if not runs:
+        runs = [
+            run
+            for serial, run in sorted(silent.items())
+            if serial not in covered and any(not lane_of[p.way].alerting for p in run.ways)
+        ]
+        if not runs or self._book.keys("route_blocked"):
             return
         key = f"train_silent/{runs[0].facts.train}/{runs[0].facts.serial}"
-        self.state[key] = [run.facts.serial for run in runs]
+        self.state[key] = {run.facts.serial: run.facts.train for run in runs}
         places = [
             f"{run.facts.train} (last at {self._network.name(run.station)}, "
             f"{self._book.clock(run.reported_s or 0)})"

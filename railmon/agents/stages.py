@@ -72,6 +72,10 @@ class RoutingStage(Intake):
         messages = {area: frame for area, box in self._outboxes.items() if (frame := box.take())}
         return Routed(take(self._out), rejected, messages)
 
+    def place_anew(self) -> None:
+        """Have the next messages bring each area's runs and restrictions up to date from scratch."""
+        self._router.place_anew()
+
     def snapshot(self) -> Snapshot:
         return self._router.snapshot()
 

@@ -1,5 +1,6 @@
 """The `railmon` command. A command's module is imported only when it runs, so help is quick."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -66,3 +67,6 @@ class _Railmon(click.Group):
 @click.version_option(package_name="railmon")
 def main() -> None:
     """A monitor for freight railway dispatchers. Advisory only: no part of signalling."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for names that the locale lacks

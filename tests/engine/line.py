@@ -4,7 +4,7 @@
                                |        |
                                +   X    +--20-- Y                  X: 50 km from D and from F
 
-Section D-F holds 2 trains each way. F-G is single track. A to C lie in the west, the rest in the east.
+Section D-F holds 2 trains each way. F-G is single track. A to C are area west; the rest, east.
 """
 
 from datetime import UTC, datetime, timedelta

@@ -11,7 +11,7 @@ from railmon.agents.atlas import Atlas, Floats
 from railmon.agents.forecast.habits import Habits, HabitsState
 from railmon.agents.forecast.hindrances import Hindrances
 from railmon.agents.forecast.learning import learn
-from railmon.agents.forecast.timetable import Timetable, spread_s
+from railmon.agents.forecast.timetable import Timetable
 from railmon.agents.lanes import Lane
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Probe, Run, RunState
@@ -21,8 +21,6 @@ from railmon.model.times import MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
 _PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
-_TAIL = 0.1  # of outcomes, on each side of the 80% interval
-_WIDTH_STEP, _LEAST_WIDTH, _MOST_WIDTH = 0.12, 0.05, 20.0
 
 
 class ForecasterState(Struct):
@@ -86,9 +84,8 @@ class Forecaster:
 
     def interval_s(self, run: Run, ahead_s: Floats) -> tuple[Floats, Floats]:
         """The 80% interval of a run's times from now."""
-        before, after = self.habits.widths[run.kind]
-        spreads_s = spread_s(ahead_s)
-        return np.maximum(ahead_s - before * spreads_s, 0.0), ahead_s + after * spreads_s
+        before_s, after_s = self.habits.calibrations[run.kind].reach_s(ahead_s)
+        return np.maximum(ahead_s - before_s, 0.0), ahead_s + after_s
 
     def note_restrictions(self) -> None:
         """Times run under a restriction say nothing of usual times."""
@@ -129,17 +126,15 @@ class Forecaster:
             aim_s = run_s[run.index] + _PROBE_AIMS_S[self._probes % len(_PROBE_AIMS_S)]
             points.append(2 * min(bisect_left(run_s, aim_s), len(run_s) - 1))
         timetable = self.timetable(runs, now_s, crowded, [point + 1 for point in points])
-        ahead_s = np.maximum(timetable.ahead_s[timetable.legs.firsts + timetable.legs.sizes - 1], 0)
-        for run, point, time_s, width_s in zip(
-            runs, points, (now_s + ahead_s).tolist(), spread_s(ahead_s).tolist(), strict=True
-        ):
-            before, after = self.habits.widths[run.kind]
-            run.probe = Probe(
-                point, now_s, time_s, time_s - before * width_s, time_s + after * width_s
-            )
+        lasts = timetable.legs.firsts + timetable.legs.sizes - 1
+        aheads_s = np.maximum(timetable.ahead_s[lasts], 0.0).tolist()
+        for run, point, ahead_s in zip(runs, points, aheads_s, strict=True):
+            before_s, after_s = self.habits.calibrations[run.kind].reach_s(ahead_s)
+            time_s = now_s + ahead_s
+            run.probe = Probe(point, now_s, time_s, time_s - before_s, time_s + after_s)
 
     def _score(self, run: Run, probe: Probe) -> None:
-        """Count the error, and nudge each side of the interval towards leaving a tenth outside."""
+        """Count the error, and learn from it."""
         run.probe = None
         times_s = run.facts.times_s
         actual_s = times_s[probe.point]
@@ -147,22 +142,16 @@ class Forecaster:
             actual_s = times_s[probe.point + 1]
         if math.isnan(actual_s) or run.facts.approximate:
             return
-        early, late = actual_s < probe.low_s, actual_s > probe.high_s
         horizon = bisect_left(HORIZONS_MIN, (probe.expected_s - probe.made_s) / MINUTE_S)
         if horizon < len(HORIZONS_MIN):
             score = self.scores[horizon]
             score.forecasts += 1
             score.error_s += abs(actual_s - probe.expected_s)
-            score.within_interval += not (early or late)
-        before, after = self.habits.widths[run.kind]
-        self.habits.widths[run.kind] = (_nudged(before, early), _nudged(after, late))
+            score.within_interval += probe.low_s <= actual_s <= probe.high_s
+        self.habits.calibrations[run.kind].adjust(probe, actual_s)
 
     def save(self) -> ForecasterState:
         retired = [run.save() for run in self.retired]
         return ForecasterState(
             self.habits.save(), retired, self.scores, sorted(self._disturbed), self._probes
         )
-
-
-def _nudged(width: float, outside: bool) -> float:
-    return min(_MOST_WIDTH, max(_LEAST_WIDTH, width * (1 + _WIDTH_STEP * (outside - _TAIL))))

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from railmon.agents.atlas import Atlas, Floats, Ints
+from railmon.agents.forecast.calibration import Calibration
 from railmon.model.times import MINUTE_S
 
 # Groups: links, stands with no planned wait, then planned waits by length and by purpose.
@@ -39,8 +40,9 @@ class KindState(Struct):
     planned: bool
     places: list[str]  # of the slots that have seen a train
     slots: bytes  # float64: (mean, count) by habit by place
+    latest: bytes
     groups: bytes
-    widths: tuple[float, float]
+    calibration: Calibration
 
 
 class HabitsState(Struct):
@@ -53,14 +55,15 @@ class Habits:
     def __init__(self, atlas: Atlas, memory_trains: int) -> None:
         self._atlas = atlas
         self._memory = float(memory_trains)
+        self._fading = 1 - _SLOT_PRIOR_TRAINS / memory_trains  # no prior once memory is full
         # A station has two slots: after the legs come the planned waits.
         self.wait_offset = len(atlas.leg_s)
         self.slots_per_kind = self.wait_offset + len(atlas.stand_legs)
         self.kinds: dict[tuple[str, bool], int] = {}
         self._slots: Floats = np.zeros((2, 3, 0))
+        self._latest: Floats = np.zeros(0)  # the excess of each slot's last train
         self._groups: Floats = np.zeros((2, 3, 0))
-        # How far the 80% interval reaches before and after the forecast, in spreads, by kind.
-        self.widths: list[tuple[float, float]] = []
+        self.calibrations: list[Calibration] = []  # by kind
 
     def kind(self, category: str, planned: bool) -> int:
         """The kind's number. Categories beyond the bound share one."""
@@ -70,22 +73,39 @@ class Habits:
         if key not in self.kinds:
             self.kinds[key] = len(self.kinds)
             self._slots = np.concatenate([self._slots, np.zeros((2, 3, self.slots_per_kind))], 2)
+            self._latest = np.concatenate([self._latest, np.zeros(self.slots_per_kind)])
             fresh = np.stack([_group_priors(), np.tile(_GROUP_PRIOR_LEGS, (3, 1))])
             self._groups = np.concatenate([self._groups, fresh], 2)
-            self.widths.append((1.0, 1.0))
+            self.calibrations.append(Calibration())
         return self.kinds[key]
 
     def expect(self, slots: Ints, groups: Ints) -> Floats:
         """One row per habit: each slot's own mean, drawn towards its group's."""
         means, counts = self._slots.take(slots, axis=2)
         prior = self._groups[0].take(groups, axis=1)
-        expected: Floats = prior + (means - prior) * (counts / (counts + _SLOT_PRIOR_TRAINS))
+        weights = counts / np.maximum(counts * self._fading + _SLOT_PRIOR_TRAINS, counts)
+        expected: Floats = prior + (means - prior) * weights
         return expected
 
     def observe(self, habit: int, slots: Ints, groups: Ints, values: Floats) -> None:
         if len(values):
             _update(self._slots[:, habit], slots, values, self._memory)
             _update(self._groups[:, habit], groups, values, self._memory * _GROUP_MEMORY)
+
+    def observe_excess(
+        self, slots: Ints, groups: Ints, values: Floats, expected: Floats, ordinary: Floats
+    ) -> None:
+        """A time counts only as far as it is ordinary, or as the one before it bears it out.
+
+        So one breakdown teaches little, and a stand that every train makes is learned at once.
+        """
+        before = self._latest[slots]
+        low, high = np.fmin(expected - ordinary, before), np.fmax(expected + ordinary, before)
+        self._latest[slots] = values
+        _update(self._slots[:, EXCESS], slots, values.clip(low, high), self._memory)
+        usual = self._groups[0, EXCESS, groups]
+        values = values.clip(usual - ordinary, usual + ordinary)
+        _update(self._groups[:, EXCESS], groups, values, self._memory * _GROUP_MEMORY)
 
     def _places(self) -> list[str]:
         stands = list(self._atlas.stand_legs)
@@ -105,8 +125,9 @@ class Habits:
                     planned,
                     [places[slot] for slot in seen],
                     slots[:, :, seen].astype("<f8").tobytes(),
+                    self._latest[kind * len(places) + seen].astype("<f8").tobytes(),
                     groups.astype("<f8").tobytes(),
-                    self.widths[kind],
+                    self.calibrations[kind],
                 )
             )
         return HabitsState(kinds)
@@ -118,12 +139,13 @@ class Habits:
             kind = self.kind(saved.category, saved.planned)
             slots = np.array([slot_of.get(place, -1) for place in saved.places], np.int64)
             values = np.frombuffer(saved.slots, "<f8").reshape(2, 3, len(slots))
-            self._slots[:, :, kind * self.slots_per_kind + slots[slots >= 0]] = values[
-                :, :, slots >= 0
-            ]
+            known = slots >= 0
+            slots = kind * self.slots_per_kind + slots[known]
+            self._slots[:, :, slots] = values[:, :, known]
+            self._latest[slots] = np.frombuffer(saved.latest, "<f8")[known]
             groups = np.frombuffer(saved.groups, "<f8").reshape(2, 3, GROUPS)
             self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS] = groups
-            self.widths[kind] = saved.widths
+            self.calibrations[kind] = saved.calibration
 
 
 def _update(table: Floats, indices: Ints, values: Floats, memory: float) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from railmon.agents.atlas import Flags, Floats
 from railmon.agents.forecast.habits import (
-    EXCESS,
     GROUPS,
     KEEPS,
     LINK_GROUP,
@@ -18,8 +17,8 @@ from railmon.agents.forecast.legs import Legs
 from railmon.agents.run import Run
 from railmon.model.times import MINUTE_S
 
-# One train moves what is expected of a leg by a bounded amount, so a breakdown teaches little.
-_SURPRISE_SHARE, _SURPRISE_S = 0.75, 5 * MINUTE_S
+# A leg's time is ordinary within the larger of these of what was expected.
+_ORDINARY_SHARE, _ORDINARY_S = 0.4, 2 * MINUTE_S
 # A train shows whether it keeps to a planned departure only if it is ready this long before it.
 _EARLY_S = 2 * MINUTE_S
 _KEPT_SHARE = 0.7
@@ -60,11 +59,14 @@ def learn(runs: Sequence[Run], habits: Habits, disturbed: Flags) -> None:
     habits.observe(KEEPS, legs.slots[waits[shown]], legs.groups[waits[shown]], 1.0 * kept[shown])
     usable[waits[kept & (slack_s > legs.nominal_s[waits] / 2)]] = False
 
-    scale_s, expected = legs.scale_s[usable], legs.excess[usable]
-    bound = np.maximum(_SURPRISE_SHARE, _SURPRISE_S / scale_s)
-    excess = (took_s[usable] - legs.nominal_s[usable]) / scale_s
-    excess = excess.clip(expected - bound, expected + bound)
-    habits.observe(EXCESS, legs.slots[usable], legs.groups[usable], excess)
+    scale_s = legs.scale_s[usable]
+    habits.observe_excess(
+        legs.slots[usable],
+        legs.groups[usable],
+        (took_s[usable] - legs.nominal_s[usable]) / scale_s,
+        legs.excess[usable],
+        np.maximum(_ORDINARY_SHARE, _ORDINARY_S / scale_s),
+    )
 
 
 def _leg_times_s(legs: Legs, times_s: Floats, reported: Flags) -> Floats:

@@ -21,11 +21,6 @@ _SETTLED_S = 10 * MINUTE_S
 _STALE_ESTIMATE_S = 5 * MINUTE_S
 
 
-def spread_s(ahead_s: Floats) -> Floats:
-    """Half the 80% interval of a forecast this far ahead, before any learned widening."""
-    return MINUTE_S + 0.9 * np.maximum(ahead_s, 0.0) ** 0.75
-
-
 def _belied(facts: RunFacts, estimates_s: list[float]) -> bool:
     """Whether the latest report that was estimated is far from its estimate."""
     for point in range(facts.point, -1, -1):
@@ -105,11 +100,9 @@ class Timetable:
 
         Lifting each run far above the one before keeps the running maximum within the run.
         """
-        legs = self.legs
+        firsts = self.legs.firsts
         total_s = self._took_s.cumsum()
-        total_s -= (total_s[legs.firsts] + 4 * _FAR_S * np.arange(len(legs.firsts))).repeat(
-            legs.sizes
-        )
+        total_s -= (total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))).repeat(self.legs.sizes)
         floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
         ahead_s: Floats = np.maximum.accumulate(floor_s - total_s) + total_s
         return ahead_s.round(1)
@@ -130,10 +123,10 @@ class Timetable:
             if len(given):
                 own_s += weight * np.interp(np.arange(size), given, gaps_s[given])
                 np.maximum.accumulate(own_s, out=own_s)
+                # Solving again for hindrances can then only add to these times.
                 self._floor_s[first : first + size] = own_s
-                self._took_s[first + 1 : first + size] = np.minimum(
-                    self._took_s[first + 1 : first + size], np.diff(own_s)
-                )
+                took_s = self._took_s[first + 1 : first + size]
+                np.minimum(took_s, np.diff(own_s), out=took_s)
 
     def _slow_down(self, hindrances: Hindrances) -> None:
         legs = self.legs.legs

@@ -13,20 +13,14 @@ from railmon.agents.trains.reports import Reports
 from railmon.agents.trains.roster import Roster
 from railmon.agents.trains.train import Fix, RejectionError, Train
 from railmon.model.events import Position
+from railmon.model.geo import in_space
 from railmon.model.network import Network
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-_EARTH_KM = 6371.0
 _SAMPLE_KM = 1.0
 _CANDIDATES = 12
-
-
-def _in_space(lat: float, lon: float) -> list[float]:
-    north, east = np.radians(lat), np.radians(lon)
-    flat_km = _EARTH_KM * np.cos(north)
-    return [flat_km * np.cos(east), flat_km * np.sin(east), _EARTH_KM * np.sin(north)]
 
 
 class LinkFinder:
@@ -34,7 +28,7 @@ class LinkFinder:
 
     def __init__(self, network: Network) -> None:
         places = {
-            s.id: _in_space(s.lat, s.lon)
+            s.id: in_space(s.lat, s.lon)
             for s in network.stations.values()
             if s.lat is not None and s.lon is not None
         }
@@ -55,7 +49,7 @@ class LinkFinder:
     def nearest(self, lat: float, lon: float, time_s: float) -> tuple[Fix, float]:
         """The snapped point, and its distance from the link in km."""
         tree, owners = self._samples
-        point = np.array(_in_space(lat, lon))
+        point = np.array(in_space(lat, lon))
         near = np.unique(owners[tree.query(point, min(_CANDIDATES, len(owners)))[1]])
         spans, offsets = self._spans[near], point - self._starts[near]
         shares = ((offsets * spans).sum(1) / np.maximum((spans * spans).sum(1), 1e-9)).clip(0, 1)

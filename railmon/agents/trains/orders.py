@@ -88,6 +88,13 @@ class Orders:
             self._faults["duplicate" if time_s == train.memory.estimate_s else "late"] += 1
             return
         facts = train.facts
+        if facts.open_ended and facts.point >= 0 and event.stops:
+            # Some feeds name the way ahead only here.
+            last = event.stops[-1].station
+            if last in self._atlas.stand_legs and last not in facts.stations[facts.point // 2 :]:
+                routes.redirect(
+                    self._atlas, facts, (routes.path(self._atlas, train.station, last) or [])[1:]
+                )
         estimates_s = [nan] * len(facts.times_s)
         index = max(facts.point, 0) // 2
         for stop in event.stops:

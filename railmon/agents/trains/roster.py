@@ -149,7 +149,7 @@ class Roster:
         return RosterState([(t.facts, t.memory) for t in trains], self.aliases, self._serials)
 
     def restore(self, state: RosterState, edited: bool) -> None:
-        """If the network or the settings were edited, refit the routes and tell the areas anew."""
+        """If the network or the settings were edited, the trains must then be announced anew."""
         self.aliases, self._serials = state.aliases, state.serials
         for facts, memory in state.trains:
             if edited and not self._refit(facts, memory):
@@ -158,7 +158,8 @@ class Roster:
             train = Train(facts, memory, self.atlas.course(facts.stations))
             if memory.ended_s is None:
                 self.running[facts.train] = train
-                self._follow(train, True, told=[] if edited else memory.areas)
+                if not edited:
+                    self._follow(train, True, told=memory.areas)
             else:
                 self.ended[facts.train] = train
 
