@@ -5,11 +5,20 @@ import warnings
 from pathlib import Path
 from string import ascii_uppercase
 
-from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, table, timeseries
-from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models import common as options
-from grafana_foundation_sdk.models import dashboard as model
-from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+# On import the SDK urges its v2 schema, which older releases of Grafana cannot load.
+with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+    from grafana_foundation_sdk.builders import (
+        common,
+        dashboard,
+        prometheus,
+        stat,
+        table,
+        timeseries,
+    )
+    from grafana_foundation_sdk.cog.encoder import JSONEncoder
+    from grafana_foundation_sdk.models import common as options
+    from grafana_foundation_sdk.models import dashboard as model
+    from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 FOLDER = Path(__file__).parent.parent / "config" / "grafana" / "dashboards"
 SOURCE = options.DataSourceRef(type_val="prometheus", uid="railmon-prometheus")
@@ -97,10 +106,7 @@ def choice(label, series):
 
 
 def board(name, rows):
-    # The SDK urges its v2 schema, which older releases of Grafana cannot load.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        built = dashboard.Dashboard(f"railmon: {name}")
-    built.uid(f"railmon-{name}").tags(["railmon"])
+    built = dashboard.Dashboard(f"railmon: {name}").uid(f"railmon-{name}").tags(["railmon"])
     built.refresh("30s").time("now-6h", "now").timezone("browser")
     built.tooltip(model.DashboardCursorSync.CROSSHAIR)
     for row, (title, panels) in enumerate(rows.items(), 1):

@@ -43,9 +43,9 @@ def test_stopping_at_any_line_and_resuming_gives_one_run(replay, stop):
 
 @pytest.mark.parametrize("until", ["07:00", "08:00", "08:10", "08:20", "08:30", "09:00", "09:10"])
 def test_stopping_at_a_time_and_resuming_on_the_same_log_gives_one_run(replay, until):
-    first = replay("--json", "--until", at(until), "--save-state", "state", lines=UNTIDY)
-    second = replay("--json", "--resume", "state", lines=UNTIDY)
-    assert joined(first, second) == lines_of(replay("--json", lines=UNTIDY))
+    first = replay(*EVERY, "--until", at(until), "--save-state", "state", lines=UNTIDY)
+    second = replay(*EVERY, "--resume", "state", lines=UNTIDY)
+    assert joined(first, second) == lines_of(replay(*EVERY, lines=UNTIDY))
 
 
 @pytest.mark.parametrize("last", [UNTIDY[8:], UNTIDY[5:], UNTIDY])

@@ -8,6 +8,8 @@ from itertools import accumulate
 from operator import attrgetter
 from typing import Protocol, TypeAlias
 
+from msgspec.structs import replace
+
 from railmon.agents.monitor import Monitor
 from railmon.model.errors import InputError
 from railmon.model.snapshot import Record, Snapshot
@@ -72,6 +74,9 @@ class Replay:
 
     def finish(self) -> Snapshot:
         """The final snapshot: at `until` if there is one, else at the latest event."""
+        if self._monitor.clock is None:
+            # Only an event starts the clock, or a resumed run would differ from an unbroken one.
+            return replace(self._monitor.snapshot(), time=self._until)
         if self._until:
             self._snapshots_before(self._until)
             self._show(self._monitor.advance(self._until))
