@@ -1,0 +1,13 @@
+"""Stations on the command line, by id or by name."""
+
+from railmon.model.errors import InputError
+from railmon.streams.files.names import StationIndex
+
+
+def station_named(index: StationIndex, option: str, text: str) -> str:
+    """The id of the station that an option names."""
+    station = index.resolve(text)
+    if station not in index:
+        hint = f"; the nearest names are {', '.join(near)}" if (near := index.nearest(text)) else ""
+        raise InputError(f"{option}: station {text!r} is not in the network{hint}")
+    return station
