@@ -5,8 +5,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from railmon.model.network import Network
 
@@ -36,6 +34,9 @@ class ArcTable:
 
         An arc of infinite weight cannot be used.
         """
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
         size = len(self.stations)
         graph = csr_array((weights + TIE_BREAK, self.heads, self._starts), shape=(size, size))
         costs, previous, _ = dijkstra(

@@ -41,17 +41,31 @@ class Query(Struct, kw_only=True):
 class Choice(Struct, kw_only=True):
     """The answer. With no station, `rejected` has every station that was looked at."""
 
-    station: str | None
-    route: list[str]
-    km: float | None
-    minutes: float | None
+    station: str | None = None
+    route: list[str] = field(default_factory=list)
+    km: float | None = None
+    minutes: float | None = None
     rejected: list[RejectedStation]  # nearer stations, nearest first
-    unchecked: list[str]  # rules that the station has no data for
+    unchecked: list[str] = field(default_factory=list)  # rules that the station has no data for
 
 
 def choose_station(network: Network, settings: Settings, query: Query) -> Choice:
     """Answer one query, whose stations and links must be in the network."""
     return _search(network, settings.set_aside, settings.saturation.speed_kmh).choose(query)
+
+
+class _Verdicts:
+    """Why each station refuses one train. Only a station with a standing fault starts unsound."""
+
+    def __init__(self, standing: Array) -> None:
+        self.sound = ~standing
+        # For a station that the query itself rules out: which of `reasons`. Else 0.
+        self.codes = np.zeros(len(standing), np.int32)
+        self.reasons = [""]
+
+    def refuse(self, stations: Array | int, reason: str) -> None:
+        self.sound[stations], self.codes[stations] = False, len(self.reasons)
+        self.reasons.append(reason)
 
 
 class _Search:
@@ -60,24 +74,18 @@ class _Search:
     def __init__(self, network: Network, settings: SetAsideSettings, speed_kmh: float) -> None:
         self._network = network
         self._settings = settings
-        stations = list(network.stations.values())
         self._arcs = arc_table(network)
-        self._faults = np.array([station_fault(s, settings) for s in stations], object)
-        self._track_m = np.array([s.track_length_m or np.inf for s in stations])
-        self._too_short = np.array([f"tracks too short ({m:g} m)" for m in self._track_m], object)
-        self._no_dangerous = np.array([s.dangerous_goods is False for s in stations], bool)
+        stations = list(network.stations.values())
+        faults = [station_fault(station, settings) or "" for station in stations]
+        self._faulty = np.array([bool(fault) for fault in faults])
+        self._rejections = np.fromiter(map(RejectedStation, network.stations, faults), object)
+        self._track_m = np.array([station.track_length_m or np.inf for station in stations])
+        self._no_dangerous = np.array([station.dangerous_goods is False for station in stations])
         self._areas = np.array([network.areas.index(network.area_of[s.id]) for s in stations])
-
-        arcs = self._arcs.links
-        self._km = np.array([link.km for link in arcs.values()], float)
-        self._minutes = np.array([network.run_min(ln, speed_kmh) for ln in arcs.values()], float)
-        self._full = np.array([not link_has_reserve(link) for link in arcs.values()], bool)
-        self._full_reasons = np.full(len(arcs), None)
-        for pair, link in arcs.items():
-            if not link_has_reserve(link):
-                self._full_reasons[self._arcs.arc[pair]] = self._cut(
-                    pair, "has no capacity reserve"
-                )
+        links = self._arcs.links.values()
+        self._km = np.array([link.km for link in links], float)
+        self._minutes = np.array([network.run_min(link, speed_kmh) for link in links], float)
+        self._full = np.array([not link_has_reserve(link) for link in links], bool)
 
     def choose(self, query: Query) -> Choice:
         origin = self._arcs.index[query.origin]
@@ -86,26 +94,23 @@ class _Search:
             minutes[self._arcs.both_ways(link)] = run_min
         cost, other = (minutes, self._km) if query.overdue else (self._km, minutes)
         weights = cost + TIE_BREAK * other
-        blocked, causes = self._blocked_arcs(query)
-        faults, in_reach = self._station_faults(query)
+        closed = self._closed_arcs(query)
+        blocked = self._full.copy()
+        blocked[list(closed)] = True
+        in_reach = self._in_reach(query.route)
+        verdicts = self._verdicts(query, in_reach)
 
-        usable = np.where(blocked, np.inf, weights)
-        for radius in _RADII:
-            costs, previous = self._arcs.tree(usable, [origin], radius)
-            chosen = self._first_accepted(costs, faults, query)
-            if chosen is not None:
-                break
-        bound = np.inf if chosen is None else costs[chosen]
-        nearer, cut_off = self._nearer(origin, weights, bound, blocked, causes)
-        reasons = np.where(faults.astype(bool), faults, cut_off)
-        nearer = nearer[reasons[nearer].astype(bool)]
-        nearer = nearer[in_reach[nearer] if chosen is None else nearer != chosen]
-        rejected = list(map(RejectedStation, self._arcs.stations[nearer], reasons[nearer]))
-        if chosen is None:
-            return Choice(
-                station=None, route=[], km=None, minutes=None, rejected=rejected, unchecked=[]
-            )
-        route = self._arcs.way_back(previous, chosen)[::-1]
+        route, bound = self._nearest(origin, np.where(blocked, np.inf, weights), verdicts, query)
+        # The stations to explain are those that would be nearer, were every link usable.
+        costs, previous = self._arcs.tree(weights, [origin], bound)
+        nearer = np.flatnonzero(costs < np.inf if route else (costs < np.inf) & in_reach)
+        nearer = nearer[np.argsort(costs[nearer], kind="stable")]
+        if route:
+            nearer = nearer[nearer != self._arcs.index[route[-1]]]
+        self._refuse_cut_off(nearer[verdicts.sound[nearer]], previous, blocked, closed, verdicts)
+        rejected = self._rejected(nearer[~verdicts.sound[nearer]], verdicts)
+        if not route:
+            return Choice(rejected=rejected)
         arcs = [self._arcs.arc[pair] for pair in pairwise(route)]
         station = self._network.stations[route[-1]]
         return Choice(
@@ -117,76 +122,96 @@ class _Search:
             unchecked=unchecked_rules(station, query.length_m, query.dangerous_goods),
         )
 
-    def _cut(self, link: tuple[str, str], why: str) -> str:
-        return f"the link {'–'.join(map(self._network.name, link))} on the way {why}"
-
-    def _blocked_arcs(self, query: Query) -> tuple[Array, Array]:
-        """Which arcs cannot be used, and what a station behind each is told."""
-        blocked, causes = self._full.copy(), self._full_reasons.copy()
+    def _closed_arcs(self, query: Query) -> dict[int, str]:
+        """With what a station behind each is told."""
         closed = {
-            pair: self._cut(pair, why)
+            arc: self._cut(arc, why)
             for link, why in query.closed_links.items()
-            for pair in (link, (link[1], link[0]))
+            for arc in self._arcs.both_ways(link)
         }
         for station in query.closed_stations:
+            cause = f"{self._network.name(station)} on the way is closed"
             for start in self._network.neighbours[station]:
-                closed[start, station] = f"{self._network.name(station)} on the way is closed"
-        for pair, cause in closed.items():
-            blocked[self._arcs.arc[pair]], causes[self._arcs.arc[pair]] = True, cause
-        return blocked, causes
+                closed[self._arcs.arc[start, station]] = cause
+        return closed
 
-    def _station_faults(self, query: Query) -> tuple[Array, Array]:
-        """Each station's reason for refusing the train, and whether it is near the route."""
-        faults = self._faults.copy()
+    def _cut(self, arc: int, why: str) -> str:
+        ends = self._arcs.stations[[self._arcs.tails[arc], self._arcs.heads[arc]]]
+        return f"the link {'–'.join(map(self._network.name, ends))} on the way {why}"
+
+    def _in_reach(self, route: Sequence[str]) -> Array:
+        if not route:
+            return np.ones(len(self._faulty), bool)
+        along = [self._arcs.index[station] for station in route]
+        km, _ = self._arcs.tree(self._km, along, self._settings.max_off_route_km + 1e-6)
+        return km < np.inf
+
+    def _verdicts(self, query: Query, in_reach: Array) -> _Verdicts:
+        verdicts, index = _Verdicts(self._faulty), self._arcs.index
+        sound = verdicts.sound
         for station, parked in query.parked.items():
-            row = self._network.stations[station]
-            faults[self._arcs.index[station]] = station_fault(row, self._settings, parked)
-        sound = ~faults.astype(bool)
-        if query.length_m is not None:
-            np.copyto(faults, self._too_short, where=sound & (self._track_m < query.length_m))
+            sound[index[station]] = True  # parked trains can lift the crews' load to its floor
+            if fault := station_fault(self._network.stations[station], self._settings, parked):
+                verdicts.refuse(index[station], fault)
+        for station in query.closed_stations:
+            verdicts.refuse(index[station], "closed")
+        if length_m := query.length_m:
+            verdicts.refuse(sound & (self._track_m < length_m), f"tracks under {length_m:g} m long")
         if query.dangerous_goods:
-            faults[sound & self._no_dangerous] = "does not take dangerous goods"
+            verdicts.refuse(sound & self._no_dangerous, "does not take dangerous goods")
         if query.area is not None:
             elsewhere = self._areas != self._network.areas.index(query.area)
-            faults[sound & elsewhere] = "its tracks belong to another area"
-        in_reach = np.ones(len(faults), bool)
-        if query.route:
-            limit_km = self._settings.max_off_route_km
-            along = [self._arcs.index[station] for station in query.route]
-            in_reach = self._arcs.tree(self._km, along, limit_km + 1e-6)[0] < np.inf
-            faults[sound & ~in_reach] = f"over {limit_km:g} km from the train's route"
-        faults[[self._arcs.index[station] for station in query.closed_stations]] = "closed"
-        return faults, in_reach
+            verdicts.refuse(sound & elsewhere, "its tracks belong to another area")
+        limit_km = self._settings.max_off_route_km
+        verdicts.refuse(sound & ~in_reach, f"over {limit_km:g} km from the train's route")
+        return verdicts
 
-    def _first_accepted(self, costs: Array, faults: Array, query: Query) -> int | None:
-        """The cheapest station without a fault. The caller's refusals are added to `faults`."""
-        reached = np.flatnonzero(costs < np.inf)
-        sound = reached[~faults[reached].astype(bool)]
-        for index in sound[np.argsort(costs[sound], kind="stable")]:
-            faults[index] = query.refuse(self._arcs.stations[index]) if query.refuse else None
-            if faults[index] is None:
-                return int(index)
-        return None
+    def _nearest(
+        self, origin: int, weights: Array, verdicts: _Verdicts, query: Query
+    ) -> tuple[list[str], float]:
+        """The route to the cheapest sound station that the caller accepts, and its cost."""
+        for radius in _RADII if verdicts.sound.any() else ():
+            costs, previous = self._arcs.tree(weights, [origin], radius)
+            sound = np.flatnonzero((costs < np.inf) & verdicts.sound)
+            for station in sound[np.argsort(costs[sound], kind="stable")].tolist():
+                reason = query.refuse(self._arcs.stations[station]) if query.refuse else None
+                if reason is None:
+                    return self._arcs.way_back(previous, station)[::-1], costs[station]
+                verdicts.refuse(station, reason)
+        return [], np.inf
 
-    def _nearer(
-        self, origin: int, weights: Array, bound: float, blocked: Array, causes: Array
-    ) -> tuple[Array, Array]:
-        """The stations within `bound` were every link usable, and what bars the way to each."""
-        costs, previous = self._arcs.tree(weights, [origin], bound)
-        nearer = np.flatnonzero(costs < np.inf)
-        nearer = nearer[np.argsort(costs[nearer], kind="stable")]
+    def _refuse_cut_off(
+        self,
+        stations: Array,
+        previous: Array,
+        blocked: Array,
+        closed: Mapping[int, str],
+        verdicts: _Verdicts,
+    ) -> None:
+        """Blame the last blocked arc on the way to each of these sound stations."""
+        if not len(stations):
+            return
+        tails, heads = self._arcs.tails, self._arcs.heads
         arcs = np.flatnonzero(blocked)
-        arcs = arcs[previous[self._arcs.heads[arcs]] == self._arcs.tails[arcs]]
-        cut_off = np.full(len(costs), None)
-        cut_off[self._arcs.heads[arcs]] = causes[arcs]
-        if len(arcs):
-            # Each station looks back to the nearest blocked arc behind it, doubling its stride.
-            back = np.where(previous < 0, origin, previous)
-            back[self._arcs.heads[arcs]] = self._arcs.heads[arcs]
-            for _ in range(len(nearer).bit_length()):
-                back[nearer] = back[back[nearer]]
-            cut_off[nearer] = cut_off[back[nearer]]
-        return nearer, cut_off
+        arcs = arcs[previous[heads[arcs]] == tails[arcs]]
+        arc_into = np.full(len(previous), -1)
+        arc_into[heads[arcs]] = arcs
+        # Each station looks back until it meets such an arc, doubling its stride each time.
+        back = np.where((previous < 0) | (arc_into >= 0), np.arange(len(previous)), previous)
+        for _ in range(len(previous).bit_length()):
+            back = back[back]
+        blamed = arc_into[back[stations]]
+        for arc in np.unique(blamed[blamed >= 0]).tolist():
+            cause = closed.get(arc) or self._cut(arc, "has no capacity reserve")
+            verdicts.refuse(stations[blamed == arc], cause)
+
+    def _rejected(self, stations: Array, verdicts: _Verdicts) -> list[RejectedStation]:
+        rejected = self._rejections[stations]
+        own = np.flatnonzero(verdicts.codes[stations])
+        reasons = np.array(verdicts.reasons, object)[verdicts.codes[stations[own]]]
+        names = self._arcs.stations[stations[own]]
+        rejected[own] = np.fromiter(map(RejectedStation, names, reasons), object, len(own))
+        return list(rejected.tolist())
 
 
 _search = lru_cache(maxsize=4)(_Search)

@@ -9,6 +9,7 @@ flow's own past forecasts. Bands are drawn on the two-thirds power of the count 
 which keeps both tails honest when only a train or two is expected.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -21,8 +22,8 @@ from railmon.model.settings.flows import FlowSettings
 WINDOWS_H = np.array([1, 2, 4, 6, 9, 13, 18, 24, 36, 48, 72, 120, 168, 336, 672])
 DAY_WINDOW = WINDOWS_H.tolist().index(DAY_H)
 
-# Even the most punctual flow is allowed this share of a random flow's variance.
-_LEAST_DISPERSION = 0.2
+# Even the most punctual flow is taken to lose one train in a hundred.
+_LEAST_DISPERSION = 0.01
 # A window's dispersion leans on that of the next shorter one, as if on this many samples.
 _PRIOR_SAMPLES = 6
 _DISPERSION_H = 28 * DAY_H
@@ -50,15 +51,45 @@ def learn_dispersion(history: History, seen_hour: int, trainload: float) -> list
             error = errors[window:] - errors[:-window]
             seen = float(error @ error) / len(error) / (trainload * expected_cars * window / hours)
             samples = min(hours / window, expected_cars / trainload)
-            # Too narrow a band is the worse mistake, so a wider one is believed sooner.
-            prior = _PRIOR_SAMPLES if seen < value else 1
-            value = (samples * seen + prior * value) / (samples + prior)
+            value = _blend(value, max(seen, _LEAST_DISPERSION / 10), samples)
         dispersion.append(value)
     return dispersion
 
 
+def _blend(prior: float, seen: float, samples: float) -> float:
+    """Too narrow a band is the worse mistake, so a wider one is believed sooner."""
+    if seen > prior:
+        return (samples * seen + prior) / (samples + 1)
+    evidence = max(0, samples - 2)
+    return prior * math.pow(seen / prior, evidence / (evidence + _PRIOR_SAMPLES))
+
+
 def variance_per_car(state: FlowState, window: int) -> float:
-    return max(state.dispersion[window], _LEAST_DISPERSION) * state.trainload
+    return _in_the_tail(state.dispersion[window]) * state.trainload
+
+
+def _in_the_tail(dispersion: float) -> float:
+    """The dispersion that gives the right odds far from the mean.
+
+    A flow steadier than chance is like a timetable whose trains each fail with a chance equal to
+    the dispersion. Its odds of losing a run of trains are those of this logarithmic mean.
+    """
+    least = max(dispersion, _LEAST_DISPERSION)
+    return least if least >= 1 else (least - 1) / math.log(least)
+
+
+def _tail_dispersions(dispersion: list[float]) -> tuple[list[float], list[float]]:
+    """Below and above. A timetable's trains may bunch for hours, but seldom multiply over days."""
+    below = list(map(_in_the_tail, dispersion))
+    daily = zip(below[DAY_WINDOW:], dispersion[DAY_WINDOW:], strict=True)
+    above = [math.sqrt(tail * max(centre, _LEAST_DISPERSION)) for tail, centre in daily]
+    return below, below[:DAY_WINDOW] + above
+
+
+def _thin_flow_share(history: History, state: FlowState) -> float:
+    """A thin flow has fewer gaps to be wrong about, so a narrower band is as quiet."""
+    trains_per_day = float(history.expected.mean()) * DAY_H / state.trainload
+    return min(1.0, 0.8 + 0.1 * math.log(max(trains_per_day, 1)))
 
 
 class Bands:
@@ -79,24 +110,27 @@ class Bands:
         most = self._sums(history.expected)
         least = self._sums(history.expected * (history.marks != UNTRIED))
         self.expected = most
-        if not state.knows_day:
+        if state.hours_seen < DAY_H:
             least = least * (hours >= DAY_H)
             most = most * np.clip(DAY_H / np.maximum(hours, 1), 1, DAY_H / _SHIFT_H)
 
-        dispersion = np.maximum(np.interp(hours, WINDOWS_H, state.dispersion), _LEAST_DISPERSION)
-        if state.planned_cars_per_day is None:
-            dispersion *= 1 + hours / len(history.cars)  # the level itself is an estimate
-        width = settings.band_sigmas / 1.5 * np.sqrt(dispersion * state.trainload)
+        # The variance for each car expected, scaled to the band's edge on Anscombe's scale.
+        scale = np.full(hours.shape, state.trainload * (settings.band_sigmas / 1.5) ** 2)
+        if not state.planned_cars_per_day:
+            scale *= 1 + hours / max(state.hours_seen, 1)  # the level itself is an estimate
+        below, above = _tail_dispersions(state.dispersion)
         margin = settings.min_trainloads * state.trainload
 
-        root = np.cbrt(most + state.trainload / 10)
-        high = (root * root + width * np.sqrt(root)) ** 1.5
+        root = np.cbrt(np.maximum(most, state.trainload / 3))
+        high = (root**2 + np.sqrt(scale * np.interp(hours, WINDOWS_H, above) * root)) ** 1.5
         self.high = np.maximum(high, np.maximum(most * settings.min_ratio, most + margin))
+
         root = np.cbrt(least)
-        low = np.maximum(root * root - width * np.sqrt(root), 0) ** 1.5
+        scale *= _thin_flow_share(history, state)
+        low = root**2 - np.sqrt(scale * np.interp(hours, WINDOWS_H, below) * root)
         margins = np.where(hours < DAY_H, margin, margin * _DAILY_SHARE)
-        low = np.minimum(low, np.minimum(least / settings.min_ratio, least - margins))
-        self.low = low * (hours >= _SHORTFALL_H)
+        material = np.minimum(least / settings.min_ratio, least - margins)
+        self.low = np.minimum(np.maximum(low, 0) ** 1.5, material) * (hours >= _SHORTFALL_H)
         if state.owed_cars:
             # The backlog after a stop, or the lull after a surge, is the same disturbance.
             widened = self.high if state.owed_cars > 0 else self.low

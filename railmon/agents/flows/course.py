@@ -6,18 +6,30 @@ import numpy as np
 
 from railmon.agents.flows.history import UNTRIED, Array, History
 
+_FURTHEST_RATIO = 5.0
+_DOUBTED_RATIOS = (1 / _FURTHEST_RATIO, 2.0)
 
-def disturbed_ratio(cars: float, expected: float, min_ratio: float) -> float:
+
+def disturbed_ratio(surplus: bool, cars: float, expected: float, min_ratio: float) -> float:
     """The rate during a disturbance over the normal rate, kept clear of 0, 1 and infinity."""
-    if cars > expected:
-        return min(max(cars / max(expected, 1e-9), min_ratio), 5.0)
-    return max(min(cars / max(expected, 1e-9), 1 / min_ratio), 0.2)
+    ratio = min(max(cars / max(expected, 1e-9), 1 / _FURTHEST_RATIO), _FURTHEST_RATIO)
+    return max(ratio, min_ratio) if surplus else min(ratio, 1 / min_ratio)
 
 
 def onset(history: History, start_hour: int, end_hour: int, ratio: float) -> int:
     """The likeliest first hour of a disturbance that is still going on at `end_hour`."""
     backwards = np.cumsum(_evidence(history, start_hour, end_hour, ratio)[::-1])
     return end_hour - 1 - int(backwards.argmax())
+
+
+def doubtful_since(history: History, start_hour: int, hour: int, least_evidence: float) -> int:
+    """Where the latest run of hours begins that may yet prove a disturbance; else `hour`."""
+    since = hour
+    for ratio in _DOUBTED_RATIOS if start_hour < hour else ():
+        backwards = np.cumsum(_evidence(history, start_hour, hour, ratio)[::-1])
+        if backwards[peak := int(backwards.argmax())] > least_evidence:
+            since = min(since, hour - 1 - peak)
+    return since
 
 
 def recovery(history: History, onset_hour: int, hour: int, ratio: float) -> tuple[int, float]:

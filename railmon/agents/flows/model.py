@@ -7,7 +7,14 @@ import numpy as np
 from msgspec import Struct
 
 from railmon.agents.flows import groups
-from railmon.agents.flows.bands import DAY_WINDOW, WINDOWS_H, Bands, learn_dispersion
+from railmon.agents.flows.bands import (
+    DAY_WINDOW,
+    WINDOWS_H,
+    Bands,
+    learn_dispersion,
+    variance_per_car,
+)
+from railmon.agents.flows.course import doubtful_since
 from railmon.agents.flows.history import ORDINARY, UNSEEN, UNTRIED, History
 from railmon.agents.flows.local_days import (
     DAY_H,
@@ -31,6 +38,9 @@ _SIZE_MILESTONES = (4, 8, 16)
 _VIEW_TRAINLOADS = 3
 # The groups of a denser flow are forecast as fewer and larger ones.
 _MOST_GROUPS_AN_HOUR = 4
+# Recent hours are not learned from while a disturbance has this log likelihood ratio for them.
+_DOUBT_EVIDENCE = 1.0
+_DOUBT_H = 2 * WEEK_H
 
 
 class Breach(Struct):
@@ -96,49 +106,59 @@ class FlowModel:
         history.cut(seen_hour)
         clock_change = offset_hours(seen_hour, self._zone) - offset_hours(hour, self._zone)
         weeks = (hour - clock_change - history.end_hour) // WEEK_H
-        history.first_hour += weeks * WEEK_H + clock_change
+        history.first_hour += (shift := weeks * WEEK_H + clock_change)
         history.extend(hour, self._keep_hours, UNSEEN)
         state.since_hour, state.owed_cars, state.past_onsets = hour, 0.0, []
         state.stray = state.last_group_s = None
         if state.episode:
-            state.episode.onset_hour = state.episode.fired_hour = hour
+            state.episode.onset_hour += shift
+            state.episode.fired_hour = hour
         self.refit(hour)
 
     def refit(self, hour: int) -> None:
         """Forecast from `hour` to the end of its local day."""
         history, state, settings = self.history, self.state, self._settings
         day = local_day(hour, self._zone)
-        oclocks = day_hours(day, self._zone)
-        history.extend(int(oclocks[-1]), self._keep_hours)
-        episode = state.episode
-        disturbed = episode and episode.deviation in ("surplus", "shortfall")
-        seen_hour = episode.onset_hour if episode and disturbed else hour
-
+        history.extend(int(day_hours(day, self._zone)[-1]), self._keep_hours)
+        seen_hour = self._trusted_until(hour)
         self.learn_sizes()
         state.dispersion = learn_dispersion(history, seen_hour, state.trainload)
-        scatter = Scatter(*(state.trainload * state.dispersion[w] for w in (0, DAY_WINDOW)))
-        plan = self._planned_day if self.planned else None
-        pattern = day_pattern(history, day, seen_hour, self._zone, scatter, plan)
-        ahead = history.span(hour, history.end_hour)
-        oclock = oclocks.searchsorted(np.arange(hour, history.end_hour), "right") - 1
-        history.expected[ahead] = pattern.cars[oclock]
-
+        self._forecast(day, hour, seen_hour)
         minutes, state.odd_hours = groups.usual_times(
             history, day, self.plan, self._zone, settings.off_time_hours
         )
         state.usual_minutes = minutes or state.usual_minutes
-        state.knows_day = pattern.hours_seen >= DAY_H
-        blind = plan is None and not state.knows_day
-        history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
-        if plan is None and not state.knows_day:
-            state.since_hour = history.end_hour
-        elif state.since_hour > hour:
-            state.since_hour = hour
+
         learn_hours = settings.learn_days * DAY_H
-        learned = pattern.hours_seen >= learn_hours and len(state.sizes) >= settings.learn_groups
-        state.judged = state.judged or plan is not None or learned
+        learned = state.hours_seen >= learn_hours and len(state.sizes) >= settings.learn_groups
+        state.judged = state.judged or self.planned or learned
         milestones = (history.first_hour + DAY_H, history.first_hour + learn_hours)
         state.refit_hour = min([history.end_hour, *(at for at in milestones if at > hour)])
+
+    def _trusted_until(self, hour: int) -> int:
+        """A disturbance must not be learned, not even while it is too small to report."""
+        state = self.state
+        if state.episode and state.episode.deviation in ("surplus", "shortfall"):
+            return state.episode.onset_hour
+        if not state.judged:
+            return hour
+        start_hour = max(state.since_hour, self.history.first_hour + DAY_H, hour - _DOUBT_H)
+        evidence = _DOUBT_EVIDENCE * variance_per_car(state, DAY_WINDOW)
+        return doubtful_since(self.history, start_hour, hour, evidence)
+
+    def _forecast(self, day: int, hour: int, seen_hour: int) -> None:
+        history, state = self.history, self.state
+        scatter = Scatter(*(state.trainload * state.dispersion[w] for w in (0, DAY_WINDOW)))
+        plan = self._planned_day if self.planned else None
+        pattern = day_pattern(history, day, seen_hour, self._zone, scatter, plan)
+        state.hours_seen = pattern.hours_seen
+        ahead = history.span(hour, history.end_hour)
+        hours = np.arange(hour, history.end_hour)
+        oclock = day_hours(day, self._zone).searchsorted(hours, "right") - 1
+        history.expected[ahead] = pattern.cars[oclock]
+        blind = plan is None and pattern.hours_seen < DAY_H
+        history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
+        state.since_hour = history.end_hour if blind else min(state.since_hour, hour)
 
     def learn_sizes(self) -> None:
         state, settings = self.state, self._settings

@@ -5,6 +5,7 @@ weekend), then by the same day of the week. Each step keeps only what stands out
 own scatter, so a thin or random flow stays flat while a timetabled one is learned in days.
 """
 
+import math
 from datetime import tzinfo
 from functools import lru_cache
 
@@ -19,7 +20,9 @@ _HALF_LIFE_DAYS = 21
 _PLAN_DAYS = 7
 # An effect is taken up once its square exceeds what scatter alone gives by these factors.
 _LEVEL_EVIDENCE = 2.0
-_SHAPE_EVIDENCE = 1.2
+_SHAPE_EVIDENCE = 1.1
+_NIGHT = [22, 23, 0, 1, 2, 3, 4]
+_NIGHT_SHARE = 0.1
 _TINY = 1e-9
 
 
@@ -49,9 +52,8 @@ def day_pattern(
     sound = watched & (marks <= UNTRIED)
     hours_seen = int(np.count_nonzero(sound))
 
-    untried: Array = sound[7::7].sum(axis=0) == 0
-    if plan is not None or not is_weekend(day):
-        untried &= (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)
+    unknown = sound[7::7].sum(axis=0) == 0
+    untried = unknown & (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)
     if hours_seen < DAY_H:
         return DayPattern(np.zeros(DAY_H) if plan is None else plan, untried, hours_seen)
 
@@ -66,6 +68,8 @@ def day_pattern(
     if plan is not None:
         trust = _PLAN_DAYS / (_PLAN_DAYS + hours_seen / DAY_H)
         cars = cars * (1 + trust * (plan.mean() / mean - 1)) if mean else plan * trust
+    elif is_weekend(day) and sums[0, _NIGHT].sum() < _NIGHT_SHARE * sums[0].sum():
+        untried = unknown  # a flow that rests at night may well rest at weekends
     return DayPattern(cars, untried, hours_seen)
 
 
@@ -94,7 +98,9 @@ def _refine(cars: Array, sums: Array, weights: Array, samples: Array, scatter: S
     if mean_total <= 0:
         return cars * (total_kept / total)
     shape = mean - cars * (mean_total / total)
-    kept = _kept(float(shape @ shape), _SHAPE_EVIDENCE * scatter.hour * mean_total / days)
+    # A handful of trains can make any shape by chance, and needs more.
+    evidence = _SHAPE_EVIDENCE + 2 * math.sqrt(scatter.hour / (mean_total * days))
+    kept = _kept(float(shape @ shape), evidence * scatter.hour * mean_total / days)
     return cars * ((1 - kept) * total_kept / total) + mean * (kept * total_kept / mean_total)
 
 

@@ -11,7 +11,6 @@ class Episode(Struct):
     deviation: Deviation
     onset_hour: int
     fired_hour: int  # for off-time groups, the hour of the latest
-    ratio: float = 1.0  # cars over expected cars, when it fired
     sizes: list[int] = field(default_factory=list)  # learned only if the change lasts
 
 
@@ -37,7 +36,7 @@ class FlowState(Struct, kw_only=True):
     # The fit in force, which is renewed at `refit_hour`.
     refit_hour: int = 0
     judged: bool = False
-    knows_day: bool = False
+    hours_seen: int = 0  # that it was learned from
     trainload: float = 1.0
     size_limit: float | None = None
     dispersion: list[float] = field(default_factory=list)  # by window

@@ -17,8 +17,10 @@ from railmon.model.times import HOUR_S
 
 # Off-time and unplanned alerts outlast a day, so that a daily repeat is the same alert.
 _NOTICE_H = DAY_H + 2
-_LEAST_CALM_H = 3
-# The evidence of normal traffic that ends a disturbance, as a log likelihood ratio.
+# A disturbance is over after normal traffic for half its own length, within these limits, that
+# brings so many trainloads and this log likelihood ratio.
+_LEAST_CALM_H, _MOST_CALM_H = 4, 12
+_CALM_TRAINLOADS = 1.8
 _RECOVERY_EVIDENCE = 6.0
 # So many disturbances in three weeks are the flow's own scatter, and are learned as such.
 _RESTLESS_COUNT = 4
@@ -95,42 +97,51 @@ class FlowWatch:
         if state.size_limit is None or cars <= state.size_limit + owed:
             return 0
         usual = sum(state.sizes) / len(state.sizes) if state.sizes else state.trainload
-        ratio = course.disturbed_ratio(cars, usual, self._settings.min_ratio)
         summary = self._wording.oversize(cars, usual)
-        self._fire(Episode("surplus", group_hour, hour, ratio), summary, cars, usual)
+        self._fire(Episode("surplus", group_hour, hour), summary, cars, usual)
         return max(1, round(cars - usual))
 
     def _open(self, deviation: Deviation, breach: Breach, hour: int) -> Breach:
         """Fire for a breach, dated from its likeliest onset."""
         history = self.model.history
-        ratio = course.disturbed_ratio(breach.cars, breach.expected, self._settings.min_ratio)
+        ratio = self._ratio(deviation, breach.start_hour, breach.end_hour)
         # It may have begun somewhat before the window that showed it.
         earliest = max(2 * breach.start_hour - breach.end_hour, self.state.since_hour)
         onset = course.onset(history, earliest, breach.end_hour, ratio)
         found = Breach(onset, breach.end_hour, *history.totals(onset, breach.end_hour))
-        ratio = course.disturbed_ratio(found.cars, found.expected, self._settings.min_ratio)
         words = self._wording.surplus if deviation == "surplus" else self._wording.shortfall
         summary = words(onset * HOUR_S, found.cars, found.expected)
-        self._fire(Episode(deviation, onset, hour, ratio), summary, found.cars, found.expected)
+        self._fire(Episode(deviation, onset, hour), summary, found.cars, found.expected)
         return found
 
     def _follow(self, episode: Episode, hour: int, cars_waiting: bool) -> int:
         history, state = self.model.history, self.state
-        end, evidence = course.recovery(history, episode.onset_hour, hour, episode.ratio)
-        calm_h = hour - end
-        enough = _RECOVERY_EVIDENCE * variance_per_car(state, DAY_WINDOW)
-        over = calm_h >= _LEAST_CALM_H and evidence >= enough
-        if episode.deviation == "surplus":
-            # A thin flow would take weeks to show that a single large group was just that.
-            over |= calm_h >= max(DAY_H, 2 * (end - episode.onset_hour))
+        ratio = self._ratio(episode.deviation, episode.onset_hour, hour)
+        end, evidence = course.recovery(history, episode.onset_hour, hour, ratio)
+        over = self._is_over(episode, end, evidence, hour)
         if over and not cars_waiting:
             self._close(episode, end, hour)
-        elif hour - episode.fired_hour >= self._settings.adapt_days * DAY_H:
-            self._adapt(episode, end, hour)
-        elif episode.deviation == "surplus" and not calm_h and hour > episode.fired_hour + 1:
+        elif not evidence and hour - episode.fired_hour >= self._settings.adapt_days * DAY_H:
+            self._adapt(episode, hour)
+        elif episode.deviation == "surplus" and end == hour and hour > episode.fired_hour + 1:
             cars, expected = history.totals(hour - 1, hour)
             return round(cars - expected) if cars - expected >= state.trainload / 2 else 0
         return 0
+
+    def _ratio(self, deviation: Deviation, start_hour: int, end_hour: int) -> float:
+        totals = self.model.history.totals(start_hour, end_hour)
+        return course.disturbed_ratio(deviation == "surplus", *totals, self._settings.min_ratio)
+
+    def _is_over(self, episode: Episode, end: int, evidence: float, hour: int) -> bool:
+        calm_h, disturbed_h = hour - end, end - episode.onset_hour
+        if episode.deviation == "surplus" and calm_h >= max(DAY_H, 2 * disturbed_h):
+            return True  # a thin flow would take weeks to show that one large group was just that
+        _, expected = self.model.history.totals(end, hour)
+        return (
+            calm_h >= min(max(_LEAST_CALM_H, disturbed_h / 2), _MOST_CALM_H)
+            and expected >= _CALM_TRAINLOADS * self.state.trainload
+            and evidence >= _RECOVERY_EVIDENCE * variance_per_car(self.state, DAY_WINDOW)
+        )
 
     def _close(self, episode: Episode, end: int, hour: int) -> None:
         history, state = self.model.history, self.state
@@ -147,12 +158,9 @@ class FlowWatch:
         self._resolve(self._wording.back_to_normal(end * HOUR_S, cars, expected))
         self.model.refit(hour)
 
-    def _adapt(self, episode: Episode, end: int, hour: int) -> None:
-        """A disturbance has been open for long: it is either over, or the new normal."""
+    def _adapt(self, episode: Episode, hour: int) -> None:
+        """A disturbance that has lasted, and shows no sign of ending, is the new normal."""
         history, state = self.model.history, self.state
-        if hour - end > (hour - episode.onset_hour) / 2:
-            self._close(episode, end, hour)
-            return
         # The first day may hold a burst, or the last of the old traffic.
         start = min(episode.onset_hour + DAY_H, episode.fired_hour)
         cars, expected = history.totals(start, hour)

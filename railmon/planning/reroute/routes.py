@@ -23,10 +23,12 @@ class Router:
             [
                 terms.run_cost(*link) if terms.capacity(link_place(*link)) >= 1 else math.inf
                 for link in arcs.links
-            ]
+            ],
+            float,
         )
         self._through = np.array(
-            [terms.through_cost(s) if terms.capacity(s) >= 1 else math.inf for s in arcs.index]
+            [terms.through_cost(s) if terms.capacity(s) >= 1 else math.inf for s in arcs.index],
+            float,
         )
 
     def cheapest(self, origin: str, destination: str, tolls: Mapping[Place, float]) -> Route | None:
