@@ -58,6 +58,7 @@ def detect_format(path: FilePath, options: ReadOptions) -> str:
     if options.format:
         return options.format
     head = _workbook_head(path, options) if is_workbook(path) else read_head(path, options)
+    head = "".join(line for line in head.splitlines(keepends=True) if line.strip())
     is_json = _JSON_LINE.search(head)
     if not head.strip() or (is_json and _NATIVE_TYPE.search(head)):
         return NATIVE

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from railmon.model.errors import InputError
 from railmon.model.events import Event
-from railmon.streams.decode import EventDecoder, Unreadable, encode_event
+from railmon.streams.decode import EventDecoder, Unreadable, decode_clean, encode_event
 from railmon.streams.feeds.records import JsonRecord
 from railmon.streams.files.dates import YEARS
 from railmon.streams.files.options import AmbiguousError
@@ -50,7 +50,7 @@ class Intake:
         self._time = event.time
         if clock.judged > judged:
             entries.add(event.time, b"", Note(fault=CLOCK_CHANGE))
-        entries.add(event.time, encode_event(event), origin)
+        entries.add(event.time, line if _gives(line, event) else encode_event(event), origin)
 
     def note(self, unreadable: Unreadable) -> Entries:
         return Entries([self._time], [b""], [Note.of(unreadable)])
@@ -87,3 +87,11 @@ class Intake:
                 entries, size = Entries(), 0
         entries.extend(self.lines(lines, places))
         yield entries
+
+
+def _gives(line: bytes, event: Event) -> bool:
+    """Whether the line needed no mending after all, and so can be kept as it was written."""
+    try:
+        return decode_clean(line) == [event]
+    except ValueError:
+        return False

@@ -129,9 +129,10 @@ class EventMender(Shaper):
         self.seen.local_times |= written.tzinfo is None
         if written.tzinfo is None and self.values.zone_is_assumed:
             self._warn_once("zone", "times without an offset are read as UTC; see --timezone")
-        if trail != ("time",):
-            return self._stop_clock.settle(written)
-        self._stop_clock.previous = self.values.clock.settle(written)
+        clock = self.values.clock if trail == ("time",) else self._stop_clock
+        self._stop_clock.previous = clock.settle(written)
+        if clock.judged:
+            self._warn_once("change", "a local time in a clock change is placed by its neighbours")
         return self._stop_clock.previous
 
     def text(self, value: object, trail: Trail) -> str:

@@ -70,6 +70,11 @@ def test_a_bad_line_comes_at_its_place_in_time(tmp_path):
     assert batches[0].text(0) == json.dumps(report(0))
 
 
+def test_an_event_that_needs_no_mending_keeps_its_text(tmp_path):
+    odd = report(0, station="Nowhere", source="TMS")
+    assert Read(write(tmp_path / "log", [odd])).batches[-1].text(0) == json.dumps(odd)
+
+
 def test_a_cut_off_gzip_file_gives_what_it_holds_and_says_so(tmp_path):
     packed = gzip.compress(jsonl(report(minute) for minute in range(2000)).encode())
     read = Read(write(tmp_path / "log.gz", packed[: len(packed) // 2]))

@@ -47,8 +47,22 @@ def test_the_end_of_a_day_is_the_next_midnight():
 
 @pytest.mark.parametrize(
     "written",
-    ["", "14:05", "30.02.2026 10:00", "22.03.2026 25:00", "22.03.2026 13:00 pm", 0, -5, 1e30, True]
-    + [float("nan"), "1970-01-01T00:00:00Z", "0001-01-01T00:00:00+14:00", "2100-01-01 00:00", []],
+    [
+        "",
+        "14:05",
+        "30.02.2026 10:00",
+        "22.03.2026 25:00",
+        "22.03.2026 13:00 pm",
+        0,
+        -5,
+        1e30,
+        True,
+        float("nan"),
+        "1970-01-01T00:00:00Z",
+        "0001-01-01T00:00:00+14:00",
+        "2100-01-01 00:00",
+        [],
+    ],
 )
 def test_what_is_no_plausible_time_is_refused(written):
     with pytest.raises(InputError, match=r"not a date|year"):
