@@ -1,10 +1,7 @@
 """`railmon record`: save the Kafka topics as a log."""
 
 import asyncio
-import gzip
 from collections.abc import AsyncIterator
-from contextlib import ExitStack
-from typing import IO
 
 import click
 
@@ -12,13 +9,13 @@ from railmon.cli.kafka_options import with_broker
 from railmon.cli.options import with_optional_network, with_settings
 from railmon.cli.stopping import until_stopped
 from railmon.cli.terminal import Terminal
-from railmon.model.events import LOG_VERSION, Event, Tick
+from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.words import counted
-from railmon.streams.decode import encode_events
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.record import recorded_events
+from railmon.streams.recording import open_recording
 
 
 @click.command("record")
@@ -48,19 +45,14 @@ def command(
 
 async def _write(batches: AsyncIterator[list[Event]], output: str) -> None:
     """The file is opened late, so that a wrong prefix does not empty an earlier recording."""
-    terminal, written = Terminal(), 0
+    terminal = Terminal()
     events = await anext(batches, None)
-    with ExitStack() as stack:
-        file: IO[bytes] | gzip.GzipFile = stack.enter_context(click.open_file(output, "wb"))
-        if output.endswith(".gz"):
-            file = stack.enter_context(gzip.GzipFile(fileobj=file, mode="wb", compresslevel=6))
-        stack.callback(lambda: terminal.warn(f"Recorded {counted(written, 'event')}."))
-        while events is not None:
-            if events and not written:
-                heading = Tick(events[0].time, log_version=LOG_VERSION, as_received=True)
-                file.write(encode_events([heading]))
-            file.write(encode_events(events))
-            file.flush()
-            written += len(events)
-            terminal.progress(f"{written:,} events recorded")
-            events = await anext(batches, None)
+    with open_recording(output) as recording:
+        try:
+            while events is not None:
+                recording.write(events)
+                recording.flush()
+                terminal.progress(f"{recording.events:,} events recorded")
+                events = await anext(batches, None)
+        finally:
+            terminal.warn(f"Recorded {counted(recording.events, 'event')}.")

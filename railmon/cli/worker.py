@@ -12,6 +12,7 @@ from railmon.cli.delivery_options import delivery_options
 from railmon.cli.kafka_options import with_broker
 from railmon.cli.learned_option import with_learned
 from railmon.cli.options import with_network, with_settings
+from railmon.cli.server_options import with_host
 from railmon.cli.stopping import until_stopped
 from railmon.model.errors import InputError
 from railmon.model.network import Network
@@ -20,7 +21,7 @@ from railmon.streams.delivery.notifier import Notifier
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.log_format import log_as_json
 from railmon.streams.kafka.worker import Worker
-from railmon.web.access import LOOPBACK, Access
+from railmon.web.access import Access
 from railmon.web.worker_pages import add_worker_pages
 
 _USUAL_PORT = 8000
@@ -35,9 +36,9 @@ _log = logging.getLogger(__name__)
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
-    help=f"For /metrics, /healthz and /readyz. Default: {_USUAL_PORT}, or a free one if it is taken.",
+    help=f"For /metrics, /healthz and /readyz. Default: {_USUAL_PORT} if it is free, else any.",
 )
-@click.option("--host", default=LOOPBACK, help="Where to listen. Off loopback it needs a token.")
+@with_host
 @with_learned
 @with_settings
 @delivery_options

@@ -29,9 +29,10 @@ class Server:
 
     def __init__(self, command, log, env=None):
         self.command, self.log, self.env = [str(word) for word in command], log, env or {}
-        self.process = None
+        self.process, self.ended = None, False
 
     def start(self):
+        self.ended = False
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 self.command, stdout=log, stderr=log, cwd=ROOT, env=os.environ | self.env
@@ -45,12 +46,14 @@ class Server:
         self.process.send_signal(number)
 
     def kill(self):
+        self.ended = True
         if self.process:
             self.process.kill()
             self.process.wait()
 
     def stop(self):
         """Stop it cleanly, and return its exit status."""
+        self.ended = True
         self.signal(signal.SIGTERM)
         return self.process.wait(90)
 

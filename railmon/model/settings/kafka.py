@@ -48,9 +48,7 @@ class KafkaSettings(Group, frozen=True):
     ] = 50
     gap_wait_s: Annotated[
         Positive,
-        about(
-            "The wait for a record missing from a `publish` run, or for a leap in time to be confirmed."
-        ),
+        about("The wait for a record missing from a `publish` run, or to confirm a leap in time."),
     ] = 10
     checkpoint_s: Annotated[
         Positive, about("The longest that changed state goes without a checkpoint.")

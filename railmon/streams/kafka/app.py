@@ -1,7 +1,7 @@
 """The Faust app. Faust shares out the slots, and restores their checkpoints from the changelog.
 
 Its agents are not used: they cost far more per record than the engine does per event. A service
-runs one job for each slot, and the jobs fetch in bulk.
+runs the slots' jobs, which fetch in bulk.
 """
 
 import asyncio
@@ -57,20 +57,19 @@ def make_app(broker: Broker, data_folder: str) -> faust.App:
 
 
 class Slots(Service):
-    """Keeps a job running for each slot that Faust has given to this worker.
+    """Keeps the jobs running of each slot that Faust has given to this worker.
 
-    `make_job` gets a slot and the table's rows. A slot that stays through a rebalance works on.
+    `make_jobs` gets a slot and the table's rows. A slot that stays through a rebalance works on.
     """
 
     mundane_level = "debug"
 
     def __init__(
-        self, app: faust.App, make_job: Callable[[int, dict[bytes, bytes | None]], Job | None]
+        self, app: faust.App, make_jobs: Callable[[int, dict[bytes, bytes | None]], list[Job]]
     ) -> None:
         super().__init__()
-        self._app, self._make_job = app, make_job
-        self.jobs: dict[int, Job] = {}
-        self._running: dict[int, asyncio.Task[None]] = {}
+        self._app, self._make_jobs = app, make_jobs
+        self._running: dict[int, dict[Job, asyncio.Task[None]]] = {}
         self.failure: BaseException | None = None
         self._awake_s = self._steady_s = monotonic()
         self._doubt_until_s: float | None = None
@@ -85,6 +84,10 @@ class Slots(Service):
         )
         app.on_partitions_assigned.connect(self._on_assigned)
         app.service(self)  # type: ignore[arg-type]
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [job for jobs in self._running.values() for job in jobs]
 
     @property
     def steady(self) -> bool:
@@ -112,16 +115,17 @@ class Slots(Service):
     async def finish(self) -> None:
         """Let every job send its outputs and take a last checkpoint, if the broker allows."""
         self._recovered = False
-        for job in self.jobs.values():
+        for job in self.jobs:
             job.stopping = True
-        if self._running:
-            await asyncio.wait(self._running.values(), timeout=_FINISH_S)
+        if tasks := [task for jobs in self._running.values() for task in jobs.values()]:
+            await asyncio.wait(tasks, timeout=_FINISH_S)
         self.drop_jobs()
 
     def drop_jobs(self, keep: frozenset[int] = frozenset()) -> None:
-        for slot in self.jobs.keys() - keep:
-            _log.info("%s leaves this worker", self.jobs.pop(slot))
-            self._running.pop(slot).cancel()
+        for slot in self._running.keys() - keep:
+            for job, task in self._running.pop(slot).items():
+                _log.info("%s leaves this worker", job)
+                task.cancel()
 
     @Service.task
     async def _stay_awake(self) -> None:
@@ -136,9 +140,9 @@ class Slots(Service):
             self._doubt_until_s = now_s + 2 * _HEARTBEAT_S
         self._awake_s = now_s
 
-    async def _on_assigned(self, _app: Any, assigned: Any, **_: Any) -> None:
+    async def _on_assigned(self, _app: Any, *signalled: Any, **_: Any) -> None:
         self._recovered = False
-        self.drop_jobs(keep=frozenset(partition for _, partition in assigned))
+        self.drop_jobs(keep=frozenset(partition for _, partition in signalled[0]))
 
     async def _on_progress(self, _event: Any) -> None:
         self._steady_s = monotonic()
@@ -150,10 +154,9 @@ class Slots(Service):
         self._recovered, self._awake_s = True, monotonic()
         rows = dict(self._table.data.items())
         try:
-            for slot in sorted({partition for _, partition in recovery.active_tps}):
-                if slot not in self.jobs and (job := self._make_job(slot, rows)):
-                    self.jobs[slot] = job
-                    self._running[slot] = asyncio.create_task(self._run(job))
+            for slot in {partition for _, partition in recovery.active_tps} - self._running.keys():
+                jobs = self._make_jobs(slot, rows)
+                self._running[slot] = {job: asyncio.create_task(self._run(job)) for job in jobs}
         except Exception as error:
             self.failure = error  # Faust would swallow it
 

@@ -117,7 +117,7 @@ class Broker:
         except TimeoutError:
             return "no answer"
         except OSError as error:
-            return os.strerror(error.errno) if (error.errno or 0) > 0 else str(error)
+            return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
         return None
 
 

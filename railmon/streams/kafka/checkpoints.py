@@ -1,7 +1,7 @@
-"""A slot's checkpoints, as rows of the Faust table.
+"""A job's checkpoints, as rows of the Faust table.
 
 Each checkpoint has keys of its own, and older ones are deleted only once it is whole. So neither
-a kill nor a rival writer can leave a slot without one. Any whole checkpoint is a right one, since
+a kill nor a rival writer can leave a job without one. Any whole checkpoint is a right one, since
 state depends only on the ledger.
 """
 
@@ -32,7 +32,7 @@ class _Sent(Versioned):
 
 
 class Checkpoints:
-    """Reads the `rows` that Faust recovered for a slot, and writes to the table's changelog.
+    """Reads the `rows` that Faust recovered under a `name`, and writes to the table's changelog.
 
     `sent` is the last ledger position whose outputs are known to be in Kafka, so that work redone
     after a checkpoint is not sent again. It holds only for the same `setup`: with another network
@@ -40,15 +40,22 @@ class Checkpoints:
     """
 
     def __init__(
-        self, slot: int, rows: Mapping[bytes, bytes | None], setup: str, changelog: str, send: Send
+        self,
+        name: str,
+        slot: int,
+        rows: Mapping[bytes, bytes | None],
+        setup: str,
+        changelog: str,
+        send: Send,
     ) -> None:
         self._slot, self._setup, self._changelog, self._send = slot, setup, changelog, send
+        self._name = name
         own = {
             key.decode(): value
             for key, value in rows.items()
-            if value and key.startswith(b"%d/" % slot)
+            if value and key.startswith(f"{name}/".encode())
         }
-        self._sent_key = f"{slot}/sent"
+        self._sent_key = f"{name}/sent"
         mark = unpack(own.pop(self._sent_key), _Sent) if self._sent_key in own else None
         self.sent = mark.position if mark and mark.setup == setup else -1
         parts = {key: unpack(value, Part) for key, value in own.items()}
@@ -56,14 +63,14 @@ class Checkpoints:
         self.latest = _latest(list(parts.values()))
         if mark and not self.latest:
             raise InputError(
-                f"topic {changelog} has lost the checkpoint of partition {slot}; "
+                f"topic {changelog} has lost the checkpoint of {name}; "
                 "it must be compacted, never deleted by age or size"
             )
 
     async def save(self, checkpoint: Checkpoint) -> None:
         """Store a checkpoint whose outputs are all sent, then delete those before it."""
         parts = {
-            f"{self._slot}/{part.position}/{part.digest}/{part.index}": part
+            f"{self._name}/{part.position}/{part.digest}/{part.index}": part
             for part in cut(checkpoint, checkpoint.position)
         }
         self._positions.update(dict.fromkeys(parts, checkpoint.position))

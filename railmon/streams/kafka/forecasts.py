@@ -3,12 +3,13 @@
 import logging
 from typing import Any
 
-from msgspec import field, json, structs
+from msgspec import Raw, field, json, structs
 
 from railmon.model.snapshot import Snapshot
 from railmon.streams.kafka.topics import MAX_RECORD_BYTES
 
 _LISTS = ("sections", "trains", "flows", "alerts", "advice", "restrictions", "areas")
+_NUMBERS_BYTES = 20  # for the page numbers
 _log = logging.getLogger(__name__)
 
 
@@ -36,23 +37,33 @@ def paginate(
     whole = ForecastPage(
         **structs.asdict(snapshot), area=area, position=position, page=1, pages=1, area_ids=area_ids
     )
-    pages = [json.encode(whole)]
-    most = max(len(getattr(whole, name)) for name in _LISTS)
-    while (largest := max(map(len, pages))) > max_bytes:
-        if len(pages) >= most:
-            _log.error("area %r has no forecast: one item of it takes %d bytes", area, largest)
-            return []
-        count = min(most, int(1.25 * len(pages) * largest / max_bytes) + 1)
-        pages = [json.encode(_page(whole, index, count)) for index in range(count)]
-    return pages
+    if len(single := json.encode(whole)) <= max_bytes:
+        return [single]
+    no_lists: dict[str, Any] = {name: [] for name in _LISTS}
+    first = structs.replace(whole, **no_lists)
+    later = structs.replace(first, counts={}, faults={})
+    shares = _shares(whole, max_bytes - len(json.encode(first)) - _NUMBERS_BYTES)
+    return [
+        json.encode(structs.replace(later if n else first, page=n + 1, pages=len(shares), **share))
+        for n, share in enumerate(shares)
+    ]
 
 
-def _page(whole: ForecastPage, index: int, count: int) -> ForecastPage:
-    share: dict[str, Any] = {"counts": {}, "faults": {}} if index else {}
+def _shares(whole: ForecastPage, room_bytes: int) -> list[dict[str, Any]]:
+    """The lists' items, encoded, in groups that each fit the room."""
+    shares: list[dict[str, Any]] = [{}]
+    left = room_bytes
     for name in _LISTS:
-        items = getattr(whole, name)
-        share[name] = items[len(items) * index // count : len(items) * (index + 1) // count]
-    return structs.replace(whole, page=index + 1, pages=count, **share)
+        for item in map(json.encode, getattr(whole, name)):
+            if len(item) >= room_bytes:
+                _log.error("too large for a forecast, and left out: %r...", item[:100])
+                continue
+            if len(item) >= left:
+                shares.append({})
+                left = room_bytes
+            shares[-1].setdefault(name, []).append(Raw(item))
+            left -= len(item) + 1
+    return shares
 
 
 class Picture:

@@ -46,7 +46,7 @@ class Site(Struct, kw_only=True):
 
 
 class Job(ABC):
-    """Runs one slot. It stays right even if another worker runs the same slot at the same time.
+    """Runs one stage. It stays right even if another worker runs the same one at the same time.
 
     `position` is the last ledger entry applied, and `offset` is where its source resumes.
     """

@@ -1,7 +1,7 @@
 """Which partition of the internal topics belongs to which area.
 
-Slot 0 is the routing step's. Areas take the next slots in the order in which a topic first lists
-them, so all workers agree, and an area keeps its slot when the network is edited.
+Areas take their slots in the order in which a topic first lists them, so all workers agree, and
+an area keeps its slot when the network is edited. The routing step goes with the first slot.
 """
 
 from collections.abc import Sequence
@@ -38,5 +38,5 @@ async def _read_slots(broker: Broker, topic: str) -> dict[str, int]:
         while reader.lag:
             for record in await reader.read():
                 for area in unpack(record.value, _Claim).areas:
-                    slots.setdefault(area, len(slots) + 1)
+                    slots.setdefault(area, len(slots))
     return slots

@@ -54,7 +54,7 @@ class Worker:
 
     @property
     def _jobs(self) -> list[Job]:
-        return [job for _, job in sorted(self._slots.jobs.items())] if self._slots else []
+        return self._slots.jobs if self._slots else []
 
     def unready(self) -> str | None:
         """Why the worker is not at work, or None if it is."""
@@ -88,14 +88,14 @@ class Worker:
         await asyncio.to_thread(create_public_topics, self._broker)
         await asyncio.to_thread(create_internal_topics, self._broker, 1)
         slots = await claim_slots(self._broker, self._network.areas)
-        await asyncio.to_thread(create_internal_topics, self._broker, 1 + len(slots))
+        await asyncio.to_thread(create_internal_topics, self._broker, len(slots))
         return slots
 
     async def _run_app(self, area_slots: dict[str, int]) -> None:
         with TemporaryDirectory(prefix="railmon-") as folder:
             app = make_app(self._broker, folder)
-            slots = Slots(app, lambda slot, rows: make_job(slot, rows))
-            make_job = partial(self._make_job, self._site(app, slots, area_slots))
+            slots = Slots(app, lambda slot, rows: make_jobs(slot, rows))
+            make_jobs = partial(self._make_jobs, self._site(app, slots, area_slots))
             self._slots, self._broker_trouble = slots, None
             starting = asyncio.create_task(app.start())
             checking = asyncio.create_task(self._check())
@@ -158,14 +158,17 @@ class Worker:
             count_dead_letters=self._count_dead_letters,
         )
 
-    def _make_job(self, site: Site, slot: int, rows: dict[bytes, bytes | None]) -> Job | None:
-        area = next((a for a in self._network.areas if site.slots[a] == slot), "")
-        if slot > len(site.slots):
+    def _make_jobs(self, site: Site, slot: int, rows: dict[bytes, bytes | None]) -> list[Job]:
+        def checkpoints(name: str) -> Checkpoints:
+            return Checkpoints(name, slot, rows, self._setup, self._topics.checkpoints, site.send)
+
+        if slot >= len(site.slots):
             _log.error("other workers have a network with more areas; restart this one with it")
-        if slot != ROUTING_SLOT and not area:
-            return None
-        checkpoints = Checkpoints(slot, rows, self._setup, self._topics.checkpoints, site.send)
-        return (AreaJob if area else RoutingJob)(site, area, checkpoints)
+        areas = [area for area in self._network.areas if site.slots[area] == slot]
+        jobs: list[Job] = [AreaJob(site, area, checkpoints(f"area-{slot}")) for area in areas]
+        if slot == ROUTING_SLOT:
+            jobs.append(RoutingJob(site, "", checkpoints("routing")))
+        return jobs
 
     def _count_dead_letters(self, count: int) -> None:
         self.dead_letters += count
