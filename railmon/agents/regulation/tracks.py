@@ -10,6 +10,7 @@ from railmon.agents.regulation.state import Case
 from railmon.agents.regulation.waits import Survey, Wait
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run
+from railmon.model.advice import RejectedStation
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.planning.set_aside import Choice, Query, choose_station
@@ -72,13 +73,16 @@ class Tracks:
 
         choice = choose_station(self._network, self._settings, replace(query, refuse=refuse))
         if choice.station is None and may_stray:
-            return choose_station(self._network, self._settings, query)
+            choice = choose_station(self._network, self._settings, query)
+        off_route_km = sum(map(self._network.km_along, _off_route(wait, choice)))
+        if choice.station and off_route_km > self._settings.set_aside.max_off_route_km:
+            far = RejectedStation(choice.station, f"{off_route_km:.0f} km off the train's route")
+            return replace(choice, station=None, rejected=[*choice.rejected, far])
         return choice
 
     def extra_min(self, wait: Wait, choice: Choice) -> float:
         """The most running that a station off the route adds: to it and back."""
-        own = set(pairwise(wait.run.facts.stations))
-        return sum(2 * self._minutes(link) for link in pairwise(choice.route) if link not in own)
+        return 2 * sum(map(self._minutes, _off_route(wait, choice)))
 
     def _taken(self, run: Run) -> Counter[str]:
         """The tracks at each station that other trains have taken."""
@@ -91,7 +95,7 @@ class Tracks:
         """Whether going by the station lengthens the journey: in km, or if overdue in minutes."""
         network, own = self._network, wait.run.facts.stations[wait.first :]
         if station in own:
-            return False
+            return own.index(station) > wait.at - wait.first
         there, onward = (network.paths.route(station, end) for end in (own[0], own[-1]))
         if not there or not onward:
             return True
@@ -101,3 +105,9 @@ class Tracks:
     def _minutes(self, route: Sequence[str]) -> float:
         network, speed_kmh = self._network, self._settings.saturation.speed_kmh
         return sum(network.run_min(link, speed_kmh) for link in network.links_along(route))
+
+
+def _off_route(wait: Wait, choice: Choice) -> list[tuple[str, str]]:
+    """The links on the way to the station that the train would not have run in any case."""
+    own = set(pairwise(wait.run.facts.stations))
+    return [link for link in pairwise(choice.route) if link not in own]
