@@ -7,6 +7,7 @@ import click
 from msgspec import json
 
 from railmon.cli.options import with_network, with_settings
+from railmon.cli.stations import station_named
 from railmon.cli.terminal import Terminal
 from railmon.model.errors import InfeasibleError, InputError
 from railmon.model.network import Network
@@ -50,8 +51,12 @@ def command(
     Exits with 1, after listing the rejected stations, if none qualifies.
     """
     index = StationIndex(network.stations.values())
-    origin = _station(index, "--from", origin)
-    route = network.paths.route(origin, _station(index, "--to", destination)) if destination else ()
+    origin = station_named(index, "--from", origin)
+    route = (
+        network.paths.route(origin, station_named(index, "--to", destination))
+        if destination
+        else ()
+    )
     if route is None:
         raise InputError(f"--to: no route joins {origin} and {destination}")
     query = Query(
@@ -60,7 +65,7 @@ def command(
         length_m=length_m,
         dangerous_goods=dangerous_goods,
         route=route,
-        parked=Counter(_station(index, "--parked", station) for station in parked),
+        parked=Counter(station_named(index, "--parked", station) for station in parked),
     )
     choice = choose_station(network, settings, query)
     if as_json:
@@ -69,14 +74,6 @@ def command(
         _describe(choice, network, Terminal())
     if choice.station is None:
         raise InfeasibleError(f"no station can take a train from {network.name(origin)}")
-
-
-def _station(index: StationIndex, option: str, text: str) -> str:
-    station = index.resolve(text)
-    if station not in index:
-        hint = f"; the nearest names are {', '.join(near)}" if (near := index.nearest(text)) else ""
-        raise InputError(f"{option}: station {text!r} is not in the network{hint}")
-    return station
 
 
 def _describe(choice: Choice, network: Network, terminal: Terminal) -> None:

@@ -2,6 +2,7 @@
 
 from railmon.agents.book import Book
 from railmon.agents.flows.wording import cars_text
+from railmon.model.network import Network
 from railmon.planning.reroute.problem import Plan, Route, Terms, Trip
 
 _MOST_MOVES = 3
@@ -26,6 +27,11 @@ def routing_text(
     elif not plan.optimal:
         sentences.append("This plan is not proven to be the cheapest.")
     return " ".join(sentences)
+
+
+def lapse_text(pair: tuple[str, str], why: str, network: Network) -> str:
+    origin, destination = (network.name(s) if s in network.stations else s for s in pair)
+    return f"The advice for the surplus at {origin} for {destination} has lapsed: {why}."
 
 
 def _move_text(trip: Trip, usual: Route, terms: Terms, book: Book) -> str:

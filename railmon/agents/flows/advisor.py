@@ -8,7 +8,7 @@ from msgspec import json
 from msgspec.structs import replace
 
 from railmon.agents.book import Book
-from railmon.agents.flows.advice_wording import routing_text
+from railmon.agents.flows.advice_wording import lapse_text, routing_text
 from railmon.agents.flows.situation import Situation
 from railmon.agents.flows.state import AdvisedMove, Routing
 from railmon.agents.flows.traffic import Pair, RegularTraffic
@@ -17,8 +17,12 @@ from railmon.agents.restrictions import Restrictions
 from railmon.model.advice import CarMove
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.times import HOUR_S
 from railmon.planning.reroute.problem import MINUTE_MS, Plan, Terms, Trip
 from railmon.planning.reroute.routes import Router
+
+# Advice stays on show for this long after its last cars were due to leave.
+_LINGER_S = 2 * HOUR_S
 
 
 def advice_key(origin: str, destination: str) -> str:
@@ -48,10 +52,9 @@ class SurplusAdvisor:
         self._book = book
         self._restrictions = restrictions
         self._traffic = traffic
-        self._checked_version = -1
         self.routings = {(routing.origin, routing.destination): routing for routing in routings}
         for routing in self.routings.values():
-            routing.moves = [move for move in routing.moves if self._can_run(move.route)]
+            self._drop_broken_moves(routing)
 
     def advise(self, pair: Pair, cars: int, regular_cars: int) -> None:
         """Route a new surplus, which came with `regular_cars`."""
@@ -67,26 +70,29 @@ class SurplusAdvisor:
 
     def lapse(self, pair: Pair, why: str) -> None:
         """Withdraw the advice. Cars that have left keep their capacity until they arrive."""
-        self._book.withdraw(advice_key(*pair), why)
+        if standing := self._book.standing(advice_key(*pair)):
+            self._book.withdraw(standing.key, lapse_text(pair, why, self._network))
         if routing := self.routings.get(pair):
             routing.moves = self._under_way(routing)
             routing.unrouted_cars = 0
 
     def review(self) -> None:
         """Plan again for waiting cars, where a restriction on their way has come or gone."""
-        if self._checked_version != self._restrictions.version:
-            self._checked_version = self._restrictions.version
-            for routing in self.routings.values():
-                waiting = routing.unrouted_cars or self._waiting(routing)
-                if waiting and self._bearing_on(routing) != routing.restrictions:
-                    self._plan(routing, 0)
+        for routing in self.routings.values():
+            waiting = routing.unrouted_cars or self._waiting(routing)
+            if waiting and self._bearing_on(routing) != routing.restrictions:
+                self._plan(routing, 0)
 
     def tidy(self) -> None:
-        """Forget the cars that have arrived."""
+        """End the advice whose cars have all left, and forget those that have arrived."""
+        now_s = self._book.now_s
         for pair, routing in list(self.routings.items()):
-            routing.moves = [move for move in routing.moves if move.arrival_s > self._book.now_s]
-            if not routing.moves and not routing.unrouted_cars:
-                del self.routings[pair]
+            current = [m for m in routing.moves if m.departures_s[0] + _LINGER_S > now_s]
+            routing.moves = [m for m in routing.moves if m.arrival_s > now_s or m in current]
+            if not current and not routing.unrouted_cars:
+                self.lapse(pair, "its cars were due to have left")
+                if not routing.moves:
+                    del self.routings[pair]
 
     def _plan(self, routing: Routing, new_cars: int) -> None:
         settings, now_s = self._settings, self._book.now_s
@@ -157,5 +163,12 @@ class SurplusAdvisor:
         waiting = self._waiting(routing)
         return [move for move in routing.moves if move not in waiting]
 
-    def _can_run(self, route: list[str]) -> bool:
-        return all(end in self._network.neighbours.get(start, ()) for start, end in pairwise(route))
+    def _drop_broken_moves(self, routing: Routing) -> None:
+        """After an edit of the network. Cars that were to use a lost link are planned again."""
+        neighbours, waiting = self._network.neighbours, self._waiting(routing)
+        for move in list(routing.moves):
+            if not all(end in neighbours.get(start, ()) for start, end in pairwise(move.route)):
+                routing.moves.remove(move)
+                if move in waiting and not move.regular:
+                    routing.unrouted_cars += move.cars
+                    routing.restrictions = None

@@ -56,7 +56,7 @@ class FlowAgent:
         """Take a group, which may be late. Its stations must be in the network."""
         hour = hour_of(self._book.now_s)
         if hour != self._hour or not self._ready:
-            self.review()
+            self._reach(hour)
         if not event.cars:
             return
         time_s = event.time.timestamp()
@@ -75,17 +75,10 @@ class FlowAgent:
             self._advisor.advise(pair, surplus, max(0, event.cars - surplus))
 
     def review(self) -> None:
-        """Call at each step of event time. The work is done once an hour."""
+        """Call at each step of event time. Flows are looked at once an hour."""
         hour = hour_of(self._book.now_s)
-        if not self._ready:
-            self._start(hour)
-        if hour != self._hour:
-            self._hour = hour
-            self._advisor.tidy()
-            for watch in list(self._watches.values()):
-                state = watch.state
-                if watch.model.due_hour <= hour or state.episode or state.stray:
-                    self._review_flow(watch, hour)
+        if hour != self._hour or not self._ready:
+            self._reach(hour)
         self._advisor.review()
 
     def views(self) -> list[FlowView]:
@@ -123,6 +116,16 @@ class FlowAgent:
         area_of = self._network.area_of
         return area_of.get(origin) == self._area and destination in area_of
 
+    def _reach(self, hour: int) -> None:
+        if not self._ready:
+            self._start(hour)
+        if hour != self._hour:
+            self._hour = hour
+            self._advisor.tidy()
+            for watch in list(self._watches.values()):
+                if watch.model.due_hour <= hour or watch.state.episode or watch.state.stray:
+                    self._review_flow(watch, hour)
+
     def _start(self, hour: int) -> None:
         """Square the flows with the network, which may have been edited since they were saved."""
         self._ready = True
@@ -143,17 +146,14 @@ class FlowAgent:
                 self._begin(*pair, hour)
 
     def _close_orphans(self) -> None:
-        why = "The flow has been changed in the network, or removed from it."
+        why = "the flow has been edited in the network"
         keys = {watch.key for watch in self._watches.values()}
         for key in self._book.keys("irregular_flow"):
             if key not in keys:
-                self._book.resolve(key, why)
-        for active in self._book.active_advice():
-            advice = active.advice
-            if advice.kind == "reroute" and advice.alert not in keys:
-                self._book.withdraw(advice.key, why)
-        for pair in [pair for pair in self._advisor.routings if pair not in self._watches]:
-            self._advisor.lapse(pair, why)
+                self._book.resolve(key, f"This alert has ended: {why}.")
+        for pair in self._advisor.routings:
+            if pair not in self._watches:
+                self._advisor.lapse(pair, why)
 
     def _has_room(self, pair: Pair) -> bool:
         return pair in self._network.flows or self._unlisted < self._settings.max_flows
@@ -210,8 +210,7 @@ class FlowAgent:
             came, _ = model.history.totals(hour - 1, hour)
             self._advisor.advise(pair, surplus, round(came) - surplus)
         elif was_surplus and watch.deviation != "surplus":
-            flow = " → ".join(map(self._network.name, pair))
-            self._advisor.lapse(pair, f"The surplus on {flow} is over: use the usual route.")
+            self._advisor.lapse(pair, "the surplus is over")
         if not state.judged:
             model.due_hour = state.refit_hour
         idle = refitted and not state.episode and not model.history.cars.any()
@@ -221,19 +220,19 @@ class FlowAgent:
     def _view(self, watch: FlowWatch) -> FlowView:
         reading = watch.model.reading(self._hour or 0)
         expected, low, high = (
-            None if cars is None else round(cars, 1)
+            None if cars is None else round(float(cars), 1)
             for cars in (reading.expected, reading.low, reading.high)
         )
         return FlowView(
             origin=watch.state.origin,
             destination=watch.state.destination,
             area=self._area,
-            window_hours=reading.hours,
-            cars=round(reading.cars),
+            window_hours=float(max(1, reading.hours)),
+            cars=float(round(reading.cars)),
             expected_cars=expected,
             low_cars=low,
             high_cars=high,
-            total_cars=watch.state.total_cars,
+            total_cars=float(watch.state.total_cars),
             deviation=watch.deviation,
         )
 

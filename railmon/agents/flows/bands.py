@@ -16,7 +16,7 @@ import numpy as np
 
 from railmon.agents.flows.history import ORDINARY, UNTRIED, Array, History
 from railmon.agents.flows.local_days import DAY_H
-from railmon.agents.flows.state import FlowState
+from railmon.agents.flows.state import FlowState, Reading
 from railmon.model.settings.flows import FlowSettings
 
 WINDOWS_H = np.array([1, 2, 4, 6, 9, 13, 18, 24, 36, 48, 72, 120, 168, 336, 672])
@@ -29,6 +29,7 @@ _PRIOR_SAMPLES = 6
 _DISPERSION_H = 28 * DAY_H
 # Over a shorter time, late reports would look like a shortfall.
 _SHORTFALL_H = 4
+_NEVER = 1e30
 # Over a day or more, mere lateness explains less, and this share of `min_trainloads` is enough.
 _DAILY_SHARE = 0.7
 # Until its day is known, a flow may send all of the day's cars in one shift.
@@ -78,17 +79,17 @@ def _in_the_tail(dispersion: float) -> float:
     return least if least >= 1 else (least - 1) / math.log(least)
 
 
-def _tail_dispersions(dispersion: list[float]) -> tuple[list[float], list[float]]:
+def _tail_dispersions(dispersion: list[float], share: float) -> tuple[list[float], list[float]]:
     """Below and above. A timetable's trains may bunch for hours, but seldom multiply over days."""
     below = list(map(_in_the_tail, dispersion))
     daily = zip(below[DAY_WINDOW:], dispersion[DAY_WINDOW:], strict=True)
     above = [math.sqrt(tail * max(centre, _LEAST_DISPERSION)) for tail, centre in daily]
-    return below, below[:DAY_WINDOW] + above
+    return [share * value for value in below], below[:DAY_WINDOW] + above
 
 
 def _thin_flow_share(history: History, state: FlowState) -> float:
     """A thin flow has fewer gaps to be wrong about, so a narrower band is as quiet."""
-    trains_per_day = float(history.expected.mean()) * DAY_H / state.trainload
+    trains_per_day = float(history.expected.sum()) / len(history.expected) * DAY_H / state.trainload
     return min(1.0, 0.8 + 0.1 * math.log(max(trains_per_day, 1)))
 
 
@@ -104,33 +105,34 @@ class Bands:
         self.first_hour = first_hour
         self._history = history
         since = max(0, state.since_hour - history.first_hour)
-        self._ends, self._starts, hours = _windows(
+        self._ends, self._starts, hours, margin_shares = _windows(
             first_hour + 1 - history.first_hour, len(history.cars), since
         )
-        most = self._sums(history.expected)
-        least = self._sums(history.expected * (history.marks != UNTRIED))
-        self.expected = most
+        self.expected = least = most = self._sums(history.expected)
+        if (untried := history.marks[since:] == UNTRIED).any():
+            tried = history.expected.copy()
+            tried[since:][untried] = 0
+            least = self._sums(tried)
         if state.hours_seen < DAY_H:
             least = least * (hours >= DAY_H)
             most = most * np.clip(DAY_H / np.maximum(hours, 1), 1, DAY_H / _SHIFT_H)
 
-        # The variance for each car expected, scaled to the band's edge on Anscombe's scale.
-        scale = np.full(hours.shape, state.trainload * (settings.band_sigmas / 1.5) ** 2)
+        # The squared half-width on Anscombe's scale, for a random flow and one car expected.
+        width: Array | float = state.trainload * (settings.band_sigmas / 1.5) ** 2
         if not state.planned_cars_per_day:
-            scale *= 1 + hours / max(state.hours_seen, 1)  # the level itself is an estimate
-        below, above = _tail_dispersions(state.dispersion)
+            width *= 1 + hours / max(state.hours_seen, 1)  # the level itself is an estimate
+        below, above = _tail_dispersions(state.dispersion, _thin_flow_share(history, state))
         margin = settings.min_trainloads * state.trainload
 
         root = np.cbrt(np.maximum(most, state.trainload / 3))
-        high = (root**2 + np.sqrt(scale * np.interp(hours, WINDOWS_H, above) * root)) ** 1.5
-        self.high = np.maximum(high, np.maximum(most * settings.min_ratio, most + margin))
+        edge = root * root + np.sqrt(width * np.interp(hours, WINDOWS_H, above) * root)
+        material = np.maximum(most * settings.min_ratio, most + margin)
+        self.high = np.maximum(edge * np.sqrt(edge), material)
 
         root = np.cbrt(least)
-        scale *= _thin_flow_share(history, state)
-        low = root**2 - np.sqrt(scale * np.interp(hours, WINDOWS_H, below) * root)
-        margins = np.where(hours < DAY_H, margin, margin * _DAILY_SHARE)
-        material = np.minimum(least / settings.min_ratio, least - margins)
-        self.low = np.minimum(np.maximum(low, 0) ** 1.5, material) * (hours >= _SHORTFALL_H)
+        edge = root * root - np.sqrt(width * np.interp(hours, WINDOWS_H, below) * root)
+        material = np.minimum(least / settings.min_ratio, least - max(margin, 1) * margin_shares)
+        self.low = np.minimum(edge * np.sqrt(np.abs(edge)), material)
         if state.owed_cars:
             # The backlog after a stop, or the lull after a surge, is the same disturbance.
             widened = self.high if state.owed_cars > 0 else self.low
@@ -140,8 +142,11 @@ class Bands:
         """The cars that have come so far in each window."""
         return self._sums(self._history.cars)
 
-    def start_hour(self, row: int, window: int) -> int:
-        return self._history.first_hour + int(self._starts[row, window])
+    def reading(self, row: int, window: int) -> Reading:
+        end = int(self._ends[row, 0]) + self._history.first_hour
+        hours = int(self._ends[row, 0] - self._starts[row, window])
+        band = max(0.0, float(self.low[row, window])), float(self.high[row, window])
+        return Reading(hours, *self._history.totals(end - hours, end), *band)
 
     def _sums(self, hourly: Array) -> Array:
         running = _running_total(hourly)
@@ -150,11 +155,14 @@ class Bands:
 
 
 @lru_cache(maxsize=64)
-def _windows(first_end: int, last_end: int, since: int) -> tuple[Array, Array, Array]:
-    """Each window's end, start and length. None starts before `since`."""
+def _windows(first_end: int, last_end: int, since: int) -> tuple[Array, Array, Array, Array]:
+    """Each window's end, its start (not before `since`), its length, and the share of
+    `min_trainloads` that it must lack."""
     ends = np.arange(first_end, last_end + 1)[:, None]
     starts = np.minimum(np.maximum(ends - WINDOWS_H, since), ends)
-    return ends, starts, ends - starts
+    hours = ends - starts
+    shares = np.select([hours < _SHORTFALL_H, hours < DAY_H], [_NEVER, 1], _DAILY_SHARE)
+    return ends, starts, hours, shares
 
 
 def _running_total(hourly: Array) -> Array:

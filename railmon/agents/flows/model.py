@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from datetime import tzinfo
 
 import numpy as np
-from msgspec import Struct
 
 from railmon.agents.flows import groups
 from railmon.agents.flows.bands import (
@@ -25,7 +24,7 @@ from railmon.agents.flows.local_days import (
     offset_hours,
 )
 from railmon.agents.flows.pattern import Scatter, day_pattern
-from railmon.agents.flows.state import FlowState
+from railmon.agents.flows.state import FlowState, Reading
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
 from railmon.model.times import DAY_S, HOUR_S
@@ -34,6 +33,8 @@ from railmon.model.times import DAY_S, HOUR_S
 _GROUP_S = 60
 # Early in a flow's life, what is known of its sizes is renewed at these counts.
 _SIZE_MILESTONES = (4, 8, 16)
+# A smaller change in the trainload is not worth drawing the bands again.
+_TRAINLOAD_STEP = 0.05
 # A view's window holds about this many trainloads.
 _VIEW_TRAINLOADS = 3
 # The groups of a denser flow are forecast as fewer and larger ones.
@@ -41,25 +42,6 @@ _MOST_GROUPS_AN_HOUR = 4
 # Recent hours are not learned from while a disturbance has this log likelihood ratio for them.
 _DOUBT_EVIDENCE = 1.0
 _DOUBT_H = 2 * WEEK_H
-
-
-class Breach(Struct):
-    """A window whose cars are outside its band."""
-
-    start_hour: int
-    end_hour: int
-    cars: float
-    expected: float
-
-
-class Reading(Struct):
-    """The latest window that says something. The last three are None while learning."""
-
-    hours: int
-    cars: float
-    expected: float | None = None
-    low: float | None = None
-    high: float | None = None
 
 
 class FlowModel:
@@ -93,6 +75,15 @@ class FlowModel:
         """Whether the level comes from a plan."""
         return self._planned_day is not None and not self.state.outgrown_plan
 
+    @property
+    def usual_size(self) -> float:
+        sizes = self.state.sizes
+        return sum(sizes) / len(sizes) if sizes else self.state.trainload
+
+    def beyond_regular(self, cars: float, expected: float) -> int:
+        """The cars that are left once those expected have gone, in whole groups."""
+        return round(cars - round(expected / self.usual_size) * self.usual_size)
+
     def catch_up(self, hour: int) -> None:
         """Make the fits that have fallen due."""
         if hour - self.state.refit_hour > self._keep_hours:
@@ -121,7 +112,8 @@ class FlowModel:
         day = local_day(hour, self._zone)
         history.extend(int(day_hours(day, self._zone)[-1]), self._keep_hours)
         seen_hour = self._trusted_until(hour)
-        self.learn_sizes()
+        self._redraw()
+        self._learn_sizes()
         state.dispersion = learn_dispersion(history, seen_hour, state.trainload)
         self._forecast(day, hour, seen_hour)
         minutes, state.odd_hours = groups.usual_times(
@@ -142,7 +134,7 @@ class FlowModel:
             return state.episode.onset_hour
         if not state.judged:
             return hour
-        start_hour = max(state.since_hour, self.history.first_hour + DAY_H, hour - _DOUBT_H)
+        start_hour = max(state.since_hour, hour - _DOUBT_H)
         evidence = _DOUBT_EVIDENCE * variance_per_car(state, DAY_WINDOW)
         return doubtful_since(self.history, start_hour, hour, evidence)
 
@@ -160,15 +152,17 @@ class FlowModel:
         history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
         state.since_hour = history.end_hour if blind else min(state.since_hour, hour)
 
-    def learn_sizes(self) -> None:
+    def _learn_sizes(self) -> None:
         state, settings = self.state, self._settings
         assumed = (self.plan and self.plan.cars_per_train) or settings.cars_per_train
-        state.trainload = groups.trainload(state.sizes, assumed)
+        trainload = groups.trainload(state.sizes, assumed)
+        if abs(trainload / state.trainload - 1) > _TRAINLOAD_STEP:
+            state.trainload = trainload
+            self._redraw()
         plan = self.plan if self.planned else None
         state.size_limit = groups.size_limit(state.sizes, plan, settings)
-        self.redraw()
 
-    def redraw(self) -> None:
+    def _redraw(self) -> None:
         """To be called when anything that the bands depend on has changed."""
         self._bands, self.due_hour, self.headroom = None, 0, -1.0
 
@@ -187,9 +181,9 @@ class FlowModel:
         sizes.append(cars)
         del sizes[: -groups.KEPT_SIZES]
         if sizes is state.sizes and len(sizes) in _SIZE_MILESTONES:
-            self.learn_sizes()
+            self._learn_sizes()
 
-    def surplus(self, hour: int) -> Breach | None:
+    def surplus(self, hour: int) -> Reading | None:
         """The shortest window, ending with the current hour, that is over its band."""
         bands = self._bands_from(hour)
         row = hour - bands.first_hour
@@ -198,9 +192,9 @@ class FlowModel:
         self.headroom = float(room.min()) - 1
         if self.headroom >= -1 or not (over := room[0] < 0).any():
             return None
-        return self._breach(bands, row, int(over.argmax()), hour + 1)
+        return bands.reading(row, int(over.argmax()))
 
-    def shortfall(self, hour: int) -> Breach | None:
+    def shortfall(self, hour: int) -> Reading | None:
         """The shortest window, ending as the current hour began, that is under its band."""
         bands = self._bands_from(hour)
         row = hour - 1 - bands.first_hour
@@ -210,30 +204,32 @@ class FlowModel:
             self.due_hour = self.state.refit_hour
             return None
         self.due_hour = min(hour + ahead, self.state.refit_hour)
-        return None if ahead else self._breach(bands, row, window, hour)
+        return None if ahead else bands.reading(row, window)
 
     def reading(self, hour: int) -> Reading:
-        """For display: the cars so far against the band of the last whole hour's window."""
-        hour = min(hour, self.history.end_hour)
+        """For display: a day or more of a regular flow, or the band that a disturbed one broke."""
         if not self.state.judged:
             return Reading(DAY_H, self.history.totals(hour + 1 - DAY_H, hour + 1)[0])
         bands = self._bands_from(hour)
-        row = min(hour - bands.first_hour, len(bands.high) - 1)
+        row = hour - bands.first_hour
+        episode = self.state.episode
+        if episode and episode.breach:
+            cars = bands.cars()
+            row -= episode.deviation == "shortfall"
+            beyond = bands.low - cars if episode.deviation == "shortfall" else cars - bands.high
+            window = int(beyond[row].argmax())
+            return bands.reading(row, window) if beyond[row, window] > 0 else episode.breach
         enough = bands.expected[row, DAY_WINDOW:] >= _VIEW_TRAINLOADS * self.state.trainload
-        window = DAY_WINDOW + int(enough.argmax() if enough.any() else len(enough) - 1)
-        found = self._breach(bands, row, window, bands.first_hour + row + 1)
-        # The current hour is not over, so its expected cars cannot be missed yet.
-        unfinished = self.history.totals(hour, hour + 1)[1]
-        low, high = float(bands.low[row, window]) - unfinished, float(bands.high[row, window])
-        hours = max(1, found.end_hour - found.start_hour)
-        return Reading(hours, found.cars, found.expected, max(0.0, low), high)
+        found = bands.reading(row, DAY_WINDOW + int(enough.argmax()) if enough.any() else -1)
+        # The current hour is not over, so its cars cannot be missed yet.
+        found.low = max(0.0, (found.low or 0) - self.history.totals(hour, hour + 1)[1])
+        return found
 
     def coming_groups(self, now_s: float, end_s: float) -> Iterator[tuple[float, int]]:
         """The times and sizes of the groups expected, with today's pattern repeated."""
         history, state = self.history, self.state
         day = history.expected[-DAY_H:].tolist()
-        size = sum(state.sizes) / len(state.sizes) if state.sizes else state.trainload
-        size = max(size, sum(day) / len(day) / _MOST_GROUPS_AN_HOUR)
+        size = max(self.usual_size, sum(day) / len(day) / _MOST_GROUPS_AN_HOUR)
         time_s, gathered = max(state.last_group_s or now_s, now_s - DAY_S), 0.0
         while time_s < end_s:
             hour = hour_of(time_s)
@@ -251,7 +247,3 @@ class FlowModel:
         if self._bands is None or self._bands.first_hour >= hour:
             self._bands = Bands(self.history, self.state, self._settings, hour - 1)
         return self._bands
-
-    def _breach(self, bands: Bands, row: int, window: int, end_hour: int) -> Breach:
-        start_hour = bands.start_hour(row, window)
-        return Breach(start_hour, end_hour, *self.history.totals(start_hour, end_hour))

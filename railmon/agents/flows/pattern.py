@@ -57,17 +57,21 @@ def day_pattern(
     if hours_seen < DAY_H:
         return DayPattern(np.zeros(DAY_H) if plan is None else plan, untried, hours_seen)
 
+    plan_total = 0.0 if plan is None else float(plan.sum())
     groups = _day_weights(day % 7, days)
     weights = groups @ sound
     sums = groups @ (history.cars.take(at, mode="clip") * sound)
     samples = weights**2 / (groups**2 @ sound + _TINY)
-    mean = float(sums[0].sum() / weights[0].sum())
-    cars = np.full(DAY_H, mean) if plan is None else plan * (mean / plan.mean())
-    for group in range(len(groups)):
-        cars = _refine(cars, sums[group], weights[group], samples[group], scatter)
+    totals = weights.sum(axis=1).tolist()
+    mean = float(sums[0].sum()) / totals[0]
+    cars = np.full(DAY_H, mean) if plan is None else plan * (mean * DAY_H / plan_total)
+    for group, total in enumerate(totals):
+        # A group may have no days yet, or the same days as the one before it.
+        if total and total not in totals[:group]:
+            cars = _refine(cars, sums[group], weights[group], samples[group], scatter)
     if plan is not None:
         trust = _PLAN_DAYS / (_PLAN_DAYS + hours_seen / DAY_H)
-        cars = cars * (1 + trust * (plan.mean() / mean - 1)) if mean else plan * trust
+        cars = cars * (1 + trust * (plan_total / DAY_H / mean - 1)) if mean else plan * trust
     elif is_weekend(day) and sums[0, _NIGHT].sum() < _NIGHT_SHARE * sums[0].sum():
         untried = unknown  # a flow that rests at night may well rest at weekends
     return DayPattern(cars, untried, hours_seen)

@@ -5,12 +5,23 @@ from msgspec import Struct, field
 from railmon.model.alerts import Deviation
 
 
+class Reading(Struct):
+    """The cars of a window, against its band. The last three are None while learning."""
+
+    hours: int
+    cars: float
+    expected: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
 class Episode(Struct):
     """One disturbance of a flow, from its onset until its alert resolves."""
 
     deviation: Deviation
     onset_hour: int
     fired_hour: int  # for off-time groups, the hour of the latest
+    breach: Reading | None = None  # what made it fire
     sizes: list[int] = field(default_factory=list)  # learned only if the change lasts
 
 
@@ -77,7 +88,7 @@ class Routing(Struct):
     moves: list[AdvisedMove] = field(default_factory=list)
     regular_cars: int = 0  # that came with the surplus
     unrouted_cars: int = 0
-    restrictions: list[str] = field(default_factory=list)  # that bore on it when it was given
+    restrictions: list[str] | None = None  # that bore on it when it was last planned
 
 
 class FlowsState(Struct):

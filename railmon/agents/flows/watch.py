@@ -8,8 +8,8 @@ from railmon.agents.flows.bands import DAY_WINDOW, variance_per_car
 from railmon.agents.flows.groups import KEPT_SIZES, nearest_usual
 from railmon.agents.flows.history import SHORTFALL, SURPLUS, UNTRIED
 from railmon.agents.flows.local_days import DAY_H, hour_of
-from railmon.agents.flows.model import Breach, FlowModel
-from railmon.agents.flows.state import Episode
+from railmon.agents.flows.model import FlowModel
+from railmon.agents.flows.state import Episode, Reading
 from railmon.agents.flows.wording import Wording
 from railmon.model.alerts import Deviation
 from railmon.model.settings.flows import FlowSettings
@@ -90,29 +90,31 @@ class FlowWatch:
         if self.deviation == "shortfall":
             return 0  # the backlog belongs to the same disturbance
         if model.headroom < 0 and (breach := model.surplus(hour)):
-            breach = self._open("surplus", breach, hour)
+            came, expected = self._open("surplus", breach, hour)
             fresh = model.history.totals(min(group_hour, hour - 1), hour + 1)[0]
-            return max(1, round(min(breach.cars - breach.expected, fresh)))
+            return max(1, min(model.beyond_regular(came, expected), round(fresh)))
         owed = max(0, state.owed_cars) if hour < state.since_hour + DAY_H else 0
         if state.size_limit is None or cars <= state.size_limit + owed:
             return 0
-        usual = sum(state.sizes) / len(state.sizes) if state.sizes else state.trainload
+        usual = model.usual_size
+        breach = Reading(1, cars, usual, 0, state.size_limit)
         summary = self._wording.oversize(cars, usual)
-        self._fire(Episode("surplus", group_hour, hour), summary, cars, usual)
+        self._fire(Episode("surplus", group_hour, hour, breach), summary, cars, usual)
         return max(1, round(cars - usual))
 
-    def _open(self, deviation: Deviation, breach: Breach, hour: int) -> Breach:
-        """Fire for a breach, dated from its likeliest onset."""
-        history = self.model.history
-        ratio = self._ratio(deviation, breach.start_hour, breach.end_hour)
+    def _open(self, deviation: Deviation, breach: Reading, hour: int) -> tuple[float, float]:
+        """Fire for a breach. Returns the cars that came since its onset, and those expected."""
+        history, surplus = self.model.history, deviation == "surplus"
+        end = hour + 1 if surplus else hour
+        ratio = self._ratio(deviation, end - breach.hours, end)
         # It may have begun somewhat before the window that showed it.
-        earliest = max(2 * breach.start_hour - breach.end_hour, self.state.since_hour)
-        onset = course.onset(history, earliest, breach.end_hour, ratio)
-        found = Breach(onset, breach.end_hour, *history.totals(onset, breach.end_hour))
-        words = self._wording.surplus if deviation == "surplus" else self._wording.shortfall
-        summary = words(onset * HOUR_S, found.cars, found.expected)
-        self._fire(Episode(deviation, onset, hour), summary, found.cars, found.expected)
-        return found
+        earliest = max(end - 2 * breach.hours, self.state.since_hour)
+        onset = course.onset(history, earliest, end, ratio)
+        cars, expected = history.totals(onset, end)
+        words = self._wording.surplus if surplus else self._wording.shortfall
+        summary = words(onset * HOUR_S, cars, expected)
+        self._fire(Episode(deviation, onset, hour, breach), summary, cars, expected)
+        return cars, expected
 
     def _follow(self, episode: Episode, hour: int, cars_waiting: bool) -> int:
         history, state = self.model.history, self.state
@@ -124,8 +126,8 @@ class FlowWatch:
         elif not evidence and hour - episode.fired_hour >= self._settings.adapt_days * DAY_H:
             self._adapt(episode, hour)
         elif episode.deviation == "surplus" and end == hour and hour > episode.fired_hour + 1:
-            cars, expected = history.totals(hour - 1, hour)
-            return round(cars - expected) if cars - expected >= state.trainload / 2 else 0
+            cars = self.model.beyond_regular(*history.totals(hour - 1, hour))
+            return cars if cars >= state.trainload / 2 else 0
         return 0
 
     def _ratio(self, deviation: Deviation, start_hour: int, end_hour: int) -> float:
@@ -210,8 +212,8 @@ class FlowWatch:
             origin=state.origin,
             destination=state.destination,
             deviation=episode.deviation,
-            cars=round(cars),
-            expected_cars=None if expected is None else round(expected, 1),
+            cars=float(round(cars)),
+            expected_cars=None if expected is None else round(float(expected), 1),
         )
 
     def _resolve(self, summary: str) -> None:

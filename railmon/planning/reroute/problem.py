@@ -117,7 +117,7 @@ class Terms:
         return self.wait_cost(station, self.through_ms(station))
 
     def running_cost(self, route: Route) -> float:
-        return sum(self.run_cost(*link) for link in pairwise(route))
+        return math.fsum(self.run_cost(*link) for link in pairwise(route))
 
     def route_cost(self, route: Route) -> float:
         """For one surplus car that never waits longer than it must."""
