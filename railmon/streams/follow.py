@@ -95,7 +95,7 @@ class Follower:
         return named.st_size > 0 and not os.path.samestat(named, os.fstat(file.fileno()))
 
     def _move_on(self, file: BinaryIO) -> None:
-        """A longer copy, as rsync leaves, is read on from the cursor, and any other from its top."""
+        """A longer copy, as rsync leaves, is read on from the cursor; any other, from its top."""
         if not self._continues_in(self._path):
             if last_line := self._next_block(file, finished=True):
                 self._hand_over(file, last_line)

@@ -1,4 +1,4 @@
-"""When a live runner ticks. Every tick is recorded, so it sends only those that change something."""
+"""When a live runner ticks. Every tick is recorded, so it sends only those that matter."""
 
 from collections.abc import Iterable
 from datetime import datetime

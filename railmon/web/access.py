@@ -8,6 +8,7 @@ import os
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -103,15 +104,12 @@ class Access:
             await runner.cleanup()
 
     async def _listen(self, runner: web.AppRunner, port: int) -> asyncio.Server:
-        def admit() -> asyncio.Protocol:
-            assert runner.server is not None
-            full = len(runner.server.connections) >= self._settings.max_clients
-            return _TurnAway() if full else runner.server()
-
+        assert runner.server is not None
+        gate = partial(_Gate, runner.server, self._settings.max_clients)
         try:
-            return await asyncio.get_running_loop().create_server(admit, self._host, port)
+            return await asyncio.get_running_loop().create_server(gate, self._host, port)
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot listen on {self._host} port {port}: {cause}") from None
 
     @web.middleware
@@ -155,10 +153,17 @@ class Access:
         return None
 
 
-class _TurnAway(asyncio.Protocol):
-    """Answers a connection past the limit at once."""
+class _Gate(asyncio.Protocol):
+    """Hands a connection to the server, or answers it at once if it is past the limit."""
+
+    def __init__(self, server: web.Server, max_clients: int) -> None:
+        self._server, self._max_clients = server, max_clients
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        if len(self._server.connections) < self._max_clients:
+            transport.set_protocol(handler := self._server())
+            handler.connection_made(transport)
+            return
         assert isinstance(transport, asyncio.WriteTransport)
         transport.write(
             b"HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n"
@@ -207,7 +212,7 @@ def _names_loopback(request: web.Request) -> bool:
 
 
 def _from_another_site(request: web.Request) -> bool:
-    """Browsers say where a post comes from, and pages cannot forge it. Other clients say nothing."""
+    """Browsers say where a post comes from, and pages cannot forge it. Other clients do not."""
     if site := request.headers.get("Sec-Fetch-Site"):
         return site not in ("same-origin", "none")
     origin = request.headers.get("Origin")

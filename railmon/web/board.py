@@ -24,6 +24,7 @@ from railmon.web.pages import STATIC, board_page
 _LISTED_REJECTIONS = 100
 _QUOTED_CHARACTERS = 500
 _MAX_UNREADABLE = 10_000
+_UNWATCHED_S = 60
 _REST_PER_WORK = 4  # so that open boards take at most a fifth of the monitor's time
 
 
@@ -79,6 +80,12 @@ class Board:
             web.get("/board/frame", self._frame),
             web.static("/static", STATIC),
         ]
+
+    async def keep_watching(self) -> None:
+        """Look now and then while no page does, so that the graph has the runs that have ended."""
+        while True:
+            await asyncio.sleep(_UNWATCHED_S)
+            await self._latest_frame()
 
     async def _home(self, request: web.Request) -> web.Response:
         return web.Response(text=self._page, content_type="text/html")

@@ -18,7 +18,8 @@ from railmon.web.running import run_server
 def show_cluster(network: Network, settings: Settings, broker: str, host: str, port: int) -> None:
     access = Access(settings.serve, host)
     with closing(ClusterView(settings, broker)) as view:
-        run_server(access, Board(network, settings, ClusterSource(view)).routes(), port)
+        board = Board(network, settings, ClusterSource(view))
+        run_server(access, board.routes(), port, [board.keep_watching])
 
 
 class ClusterSource:

@@ -1,9 +1,7 @@
 """Plays a recorded day on the board, with pause and speed."""
 
 import asyncio
-import time
 from collections.abc import Iterable
-from contextlib import closing
 from datetime import timedelta
 from threading import Lock
 from typing import Annotated
@@ -17,7 +15,6 @@ from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
-from railmon.streams.delivery.notifier import Notifier
 from railmon.streams.live import Arrivals, Receipt
 from railmon.web.access import LOOPBACK, Access, refusal
 from railmon.web.board import Board, Playback, Status, json_answer
@@ -50,7 +47,7 @@ def play(
 
 
 class Player:
-    """The board's source for events in time order. A dispatcher's actions work, and are not kept."""
+    """The board's source for events in time order. Actions work, but are not kept."""
 
     takes_feed = False
 

@@ -102,7 +102,8 @@ class FrameMaker:
         run = [point[:2] for point in _points(train.passed, now_s)]
         too_old = sum(offset_s < -self._reach_s for _, offset_s in run)
         forecast: list[Expected] = []
-        if running:
+        # A snapshot no longer has a run that has arrived, so its last leg stays as it was forecast.
+        if running or (train.status == "running" and len(train.eta) == 1):
             leaving = [StationTimes(train.station, None, train.departure)] if train.station else []
             for point in _points([*leaving, *train.eta], now_s):
                 forecast.append(point)

@@ -59,7 +59,8 @@ def _projected(network: Network) -> Points:
         return degrees
     lat = np.radians(np.clip(degrees[:, 1], -85, 85))
     south = -np.degrees(np.arcsinh(np.tan(lat)))
-    return np.column_stack([degrees[:, 0], south]) * _KM_PER_DEGREE * math.cos(np.nanmean(lat))
+    points: Points = np.column_stack([degrees[:, 0], south])
+    return points * (_KM_PER_DEGREE * math.cos(np.nanmean(lat)))
 
 
 def _fill_in(
@@ -92,12 +93,15 @@ def _schematic(links: sparse.csr_array) -> Points:
     points /= np.linalg.norm(points[starts] - points[ends], axis=1).mean()
     # Stations with the same neighbours would otherwise share a point.
     angles = np.arange(size) * _GOLDEN_ANGLE
-    points += 0.1 * np.column_stack([np.cos(angles), np.sin(angles)])
+    points += (0.01 if size <= _MAX_REFINED else 0.1) * np.column_stack(
+        [np.cos(angles), np.sin(angles)]
+    )
     if size <= _MAX_REFINED:
         points = _refined(points, csgraph.shortest_path(links, unweighted=True))
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    return points * np.where(points[0] > 0, -1.0, 1.0)  # the first station goes top left
+    points[:, points[0] > 0] *= -1  # the first station goes top left
+    return points
 
 
 def _refined(points: Points, hops: Points) -> Points:

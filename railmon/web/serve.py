@@ -48,13 +48,14 @@ def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
         journal = stack.enter_context(closing(Journal(options.state)))
         live = LiveMonitor(network, settings, journal, notifier, options.learned)
         service = Service(live, notifier)
-        jobs: list[Job] = [service.keep_time]
+        board = Board(network, settings, service)
+        jobs: list[Job] = [service.keep_time, board.keep_watching]
         for path in dict.fromkeys(options.follow):
             follower = stack.enter_context(closing(Follower(path, network, settings, live)))
             jobs.append(partial(service.follow, follower))
         if options.digitraffic:
             jobs.append(partial(service.poll, Poller(network, settings, live)))
-        routes = [*Board(network, settings, service).routes(), web.get("/metrics", service.metrics)]
+        routes = [*board.routes(), web.get("/metrics", service.metrics)]
         run_server(access, routes, options.port, jobs)
         live.checkpoint()
 

@@ -5,7 +5,12 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
-_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-lcd-text",
+    "--disable-quic",
+    "--disable-background-networking",
+]
 
 
 def find_chromium():
@@ -16,7 +21,7 @@ def find_chromium():
 @contextmanager
 def launched(path):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
+        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
         try:
             yield browser
         finally:

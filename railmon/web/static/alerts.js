@@ -11,6 +11,7 @@ const KIND_TITLES = {
   no_set_aside_station: "No station to set aside at",
   alert_flood: "Flood of alerts",
 };
+const MOST_IN_FULL = 3; // with more alerts, the text of those acknowledged is folded away
 const SHELVE_HOURS = [0.5, 1, 2, 4, 8];
 
 export function kindTitle(kind) {
@@ -30,7 +31,7 @@ export function alertPlace(alert) {
   return alert.area ? `Area ${alert.area}` : "Whole railway";
 }
 
-/** `live` adds the buttons. Acknowledging leaves an alert in its place, so nothing jumps. */
+/** `live` adds the buttons. Acknowledging leaves an alert in its place in the list. */
 export function drawAlerts(element, frame, rows, live) {
   const now = seconds(frame.time);
   const critical = ({ alert }) => alert.severity === "critical";
@@ -40,7 +41,8 @@ export function drawAlerts(element, frame, rows, live) {
   const keys = new Set(ranked.map(({ alert }) => alert.key));
   const card = (active) => {
     const answers = frame.advice.filter(({ advice }) => advice.alert === active.alert.key);
-    return alertCard(active, answers, rowOf(active.alert, rows), now, live);
+    const folded = active.acknowledged && ranked.length > MOST_IN_FULL;
+    return alertCard(active, answers, { row: rowOf(active.alert, rows), folded, now, live });
   };
   const shelved = ranked.filter((active) => active.shelved_until);
   const loose = frame.advice.filter(({ advice }) => !keys.has(advice.alert));
@@ -69,14 +71,14 @@ function quietText(frame, shelved) {
 }
 
 /** The summary is as the alert fired, so a section's present load stands beside it. */
-function alertCard(active, advice, row, now, live) {
+function alertCard(active, advice, { row, folded, now, live }) {
   const { alert, acknowledged, shelved_until } = active;
   const since = seconds(alert.since);
-  const place = alertPlace(alert);
-  const link = { class: "plain place", "data-do": "select", "data-section": alert.section };
+  const seen = acknowledged || shelved_until;
+  const said = html("p", {}, alert.summary);
   return html(
     "article",
-    { class: `alert ${alert.severity} ${acknowledged || shelved_until ? "seen" : "new"}`, "data-key": alert.id },
+    { class: `alert ${alert.severity} ${seen ? "seen" : "new"}`, "data-key": alert.id },
     html(
       "header",
       {},
@@ -86,13 +88,22 @@ function alertCard(active, advice, row, now, live) {
     html(
       "div",
       { class: "where" },
-      sections.has(alert.section) ? html("button", link, place) : html("span", { class: "place" }, place),
+      placeLink(alert),
       row && html("span", {}, "now ", html("b", {}, row.trains), `/${row.limit}`),
     ),
-    html("p", {}, alert.summary),
+    folded ? html("details", { class: "said" }, html("summary", {}, "What it said"), said) : said,
     alertActions(active, now, live),
     adviceList(advice, now, live),
   );
+}
+
+function placeLink(alert) {
+  const { section, towards, train } = alert;
+  const station = alert.station ?? alert.origin;
+  const command = sections.has(section)
+    ? { "data-do": "select", "data-section": section, "data-towards": towards }
+    : (train || station) && { "data-do": "seek", "data-train": train, "data-station": station };
+  return html(command ? "button" : "span", { class: "plain place", ...command }, alertPlace(alert));
 }
 
 function alertActions({ alert, acknowledged, shelved_until }, now, live) {
@@ -101,7 +112,7 @@ function alertActions({ alert, acknowledged, shelved_until }, now, live) {
   const choices = new Set(SHELVE_HOURS.map((hours) => Math.min(hours, given.max_shelve_hours)));
   return html(
     "footer",
-    {},
+    { "data-key": "actions" },
     doneOrButton(acknowledged, "Acknowledged", now, live && { "data-do": "acknowledge", "data-alert": alert.key }, "Acknowledge"),
     shelved_until && html("span", { class: "done" }, `Shelved until ${whenText(seconds(shelved_until), now)}`),
     live && shelved_until && shelve(0, "Unshelve"),
@@ -123,16 +134,16 @@ function doneOrButton(time, done, now, command, label) {
 
 function adviceList(standing, now, live) {
   const inOrder = standing.toSorted((a, b) => (a.advice.order ?? 0) - (b.advice.order ?? 0));
-  return standing.length > 0 && html("ul", { class: "advice" }, inOrder.map(({ advice, accepted }) => html(
+  return standing.length > 0 && html("ul", { class: "advice", "data-key": "advice" }, inOrder.map(({ advice, accepted }) => html(
     "li",
     { "data-key": advice.id },
-    adviceDetails(advice),
+    adviceDetails(advice, now),
     doneOrButton(accepted, "Accepted", now, live && { "data-do": "accept", "data-advice": advice.id }, "Accept"),
   )));
 }
 
 /** What to do comes first. The reasons open below it. */
-function adviceDetails({ summary, route, km, minutes, rejected, moves, cost }) {
+function adviceDetails({ summary, time, route, km, minutes, rejected, moves, cost }, now) {
   const [, order, why] = summary.match(/^(.*?)(?:: (.*))?$/s);
   const via = (path) => path.map(stationName).join(" → ");
   const length = [km && `${numberText(km)} km`, minutes && `${numberText(minutes)} min`].filter(Boolean);
@@ -142,11 +153,11 @@ function adviceDetails({ summary, route, km, minutes, rejected, moves, cost }) {
     ...(moves ?? []).map((m) => [counted(m.cars, "car"), `${via(m.route)}, leaving after ${numberText(m.depart_min)} min`]),
     cost && ["Cost", costText(cost)],
   ].filter(Boolean);
-  if (!why && !facts.length) return html("p", {}, summary);
+  const note = `given ${whenText(seconds(time), now)}`;
   return html(
     "details",
     {},
-    html("summary", {}, order, rejected?.length > 0 && html("small", {}, `${counted(rejected.length, "other station")} rejected`)),
+    html("summary", {}, order, html("small", {}, note, rejected?.length > 0 && ` · ${counted(rejected.length, "station")} rejected`)),
     why && html("p", {}, why[0].toUpperCase() + why.slice(1)),
     html("dl", {}, facts.map(([term, text]) => [html("dt", {}, term), html("dd", {}, text)])),
   );

@@ -28,7 +28,7 @@ async function request(path, body) {
 async function refresh() {
   const turn = ++asked;
   try {
-    const query = new URLSearchParams({ section: panels.selected ?? "", have: revision });
+    const query = new URLSearchParams({ section: panels.selected?.id ?? "", have: revision });
     const answer = await request(`board/frame?${query}`);
     if (turn < answered) return;
     [answered, lastAnswerMs] = [turn, Date.now()];
@@ -59,8 +59,10 @@ function drawFeed({ silent_s, playback, feed_trouble }, frame) {
   const wrong = silent || alarmed || feed_trouble || !frame.last_event;
   let state = silent_s === null ? "Feed" : `Feed ${silent ? "silent for" : "heard"} ${spanText(silent_s)}${silent ? "" : " ago"}`;
   if (playback) state = "Simulated feed";
+  const [last, now] = [frame.last_event, frame.time].map(seconds);
   const details = [
-    frame.last_event ? `last event ${whenText(seconds(frame.last_event), seconds(frame.time))}` : "no events yet",
+    last ? `last event ${whenText(last, now)}` : "no events yet",
+    now - last >= 2 * MINUTE_S && `${spanText(now - last)} old`,
     frame.counts.rejected > 0 && `${counted(frame.counts.rejected, "record")} rejected`,
     feed_trouble,
   ];

@@ -2,23 +2,23 @@
 
 import { nothing, pathThrough, svg, update } from "./dom.js";
 import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
-import { given, sections, stationName } from "./railway.js";
-import { HOUR_S, clockText, roundTimes, seconds, trainText } from "./words.js";
+import { given, restrictedPath, sections, stationName } from "./railway.js";
+import { HOUR_S, clockText, restrictionText, roundTimes, seconds, trainText } from "./words.js";
 
 const EDGE_PX = { top: 24, right: 14, bottom: 26 };
 const NAME_PX = 120;
-const LABEL_SHARES = [0.15, 0.35, 0.6, 0.85]; // along a line, where its number may go
-const PX_PER_TRAIN = 16; // a busier graph shows a shorter time
+const LABEL_SHARES = [0.12, 0.37, 0.62, 0.87, 0.25, 0.5, 0.75, 1]; // along a line, where its number may go
+const PX_PER_TRAIN = 22; // a busier graph shows a shorter time
 const LEAST_REACH_S = 1200;
 const MAX_BANDS = 8; // more intervals than this would hide the lines
 
-export function drawGraph(element, frame, id) {
-  const section = sections.get(id);
+export function drawGraph(element, frame, row) {
+  const section = sections.get(row?.id);
   if (!section || !frame?.time) return update(element, nothing("No section to show yet."));
   const now = seconds(frame.time);
-  const { plot, lines } = fittedLines(frame, section, element, given.graph_hours * HOUR_S);
+  const { plot, lines } = fittedLines(frame, row, element, given.graph_hours * HOUR_S);
   const space = new LabelSpace(plot.left, EDGE_PX.top - 12, plot.right, plot.bottom);
-  const due = lines.filter((line) => line.forecast.length);
+  const due = lines.filter((line) => line.forecast.length && !line.opposite);
   const banded = new Set(due.sort((a, b) => a.forecast[0][0][1] - b.forecast[0][0][1]).slice(0, MAX_BANDS));
   const { left, right } = plot;
   const clip = { x: left, y: 0, width: Math.max(0, right - left), height: element.clientHeight };
@@ -28,19 +28,27 @@ export function drawGraph(element, frame, id) {
     svg("clipPath", { id: "plot" }, svg("rect", clip)),
     timeAxis(plot, now),
     stationAxis(section, plot),
+    svg("g", { "clip-path": "url(#plot)" }, frame.restrictions.map((r) => restrictedZone(r, plot, now, space))),
     svg("g", { "clip-path": "url(#plot)" }, lines.map((line) => drawnLine(line, banded.has(line), space, plot))),
   ));
 }
 
-function fittedLines(frame, section, element, reach) {
+function fittedLines(frame, row, element, reach) {
+  const section = sections.get(row.id);
   const plot = graphScales(section, element.clientWidth, element.clientHeight, reach);
   const stopped = new Set(frame.trains.filter((t) => t.status === "set_aside").map((t) => t.id));
   const lines = frame.traces
     .map((trace) => trainLine(trace, plot, stopped.has(trace.id)))
     .filter((line) => line.run.length || line.forecast.length)
-    .sort((a, b) => b.freight - a.freight);
-  const crowded = lines.length * PX_PER_TRAIN > element.clientWidth && reach / 2 >= LEAST_REACH_S;
-  return crowded ? fittedLines(frame, section, element, reach / 2) : { plot, lines };
+    .map((line) => ({ ...line, opposite: !row.single_track && runsAwayFrom(line, plot.y.get(row.towards), plot) }))
+    .sort((a, b) => b.opposite - a.opposite || b.freight - a.freight);
+  const crowded = lines.filter((line) => !line.opposite).length * PX_PER_TRAIN > element.clientWidth && reach / 2 >= LEAST_REACH_S;
+  return crowded ? fittedLines(frame, row, element, reach / 2) : { plot, lines };
+}
+
+function runsAwayFrom(line, goalY, plot) {
+  const gaps = [...line.run, ...line.forecast].flat().map(([station]) => Math.abs(plot.y.get(station) - goalY));
+  return gaps.at(-1) > gaps[0];
 }
 
 function graphScales(section, width, height, reach) {
@@ -85,6 +93,21 @@ function stationAxis(section, { y, left, right, bottom }) {
   }));
 }
 
+function restrictedZone(restriction, plot, now, space) {
+  const path = restrictedPath(restriction);
+  if (!path.length || !path.every((id) => plot.y.has(id))) return null;
+  const levels = path.map((id) => plot.y.get(id));
+  const [top, bottom] = [Math.min(...levels) - 4, Math.max(...levels) + 4];
+  const left = Math.max(plot.left, plot.x(seconds(restriction.time) - now));
+  const right = Math.min(plot.right, restriction.until ? plot.x(seconds(restriction.until) - now) : Infinity);
+  const text = restrictionText(restriction, now);
+  const centre = space.beside([left + textWidth(text) / 2 + 6, (top + bottom) / 2], text, [5]);
+  return [
+    svg("rect", { class: "restriction", x: left, y: top, width: Math.max(0, right - left), height: bottom - top }),
+    centre && centredText(centre, text, "name main"),
+  ];
+}
+
 /** The unbroken stretches of a train's points that lie on the section. */
 function stretches(points, plot) {
   const found = [[]];
@@ -113,13 +136,12 @@ function drawnLine(line, banded, space, plot) {
   const joined = (parts) => parts.map((part) => pathThrough(part.map(at(1)))).join("");
   const band = (part) => `${pathThrough([...part.map(at(2)), ...part.map(at(3)).reverse()])}Z`;
   const points = [...line.run, ...line.forecast].flat().map(at(1));
-  const [start, end] = [Math.max(plot.left, points[0][0]), Math.min(plot.right, points.at(-1)[0])];
   const text = shortened(trainText(line.id), 90);
   let centre;
-  for (const share of LABEL_SHARES) centre ??= space.on(pointAt(points, start + (end - start) * share), text);
+  for (const share of line.opposite ? [] : LABEL_SHARES) centre ??= space.on(pointAlong(points, share), text);
   return svg(
     "g",
-    { class: line.freight ? "trace freight" : "trace", "data-key": line.id },
+    { class: `trace ${line.opposite ? "opposite" : line.freight ? "freight" : ""}`, "data-key": line.id },
     svg("title", {}, `${line.freight ? "Freight train" : "Train"} ${line.id}`),
     svg("path", { class: banded ? "interval" : "interval on-hover", d: line.forecast.map(band).join("") }),
     svg("path", { class: "run", d: joined(line.run) }),
@@ -128,8 +150,12 @@ function drawnLine(line, banded, space, plot) {
   );
 }
 
-function pointAt(points, x) {
-  const i = Math.max(1, points.findIndex((point) => point[0] >= x));
+/** Where a line has covered a share of its distance, or the middle of one that only stands. */
+function pointAlong(points, share) {
+  const [first, last] = [points[0], points.at(-1)];
+  if (first[1] === last[1]) return [(first[0] + last[0]) / 2, first[1]];
+  const y = first[1] + (last[1] - first[1]) * share;
+  const i = points.findIndex((point, n) => n > 0 && (point[1] - y) * (last[1] - first[1]) >= -1e-6);
   const [[x1, y1], [x2, y2]] = [points[i - 1], points[i]];
-  return [x, x2 > x1 ? y1 + ((y2 - y1) * (x - x1)) / (x2 - x1) : y1];
+  return [x1 + ((x2 - x1) * (y - y1)) / (y2 - y1), y];
 }

@@ -2,9 +2,9 @@
 
 import { pathThrough, svg, update } from "./dom.js";
 import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
-import { LEVELS, SIGNS, firstHourOver, given, sections, stationName, stations } from "./railway.js";
+import { LEVELS, SIGNS, firstHourOver, given, restrictedPath, sections, stationName, stations } from "./railway.js";
 import { Viewport, boundsOf } from "./viewport.js";
-import { seconds, spelt, trainText, whenText } from "./words.js";
+import { restrictionText, seconds, spelt, trainText } from "./words.js";
 
 const CLICK_PX = 14;
 const MAX_BADGES = 30;
@@ -30,6 +30,7 @@ export function networkIsTall() {
 export class NetworkMap {
   #scene = { frame: null, rows: [], selected: null };
   #points = new Map();
+  #sought = {};
 
   constructor(element, onSelect) {
     this.canvas = element.appendChild(svg("svg"));
@@ -54,6 +55,15 @@ export class NetworkMap {
     if (lengthOf(points) < 40 || !points.every((point) => this.viewport.shows(point))) {
       this.viewport.fit(path, 0.4);
     }
+  }
+
+  /** Ring a train or a station, and go to its surroundings. With neither, take the ring away. */
+  seek({ train, station }) {
+    this.#sought = { train, station };
+    const at = this.#scene.frame?.trains.find(({ id }) => id === train)?.station ?? station;
+    const around = given.diagram.links.filter((link) => link.includes(at)).flat();
+    if (around.length) this.viewport.fit(around.map((id) => stations.get(id)), 0.25);
+    this.#drawSoon();
   }
 
   #drawSoon() {
@@ -88,7 +98,14 @@ export class NetworkMap {
       svg("g", {}, this.#stationNames(visible, space, roomy)),
       svg("g", {}, roomy && trains.map((train) => trainLabel(train, space))),
       svg("g", {}, badges),
+      this.#ring(trains),
     );
+  }
+
+  #ring(trains) {
+    const { train, station } = this.#sought;
+    const point = trains.find(({ id }) => id === train)?.point ?? this.#points.get(station);
+    return point && svg("circle", { class: "ring", cx: point[0], cy: point[1], r: 13 });
   }
 
   #along(id) {
@@ -127,7 +144,9 @@ export class NetworkMap {
       const text = shortened(station.name, 130);
       const main = first(station) || (roomy && sectionEnds.has(station.id));
       const centre = space.beside(this.#points.get(station.id), text, main ? [7, 16, 26] : [roomy ? 6 : 1], roomy ? 2 : 8);
-      if (centre) names.push(centredText(centre, text, main ? "name main" : "name"));
+      const [cx, cy] = this.#points.get(station.id);
+      const dot = !roomy && svg("circle", { class: "station", cx, cy, r: 1.5 });
+      if (centre) names.push([dot, centredText(centre, text, main ? "name main" : "name")]);
     }
     return names;
   }
@@ -161,10 +180,9 @@ export class NetworkMap {
       return { level, text: `${SIGNS[level]} ${text}`, point: midpoint(this.#along(row.id)) };
     });
     for (const restriction of frame.restrictions) {
-      const { station, link, section } = restriction;
-      const path = sections.get(section)?.stations ?? link ?? [station];
-      const point = path.every((id) => stations.has(id)) && midpoint(path.map((id) => this.#points.get(id)));
-      if (point) notes.push({ level: "restricted", text: `⊘ ${restrictionText(restriction, frame)}`, point });
+      const points = restrictedPath(restriction).map((id) => this.#points.get(id));
+      const text = restrictionText(restriction, seconds(frame.time));
+      if (points.length) notes.push({ level: "restricted", text, point: midpoint(points) });
     }
     const shown = notes.filter(({ point }) => this.viewport.shows(point)).slice(0, MAX_BADGES);
     return shown.map((note) => badge(note, space));
@@ -179,16 +197,6 @@ export class NetworkMap {
     }
     return nearest;
   }
-}
-
-function restrictionText({ capacity, speed_kmh, headway_min, until }, frame) {
-  const end = until ? ` to ${whenText(seconds(until), seconds(frame.time))}` : "";
-  if (capacity === 0 || speed_kmh === 0) return `closed${end}`;
-  return [
-    speed_kmh && `${speed_kmh} km/h`,
-    capacity && `${capacity} trains a day`,
-    headway_min && `${headway_min} min headway`,
-  ].filter(Boolean).join(", ") + end;
 }
 
 function badge({ level, text, point }, space) {

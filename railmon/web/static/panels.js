@@ -6,13 +6,13 @@ import { byId, html, onCommands, onResize, update } from "./dom.js";
 import { drawFlows } from "./flows.js";
 import { drawGraph } from "./graph.js";
 import { NetworkMap, networkIsTall } from "./map.js";
-import { LEVELS, SIGNS, given, rankedRows, rowName, sections, stationName, stations } from "./railway.js";
-import { clockText, counted, dateText, numberText, seconds } from "./words.js";
+import { LEVELS, SIGNS, given, rankedRows, rowName, rowOf, sections, stations } from "./railway.js";
+import { clockText, counted, dateText, numberText, seconds, trainText } from "./words.js";
 import { drawZones, moveThroughZones, rowMatches, zonesTable } from "./zones.js";
 
 export class Panels {
   frame = null;
-  selected = null; // the worst section, until the reader chooses one
+  selected = null; // a row: the worst, until the reader chooses one
   #chosen = null;
   #rows = [];
 
@@ -20,13 +20,15 @@ export class Panels {
   constructor({ live, onSelect = () => {} }) {
     Object.assign(this, { live, onSelect });
     byId("panels").classList.toggle("tall", networkIsTall());
-    this.map = new NetworkMap(byId("map"), (id) => this.select(id));
+    this.map = new NetworkMap(byId("map"), (section) => this.select({ section }));
     onResize(byId("graph"), () => drawGraph(byId("graph"), this.frame, this.selected));
     byId("zones").addEventListener("keydown", moveThroughZones);
     byId("find").addEventListener("input", () => this.#draw());
+    byId("find").addEventListener("change", ({ target }) => this.#seek(target.value));
     this.#offerAreas();
     onCommands({
-      select: ({ section }) => this.select(section, true),
+      select: ({ section, towards }) => this.select({ section, towards }, true),
+      seek: (place) => this.map.seek(place),
       zoom: ({ factor }) => this.map.viewport.zoom(Number(factor)),
       fit: () => this.#fitArea(),
       "save-zones": () => saveCsv("sections.csv", zonesTable(this.frame, this.#rows)),
@@ -40,10 +42,21 @@ export class Panels {
     this.#draw();
   }
 
-  select(id, reveal = false) {
-    this.#chosen = id;
-    if (reveal) this.map.reveal(id);
+  select(place, reveal = false) {
+    this.#chosen = place;
+    if (reveal) this.map.reveal(place.section);
     this.#draw();
+  }
+
+  /** Show the train with this number, else the station with this code or start of a name. */
+  #seek(text) {
+    const query = text.trim().toLowerCase();
+    const is = (word) => word.toLowerCase() === query;
+    const all = query ? [...stations.values()] : [];
+    const train = this.frame?.trains.find(({ id }) => is(id) || is(trainText(id)));
+    const station =
+      all.find(({ id, name }) => is(id) || is(name)) ?? all.find(({ name }) => name.toLowerCase().startsWith(query));
+    this.map.seek(train ? { train: train.id } : { station: station?.id });
   }
 
   #offerAreas() {
@@ -73,23 +86,23 @@ export class Panels {
     };
     this.#rows = everyRow.filter((row) => inArea(row) && (!query || rowMatches(row, query)));
     const before = this.selected;
-    this.selected = this.#chosen ?? sectionToWatch(this.#rows, before);
+    this.selected = (this.#chosen && rowOf(this.#chosen, everyRow)) ?? rowToWatch(this.#rows, before) ?? everyRow[0];
     drawClock(frame);
     drawAlerts(byId("alerts"), frame, everyRow, this.live);
     drawZones(byId("zones"), frame, this.#rows, this.selected);
     drawFlows(byId("flows"), frame.flows.filter(inArea));
-    drawSectionFacts(this.selected, everyRow);
+    drawSectionFacts(this.selected);
     drawGraph(byId("graph"), frame, this.selected);
-    this.map.show(frame, everyRow, this.selected);
-    if (this.selected !== before) this.onSelect();
+    this.map.show(frame, everyRow, this.selected?.id ?? null);
+    if (this.selected?.id !== before?.id) this.onSelect();
   }
 }
 
-/** The worst section. The one on show stays until another is in a worse kind of trouble. */
-function sectionToWatch(rows, shown) {
+/** The worst row. The one on show stays until another is in a worse kind of trouble. */
+function rowToWatch(rows, shown) {
   const trouble = (row) => (row.level in SIGNS ? LEVELS.indexOf(row.level) : 0);
-  const current = rows.find((row) => row.id === shown);
-  return current && trouble(current) >= trouble(rows[0]) ? shown : (rows[0]?.id ?? shown);
+  const current = rows.find((row) => row.key === shown?.key);
+  return current && trouble(current) >= trouble(rows[0]) ? current : rows[0];
 }
 
 /** What has no area concerns the whole railway. */
@@ -115,20 +128,17 @@ function drawClock(frame) {
   update(byId("traffic"), counted(frame.trains.length, "train"), aside > 0 && `, ${aside} set aside`);
 }
 
-function drawSectionFacts(id, rows) {
-  const section = sections.get(id);
-  const ends = section && [section.stations[0], section.stations.at(-1)].map(stationName);
-  update(byId("graph-title"), section ? `${ends.join(" – ")}, ${numberText(section.km.at(-1))} km` : "Time–distance graph");
-  const own = rows.filter((row) => row.id === id).sort((a, b) => a.key.localeCompare(b.key));
-  update(byId("graph-facts"), own.map((row) => {
-    const { speed_kmh, entry_headway_min: entry, exit_headway_min: exit } = row;
-    const facts = [
-      `${row.trains} of ${counted(row.limit, "train")}`,
-      speed_kmh && `${numberText(speed_kmh)} km/h`,
-      entry && exit && `headway ${numberText(entry)} min in, ${numberText(exit)} out`,
-    ];
-    return html("span", {}, html("b", {}, rowName(row)), ` ${facts.filter(Boolean).join(" · ")}`);
-  }));
+function drawSectionFacts(row) {
+  if (!row) return;
+  const { speed_kmh, entry_headway_min: entry, exit_headway_min: exit } = row;
+  const facts = [
+    `${numberText(sections.get(row.id).km.at(-1))} km`,
+    `${counted(row.trains, "train")}, limit ${row.limit}`,
+    speed_kmh && `last ran at ${numberText(speed_kmh)} km/h`,
+    entry && exit && `headway ${numberText(entry)} min in, ${numberText(exit)} out`,
+  ];
+  update(byId("graph-title"), rowName(row));
+  update(byId("graph-facts"), facts.filter(Boolean).join(" · "));
 }
 
 function otherTheme() {

@@ -13,6 +13,12 @@ export function stationName(id) {
   return stations.get(id)?.name ?? id;
 }
 
+/** The stations that a restriction covers, if the network still has them all. */
+export function restrictedPath({ station, link, section }) {
+  const path = sections.get(section)?.stations ?? link ?? [station];
+  return path.every((id) => stations.has(id)) ? path : [];
+}
+
 // A direction's condition, from calm to worst.
 export const LEVELS = ["empty", "used", "full", "closed", "expected", "over"];
 export const SIGNS = { closed: "✕", expected: "△", over: "▲" };
@@ -36,9 +42,9 @@ export function firstHourOver(view) {
   return view.projected.findIndex((_, hour) => levelAhead(view, hour) === "expected");
 }
 
-/** The row that an alert about a section concerns. */
-export function rowOf(alert, rows) {
-  return rows.find((row) => row.id === alert.section && (row.single_track || row.towards === alert.towards));
+/** The row of a section and direction, as in an alert. With no direction, the first. */
+export function rowOf({ section, towards }, rows) {
+  return rows.find((row) => row.id === section && (!towards || row.single_track || row.towards === towards));
 }
 
 /** The present condition, unless an alert warns of worse. A passing peak raises none. */

@@ -40,7 +40,7 @@ function togglePlay() {
 
 function visit({ alert }) {
   const index = moments.findIndex((moment) => moment.time_s >= seconds(alert.time));
-  if (sections.has(alert.section)) panels.select(alert.section, true);
+  if (sections.has(alert.section)) panels.select(alert, true);
   goTo(index < 0 ? moments.length - 1 : index);
   byId("panels").scrollIntoView({ block: "nearest" });
 }

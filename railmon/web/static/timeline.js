@@ -8,6 +8,7 @@ import { clockText, counted, dayText, roundTimes, seconds, spanText, whenText } 
 const LANE_PX = 17;
 const RATE_PX = 56;
 const AXIS_PX = 22;
+const MAX_BAR_PX = 32;
 const MAX_LANES = 14;
 
 /** One lane for each subject, so a warning and what it warned of share one. The quietest share the last. */
@@ -60,10 +61,11 @@ export function drawTimeline(element, shift, now) {
 }
 
 function rateBars({ period_s, counts }, x) {
-  const most = Math.max(1, ...counts.map(([, warnings, critical]) => warnings + critical));
+  const most = Math.max(3, ...counts.map(([, warnings, critical]) => warnings + critical));
   const tall = (count) => (count / most) * (RATE_PX - 20);
   return counts.map(([start, warnings, critical]) => {
-    const column = { x: x(start) + 1, width: Math.max(2, x(start + period_s) - x(start) - 2) };
+    const width = Math.min(MAX_BAR_PX, Math.max(2, x(start + period_s) - x(start) - 2));
+    const column = { x: (x(start) + x(start + period_s) - width) / 2, width };
     const top = RATE_PX - tall(warnings + critical);
     return svg(
       "g",

@@ -64,3 +64,14 @@ export function roundTimes(start, end, most) {
   for (let time = midnight; time <= end; time += step) if (time >= start) times.push(time);
   return times;
 }
+
+export function restrictionText({ capacity, speed_kmh, headway_min, until }, now) {
+  const end = until ? ` to ${whenText(seconds(until), now)}` : "";
+  if (capacity === 0 || speed_kmh === 0) return `⊘ closed${end}`;
+  const limits = [
+    speed_kmh && `${speed_kmh} km/h`,
+    capacity && `${capacity} trains a day`,
+    headway_min && `${headway_min} min headway`,
+  ];
+  return `⊘ ${limits.filter(Boolean).join(", ")}${end}`;
+}

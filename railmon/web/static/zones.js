@@ -17,7 +17,7 @@ export function drawZones(element, frame, rows, selected) {
     return update(element, nothing(sections.size ? "No section to show." : "The network has no sections."));
   }
   const shown = rows.slice(0, MAX_ROWS);
-  const entry = shown.find((row) => row.id === selected) ?? shown[0];
+  const entry = shown.find((row) => row.key === selected?.key) ?? shown[0];
   const hours = rows[0].zones.map((_, hour) => html(
     "th",
     { scope: "col" },
@@ -31,7 +31,7 @@ export function drawZones(element, frame, rows, selected) {
       "table",
       { class: "zones" },
       html("thead", {}, html("tr", {}, html("th", { scope: "col" }, "Section"), html("th", { scope: "col" }, "Now"), hours)),
-      html("tbody", {}, shown.map((row) => zoneRow(row, row.id === selected, row === entry))),
+      html("tbody", {}, shown.map((row) => zoneRow(row, row.key === selected?.key, row === entry))),
     ),
     left > 0 && nothing(`${counted(left, "quieter row")} not shown. Use Find, or choose an area.`),
   );
@@ -42,7 +42,7 @@ function zoneRow(row, chosen, takesTab) {
   const button = { class: "plain", tabindex: takesTab ? 0 : -1, "aria-pressed": String(chosen), title: `${name} (${row.id})` };
   return html(
     "tr",
-    { "data-key": row.key, "data-do": "select", "data-section": row.id, class: chosen && "chosen" },
+    { "data-key": row.key, "data-do": "select", "data-section": row.id, "data-towards": row.towards, class: chosen && "chosen" },
     html("th", { scope: "row" }, html("button", button, name)),
     loadCell(levelNow(row), row.trains, row.limit, "", row.train_ids.join(", ") || "No trains"),
     row.zones.map((entering, hour) => {
@@ -53,7 +53,8 @@ function zoneRow(row, chosen, takesTab) {
         `${chance} chance of over-saturation`,
       ];
       const level = levelAhead(row, hour);
-      const note = [entering && `+${entering}`, level === "expected" && chance].filter(Boolean).join(" ");
+      const onlyByChance = level === "expected" && row.projected[hour] <= row.limits[hour];
+      const note = onlyByChance ? chance : entering > 0 && `+${entering}`;
       return loadCell(level, row.projected[hour], row.limits[hour], note, detail.join(", "));
     }),
   );
