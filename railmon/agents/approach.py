@@ -8,6 +8,7 @@ from railmon.agents.atlas import Atlas
 from railmon.agents.book import Book
 from railmon.agents.lanes import Lane
 from railmon.agents.projection import Projection
+from railmon.agents.run import Run
 from railmon.agents.saturation import saturated_key
 from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import HOUR_S, MINUTE_S, moment
@@ -31,7 +32,12 @@ def forecast_key(lane: Lane) -> str:
 
 class Approach:
     def __init__(
-        self, atlas: Atlas, settings: ForecastSettings, lanes: list[Lane], book: Book
+        self,
+        atlas: Atlas,
+        settings: ForecastSettings,
+        lanes: list[Lane],
+        book: Book,
+        headroom: list[int],
     ) -> None:
         self._atlas = atlas
         self._settings = settings
@@ -39,17 +45,34 @@ class Approach:
         self._book = book
         self._by_key = {forecast_key(lane): lane for lane in lanes}
         self._limits = np.array([lane.norm.limit for lane in lanes], np.int64)
+        self.headroom: list[int] = (
+            headroom if len(headroom) == len(lanes) else self._limits.tolist()
+        )
         self._horizon_s = settings.warn_hours * HOUR_S
 
-    def overloads(self, projection: Projection, restricted: list[Lane]) -> list[Overload]:
-        limits = self._limits.copy()
+    def overloads(self, projection: Projection | None, restricted: list[Lane]) -> list[Overload]:
+        """Look ahead. Until the next look, `admit` keeps count of the room that this one found."""
+        if projection is None:  # no trains
+            self.headroom = [lane.limit for lane in self._lanes]
+            return []
+        headroom = self._limits - projection.peaks(len(self._lanes), self._horizon_s)
         for lane in restricted:
-            limits[lane.index] = min(lane.limit, lane.norm.limit)
-        found = (
-            self._overload(projection, self._lanes[index])
-            for index in projection.over_limit(limits, self._horizon_s)
-        )
+            headroom[lane.index] -= max(0, lane.norm.limit - lane.limit)
+        self.headroom = headroom.tolist()
+        found = (self._overload(projection, self._lanes[i]) for i in (headroom < 0).nonzero()[0])
         return [overload for overload in found if overload]
+
+    def admit(self, run: Run, lane_of: dict[int, Lane]) -> bool:
+        """Count a new train against the room last found. False means that it may not fit."""
+        run_s = run.course.run_s
+        point, reach_s = run.facts.point, run_s[run.index] + self._horizon_s
+        fits = True
+        for way, entry, exit_ in run.passages:
+            if exit_ > point and run_s[entry // 2] <= reach_s:
+                index = lane_of[way].index
+                self.headroom[index] -= 1
+                fits = fits and self.headroom[index] >= 0
+        return fits
 
     def _overload(self, projection: Projection, lane: Lane) -> Overload | None:
         rows = projection.rows(lane)

@@ -28,6 +28,7 @@ from railmon.model.times import MINUTE_S, moment
 class AreaState(Struct):
     now_s: float = 0.0
     forecast_due_s: float = 0.0
+    headroom: list[int] = field(default_factory=list)
     runs: list[RunState] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
     book: BookState = field(default_factory=BookState)
@@ -64,7 +65,9 @@ class Area:
         self._restrictions = restrictions = Restrictions(network, state.restrictions)
         self._saturation = Saturation(atlas, settings, name, book, state.saturation)
         self._forecaster = Forecaster(atlas, settings, restrictions, state.forecaster)
-        self._approach = Approach(atlas, settings.forecast, self._saturation.lanes, book)
+        self._approach = Approach(
+            atlas, settings.forecast, self._saturation.lanes, book, state.headroom
+        )
         self._flows = FlowAgent(network, settings, name, book, restrictions, state.flows)
         self._regulator = Regulator(network, settings, name, book, restrictions, state.regulation)
         self._silent_trains = SilentTrains(network, book, state.silent)
@@ -123,6 +126,8 @@ class Area:
             run.learned, run.probe = former.learned, None if facts.aside else former.probe
         else:
             self._retire(former)
+            if run and not self._approach.admit(run, self._saturation.lane_of):
+                self._forecast_due_s = now_s
             if run and former and former.facts.aside:
                 run.learned = facts.point | 1  # the stand in the siding is no usual one
         if run:
@@ -198,14 +203,15 @@ class Area:
             self._learned_s = now_s
             self._forecaster.learn(self._runs.values(), now_s, outlook.crowded)
         outlook.fresh = asked or now_s >= self._forecast_due_s
-        if outlook.fresh and outlook.lanes and self._runs:
+        if outlook.fresh and outlook.lanes:
             restricted = [lane for lane in outlook.lanes if lane.restrictions]
-            outlook.overloads = self._approach.overloads(outlook.projection, restricted)
+            projection = outlook.projection if self._runs else None
+            outlook.overloads = self._approach.overloads(projection, restricted)
         self._regulator.review(outlook)
         if outlook.fresh:
-            if outlook.overloads or self._book.state.alerts or self._book.state.grouped:
+            if outlook.overloads or self._book.keys("saturation_forecast"):
                 self._approach.warn(outlook.projection, outlook.overloads)
-            calm = self._runs and not outlook.overloads
+            calm = not (outlook.overloads or self._book.keys("saturation_forecast"))
             self._forecast_due_s = now_s + (settings.calm_step_min * MINUTE_S if calm else 0.0)
         if self._silent or self._silent_trains.state:
             self._silent_trains.review(self._silent, outlook.lane_of)
@@ -251,6 +257,7 @@ class Area:
         return AreaState(
             now_s=self._book.now_s,
             forecast_due_s=self._forecast_due_s,
+            headroom=self._approach.headroom,
             runs=[run.save() for run in self._runs.values()],
             restrictions=self._restrictions.events(),
             book=self._book.state,

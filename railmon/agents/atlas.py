@@ -5,8 +5,9 @@ departure. The *leg* of a point leads up to it: a link for an arrival, a stand f
 A *way* is one direction of a section.
 """
 
+from array import array
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +22,11 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Route: TypeAlias = tuple[str, ...]
+
+# The columns of a table of legs. The forecaster fills in a run's own slots and groups. NOMINAL is
+# the leg's time by the plan, else by the network. DUE is the end of a planned wait, else 0.
+LEG, SLOT, GROUP, NOMINAL, DUE, COLUMNS = range(6)
+LINK_GROUP, STAND_GROUP = range(2)
 
 # Trains can beat the network's times, so an area hears of them from further out than its zones.
 _REACH_MARGIN = 1.25
@@ -41,10 +47,18 @@ class Passage(NamedTuple):
     exit: int
 
 
+PASSAGE_BYTES = 8 * len(Passage._fields)
+
+
+def pack(passages: list[Passage]) -> bytes:
+    """Passages as rows of int64, ready to be joined with other runs'."""
+    return array("q", chain.from_iterable(passages)).tobytes()
+
+
 class Course:
     """A route's legs, running times and passages, and the areas that it concerns."""
 
-    __slots__ = ("km", "leg_s", "legs", "passages", "run_s", "spans", "stations")
+    __slots__ = ("km", "packed", "passages", "run_s", "spans", "stations", "table")
 
     def __init__(self, atlas: "Atlas", stations: Route) -> None:
         self.stations = stations
@@ -54,14 +68,17 @@ class Course:
         legs[1::2] = [atlas.stand_legs[station] for station in stations]
         legs[2::2] = links
         legs[0] = legs[1]
-        self.legs: Ints = np.array(legs)
-        self.leg_s: Floats = atlas.leg_s[self.legs]
-        self.run_s: list[float] = self.leg_s[::2].cumsum().tolist()  # from the first station
+        self.table: Floats = np.zeros((len(legs), COLUMNS))
+        self.table[:, LEG] = self.table[:, SLOT] = indices = np.array(legs)
+        self.table[1::2, GROUP] = STAND_GROUP
+        self.table[:, NOMINAL] = atlas.leg_s[indices]
+        self.run_s: list[float] = self.table[::2, NOMINAL].cumsum().tolist()  # from the origin
         self.passages: dict[str, list[Passage]] = {}
         # For each area: the first and last points at which the train is on its ground.
         self.spans: dict[str, tuple[int, int]] = {}
         self._find_passages(atlas, links)
         self._find_spans(atlas)
+        self.packed = {area: pack(passages) for area, passages in self.passages.items()}
 
     def _find_passages(self, atlas: "Atlas", links: list[int]) -> None:
         entered: dict[int, int] = {}
@@ -123,6 +140,8 @@ class Atlas:
 
     def fits(self, stations: Route) -> bool:
         """Whether a route, perhaps from another edition of the network, is unbroken here."""
-        return stations[0] in self.stand_legs and all(
-            pair in self.link_legs for pair in pairwise(stations)
-        )
+        try:
+            self.course(stations)
+        except KeyError:
+            return False
+        return True

@@ -3,9 +3,9 @@
 from collections import Counter
 from datetime import tzinfo
 from hashlib import blake2s
-from typing import Any
+from typing import Any, TypeVar
 
-from msgspec import Struct, field
+from msgspec import Struct, convert, field, to_builtins
 from msgspec.structs import replace
 
 from railmon.model.advice import Advice, AdviceKind
@@ -15,6 +15,7 @@ from railmon.model.settings.monitor import AlertSettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
 from railmon.model.times import HOUR_S, MINUTE_S, clock_text, moment
 
+_Record = TypeVar("_Record", Alert, Advice)
 _FLOOD_WINDOW_S = 10 * MINUTE_S
 _KEPT_FOR_CRITICAL = 2
 
@@ -29,6 +30,11 @@ class BookState(Struct):
     records: int = 0
     alerts_fired: dict[str, int] = field(default_factory=dict)
     advice_given: dict[str, int] = field(default_factory=dict)
+
+
+def _as_declared(record: _Record) -> _Record:
+    """Whole numbers in float fields become floats now, as they would on being saved and read."""
+    return convert(to_builtins(record), type(record))
 
 
 class Book:
@@ -73,6 +79,7 @@ class Book:
             return
         now = moment(self.now_s)
         alert = Alert("", key, kind, "firing", severity, now, now, self._area, summary, **details)
+        alert = _as_declared(alert)
         if key not in self.state.grouped and self._has_room(severity):
             self._open(alert)
         else:
@@ -151,6 +158,7 @@ class Book:
             replaces=earlier.id if earlier else None,
             **details,
         )
+        advice = _as_declared(advice)
         self._out.append(advice)
         if kind == "withdrawn":
             del self.state.advice[key]

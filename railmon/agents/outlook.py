@@ -48,6 +48,7 @@ class Outlook:
         self.overloads: list[Overload] = []
         self.fresh = False
         self._forecaster = forecaster
+        self._lane_index = saturation.lane_index
 
     @cached_property
     def crowded(self) -> list[Lane]:
@@ -57,7 +58,7 @@ class Outlook:
     @cached_property
     def projection(self) -> Projection:
         runs = self.runs.values()
-        return Projection(runs, self.lane_of, self._forecaster, self.crowded, self.now_s)
+        return Projection(runs, self._lane_index, self._forecaster, self.crowded, self.now_s)
 
     def transits(self, lane: Lane) -> list[Transit]:
         """The trains on the lane and bound for it, soonest entry first."""

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import chain
 
 import numpy as np
 
-from railmon.agents.atlas import Flags, Floats, Ints
+from railmon.agents.atlas import PASSAGE_BYTES, Flags, Floats, Ints, pack
 from railmon.agents.forecast.forecaster import Forecaster
 from railmon.agents.lanes import Lane
 from railmon.agents.run import Run
@@ -63,22 +62,20 @@ class Projection:
     def __init__(
         self,
         runs: Iterable[Run],
-        lane_of: dict[int, Lane],
+        lane_index: Ints,
         forecaster: Forecaster,
         crowded: Sequence[Lane],
         now_s: float,
     ) -> None:
         self.now_s = now_s
         self._forecaster = forecaster
-        pending = [run for run in runs if run.passages and run.facts.point < run.passages[-1].exit]
+        pending = [run for run in runs if run.facts.point < run.last_exit]
         known = [run for run in pending if forecaster.knows(run, now_s)]
         silent = [run for run in pending if run.facts.silent and run.ways]
         self.runs = known + silent
-        lists = [run.passages for run in known] + [run.ways for run in silent]
-        owners = np.arange(len(lists)).repeat([len(passages) for passages in lists])
-        flat = np.fromiter(
-            chain.from_iterable(chain.from_iterable(lists)), np.int64, 3 * len(owners)
-        )
+        packed = [run.packed for run in known] + [pack(run.ways) for run in silent]
+        owners = np.arange(len(packed)).repeat([len(rows) // PASSAGE_BYTES for rows in packed])
+        flat = np.frombuffer(b"".join(packed), np.int64)
         points = np.array([run.facts.point for run in self.runs], np.int64)[owners]
         open_ = flat[2::3] > points
         ways, entries, exits = flat.reshape(-1, 3)[open_].T
@@ -87,15 +84,13 @@ class Projection:
         self.on_lane: Flags = entries <= points[open_]
         self.entry_s: Floats = np.zeros(len(ways))
         self.exit_s: Floats = np.full(len(ways), _NEVER_S)
-        self.lanes: Ints = np.array([lane_of[way].index for way in ways.tolist()], np.int64)
+        self.lanes: Ints = lane_index[ways]
         if known:
             self._time(known, entries, exits, crowded)
 
     def _time(self, known: list[Run], entries: Ints, exits: Ints, crowded: Sequence[Lane]) -> None:
-        ends = [run.passages[-1].exit | 1 for run in known]
-        timetable = self._forecaster.timetable(
-            known, self.now_s, crowded, [end + 1 for end in ends]
-        )
+        ends = [(run.last_exit | 1) + 1 for run in known]
+        timetable = self._forecaster.timetable(known, self.now_s, crowded, ends)
         timed = slice(int(self.owners.searchsorted(len(known))))
         zero = (timetable.legs.firsts - timetable.legs.starts)[self.owners[timed]]
         on_lane = self.on_lane[timed]
@@ -109,16 +104,17 @@ class Projection:
         exit_s = timetable.ahead_s[zero + exits[timed]]
         self.exit_s[timed] = np.maximum(exit_s, self.entry_s[timed] + _SOON_S)
 
-    def over_limit(self, limits: Ints, horizon_s: float) -> list[int]:
-        """The lanes whose expected load passes `limits` at some time within the horizon."""
+    def peaks(self, lanes: int, horizon_s: float) -> Ints:
+        """Each lane's highest expected load within the horizon."""
         near = self.entry_s <= horizon_s
-        lanes = self.lanes[near]
-        apart_s = lanes * (2 * _NEVER_S)
+        entered = self.lanes[near]
+        apart_s = entered * (2 * _NEVER_S)
         entries_s = np.sort(apart_s + self.entry_s[near])
         exits_s = np.sort(apart_s + self.exit_s[near])
-        loads = np.arange(1, len(lanes) + 1) - exits_s.searchsorted(entries_s, side="right")
-        lanes = np.sort(lanes)
-        return sorted(set(lanes[loads > limits[lanes]].tolist()))
+        loads = np.arange(1, len(entered) + 1) - exits_s.searchsorted(entries_s, side="right")
+        peaks = np.zeros(lanes, np.int64)
+        np.maximum.at(peaks, np.sort(entered), loads)
+        return peaks
 
     def rows(self, lane: Lane) -> Ints:
         """The lane's passages, soonest entry first."""

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from railmon.agents.atlas import Course, Floats, Passage
+from railmon.agents.atlas import Course, Passage
 from railmon.agents.messages import RunFacts
 from railmon.model.events import FREIGHT
 from railmon.model.snapshot import TrainStatus
@@ -33,8 +33,10 @@ class Run:
         "course",
         "facts",
         "kind",
+        "last_exit",
         "learned",
         "next_mark",
+        "packed",
         "passages",
         "probe",
         "table",
@@ -45,12 +47,14 @@ class Run:
         self.facts = facts
         self.course = course
         self.passages: list[Passage] = course.passages.get(area, [])
+        self.packed = course.packed.get(area, b"")
+        self.last_exit = self.passages[-1].exit if self.passages else -1
         self.ways: list[Passage] = []  # the passages that it is on now
         self.next_mark = 0  # the next point at which it enters or leaves a section
         self.learned = max(facts.point, 0)  # the point up to which its times have been learned from
         self.kind = 0  # as the forecaster numbers it
         self.probe: Probe | None = None
-        self.table: Floats | None = None  # its legs for the forecaster, made on first use
+        self.table = b""  # its legs for the forecaster, made on first use
 
     @property
     def index(self) -> int:

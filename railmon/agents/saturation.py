@@ -2,7 +2,9 @@
 
 from typing import TypeAlias
 
-from railmon.agents.atlas import Atlas, Passage
+import numpy as np
+
+from railmon.agents.atlas import Atlas, Ints, Passage
 from railmon.agents.book import Book
 from railmon.agents.lanes import Lane, Traffic, area_lanes, headway_min
 from railmon.agents.restrictions import Restrictions
@@ -29,6 +31,8 @@ class Saturation:
         self._book = book
         self.lanes = area_lanes(atlas, settings, area)
         self.lane_of = {way: lane for lane in self.lanes for way in lane.ways}
+        self.lane_index: Ints = np.zeros(len(atlas.ways), np.int64)  # by way
+        self.lane_index[list(self.lane_of)] = [lane.index for lane in self.lane_of.values()]
         self.traffic = {way: Traffic() for way in self.lane_of}
         self.touched: list[Lane] = []  # those whose load has changed since `judge`
         saved = {(section, towards): rest for section, towards, *rest in state}

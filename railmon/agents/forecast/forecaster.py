@@ -21,6 +21,8 @@ from railmon.model.times import MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
 _PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
+# Once a kind's intervals rest on this many outcomes, one train in `_SAMPLE` is enough.
+_SETTLED_PROBES, _SAMPLE = 400, 7
 
 
 class ForecasterState(Struct):
@@ -109,10 +111,12 @@ class Forecaster:
         self._set_probes(present, now_s, crowded)
 
     def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[Lane]) -> None:
+        settled = [calibration.probes > _SETTLED_PROBES for calibration in self.habits.calibrations]
         runs = [
             run
             for run in runs
             if run.probe is None
+            and not (settled[run.kind] and run.facts.serial % _SAMPLE)
             and 0 <= run.facts.point < len(run.facts.times_s) - 2
             and self.knows(run, now_s)
         ]

@@ -7,12 +7,12 @@ to a *group* of like legs, whose mean stands in while the slot has seen few trai
 import numpy as np
 from msgspec import Struct, field
 
-from railmon.agents.atlas import Atlas, Floats, Ints
+from railmon.agents.atlas import STAND_GROUP, Atlas, Floats, Ints
 from railmon.agents.forecast.calibration import Calibration
 from railmon.model.times import MINUTE_S
 
 # Groups: links, stands with no planned wait, then planned waits by length and by purpose.
-LINK_GROUP, STAND_GROUP, FIRST_WAIT_GROUP = 0, 1, 2
+FIRST_WAIT_GROUP = STAND_GROUP + 1
 WAIT_BOUNDS_S = (5 * MINUTE_S, 30 * MINUTE_S)
 PURPOSES = {None: 0, True: 1, False: 2}  # by Stop.commercial
 GROUPS = FIRST_WAIT_GROUP + (len(WAIT_BOUNDS_S) + 1) * len(PURPOSES)

@@ -5,11 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from railmon.agents.atlas import Flags, Floats
+from railmon.agents.atlas import LINK_GROUP, Flags, Floats
 from railmon.agents.forecast.habits import (
     GROUPS,
     KEEPS,
-    LINK_GROUP,
     UNREPORTED,
     Habits,
 )

@@ -1,10 +1,11 @@
 """A run's legs as a table of numbers, and many runs' tables side by side."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
 
-from railmon.agents.atlas import Floats, Ints
+from railmon.agents.atlas import COLUMNS, DUE, GROUP, NOMINAL, SLOT, STAND_GROUP, Floats, Ints
 from railmon.agents.forecast.habits import (
     FIRST_WAIT_GROUP,
     GROUPS,
@@ -15,38 +16,28 @@ from railmon.agents.forecast.habits import (
 from railmon.agents.run import Run
 from railmon.model.times import MINUTE_S
 
-# Rows. NOMINAL is the leg's time by the plan, else by the network. DUE is the planned departure
-# after a planned wait, and 0 elsewhere.
-LEG, SLOT, GROUP, NOMINAL, DUE = range(5)
+_ROW_BYTES = 8 * COLUMNS
 LEAST_SCALE_S = MINUTE_S
 
 
-def leg_table(run: Run, habits: Habits) -> Floats:
-    """One column per point of the route."""
-    facts, course = run.facts, run.course
-    kind = run.kind
-    table = np.zeros((5, len(course.legs)))
-    table[LEG] = course.legs
-    table[SLOT] = course.legs + kind * habits.slots_per_kind
-    table[GROUP] = kind * GROUPS
-    table[GROUP, 1::2] = kind * GROUPS + 1
-    table[NOMINAL] = course.leg_s
-    if facts.planned_s is not None:
-        planned_s = np.array(facts.planned_s)
-        gaps_s = planned_s[1:] - planned_s[:-1]
-        np.copyto(table[NOMINAL, 1:], gaps_s, where=gaps_s >= 0)
+def leg_table(run: Run, habits: Habits) -> bytes:
+    """A row of float64 for each point of the route. Bytes slice and join faster than arrays."""
+    facts, course, kind = run.facts, run.course, run.kind
+    table = course.table + (0, kind * habits.slots_per_kind, kind * GROUPS, 0, 0)
+    if planned_s := facts.planned_s:
+        times_s = np.array(planned_s)
+        gaps_s = times_s[1:] - times_s[:-1]
+        np.copyto(table[1:, NOMINAL], gaps_s, where=gaps_s >= 0)
+        cells = table.data
         for station in (gaps_s[::2] > 0).nonzero()[0].tolist():
             point = 2 * station + 1
-            wait_s = facts.planned_s[point] - facts.planned_s[point - 1]
-            length = sum(wait_s > bound_s for bound_s in WAIT_BOUNDS_S)
+            length = bisect_left(WAIT_BOUNDS_S, planned_s[point] - planned_s[point - 1])
             purpose = PURPOSES[facts.commercial[station]] if facts.commercial else 0
-            table[SLOT, point] += habits.wait_offset
-            table[GROUP, point] = (
-                kind * GROUPS + FIRST_WAIT_GROUP + length * len(PURPOSES) + purpose
-            )
-            table[DUE, point] = facts.planned_s[point]
-    run.table = table
-    return table
+            cells[point, SLOT] += habits.wait_offset
+            cells[point, GROUP] += FIRST_WAIT_GROUP - STAND_GROUP + length * len(PURPOSES) + purpose
+            cells[point, DUE] = planned_s[point]
+    run.table = table.tobytes()
+    return run.table
 
 
 class Legs:
@@ -56,10 +47,10 @@ class Legs:
         self, runs: Sequence[Run], starts: list[int], ends: list[int], habits: Habits
     ) -> None:
         pieces = [
-            (leg_table(run, habits) if run.table is None else run.table)[:, start:end]
+            (run.table or leg_table(run, habits))[_ROW_BYTES * start : _ROW_BYTES * end]
             for run, start, end in zip(runs, starts, ends, strict=True)
         ]
-        table = np.concatenate(pieces, axis=1)
+        table = np.frombuffer(b"".join(pieces)).reshape(-1, COLUMNS).T.copy()
         self.starts: Ints = np.array(starts)
         self.sizes: Ints = np.array(ends) - self.starts
         self.firsts: Ints = self.sizes.cumsum() - self.sizes  # each run's first column

@@ -81,16 +81,15 @@ class Timetable:
         leave = self.legs.firsts[stands] + 1
         since_s = floor_s[leave - 1]
         due_s = np.maximum(since_s + self._took_s[leave], self.legs.due_s[leave] - now_s)
-        keeping = (
-            (self.legs.keeps[leave] > 0.5)
-            | (since_s < -_SETTLED_S)
-            | (self.legs.starts[stands] == 0)
-        )
+        keeping = (self.legs.keeps[leave] > 0.5) | (since_s < -_SETTLED_S)
         due_s = np.where(keeping, due_s, since_s + self._took_s[leave])
-        for at, i in enumerate(stands):
-            planned_s = runs[i].facts.planned_s
-            if points[i] <= 0 and planned_s and planned_s[1] - now_s > due_s[at]:
-                due_s[at] = planned_s[1] - now_s
+        starts_s = [  # no train is expected to leave its origin early
+            planned_s[1] - now_s
+            if points[i] <= 0 and (planned_s := runs[i].facts.planned_s)
+            else -_FAR_S
+            for i in stands
+        ]
+        due_s = np.fmax(due_s, starts_s)
         overstay_s = np.minimum(-_OVERSTAY_SHARE * due_s, _MOST_OVERSTAY_S)
         reports = self.legs.unreported[leave] < 0.5
         floor_s[leave] = np.where(reports, np.maximum(due_s, overstay_s), due_s)

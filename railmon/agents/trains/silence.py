@@ -13,10 +13,15 @@ def sweep(roster: Roster, restrictions: Restrictions) -> None:
     silent_s = roster.settings.silent_min * MINUTE_S
     forget_s = roster.settings.forget_hours * HOUR_S
     now_s = roster.now_s
+    quiet_s, forgotten_s = now_s - min(silent_s, forget_s), now_s - forget_s
     quiet = [
         train
         for train in roster.running.values()
-        if not train.facts.times_s[train.facts.point] > now_s - min(silent_s, forget_s)
+        if (
+            facts.times_s[facts.point] <= quiet_s
+            if (facts := train.facts).point >= 0
+            else train.memory.heard_s <= forgotten_s
+        )
     ]
     closed_links, closed_stations = restrictions.closed_links(), restrictions.closed_stations()
     for train in quiet:

@@ -69,8 +69,8 @@ class ForecastSettings(Group, frozen=True):
     ] = 5
     calm_step_min: Annotated[
         Positive, about("Event time between forecasts while an area has no trouble in sight.")
-    ] = 15
-    learn_min: Annotated[Positive, about("Event time between rounds of learning.")] = 30
+    ] = 30
+    learn_min: Annotated[Positive, about("Event time between rounds of learning.")] = 60
     memory_trains: Annotated[
         PositiveCount, about("A place's learned times reflect about this many recent trains.")
     ] = 20
