@@ -1,9 +1,11 @@
 """Judges, feature by feature, whether a network and a log have the data that it needs."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import networkx as nx
 
@@ -11,7 +13,9 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.words import counted, listed
 from railmon.planning.set_aside_rules import crew_load, station_fault, track_reserve
-from railmon.streams.survey import Survey
+
+if TYPE_CHECKING:
+    from railmon.streams.survey import Survey
 
 
 class Verdict(NamedTuple):

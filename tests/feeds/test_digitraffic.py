@@ -115,6 +115,13 @@ def test_an_actual_far_past_the_poll_waits_for_a_poll_that_bears_it_out():
     assert [e.time for e in reader.events([train], at(31))] == [at(30)]
 
 
+def test_keywords_may_have_any_case_and_padding():
+    train = digitraffic_train(actual=[2])
+    expected = PollReader().events([train], at(5))
+    train["timeTableRows"][0]["type"] = " departure "
+    assert PollReader().events([train], at(5)) == expected
+
+
 def test_a_bad_train_spoils_no_other():
     reader = PollReader()
     bad = [7, {"trainNumber": 2}, digitraffic_train(3, timeTableRows=[])]

@@ -60,6 +60,13 @@ def test_order_repeats_and_spilling_to_disk_change_nothing(tmp_path, monkeypatch
         assert read(table(tmp_path, rows)) == expected
 
 
+def test_a_car_is_one_car_however_its_number_is_written(tmp_path):
+    numbers = ["05123", "5123.0", "5 123", "５１２３", "#REF!"]
+    events, unreadable = read(table(tmp_path, [f"{n},2026-03-02 08:00,A,D," for n in numbers]))
+    assert flows(events) == [(at(0), "A", "D", 1)]
+    assert [record.cause for record in unreadable] == ["'#REF!' is not a car's number"]
+
+
 def test_a_russian_report_with_operations_and_codes(tmp_path):
     header = (
         "Дислокация вагонов на утро\n"

@@ -85,6 +85,11 @@ def test_a_skip_is_found_though_no_train_runs_through():
     assert links(found) == {"AB", "BC"}
 
 
+def test_a_timetabled_curve_that_avoids_a_junction_stays():
+    found = draft(run("1", "AB", 0), run("2", "BC", 0), plan("3", "AC", 0, 19))
+    assert links(found) == {"AB", "AC", "BC"}
+
+
 def test_two_reports_in_the_wrong_order_make_no_link():
     found = draft(run("1", "ABCD", 0), run("2", "ABCD", 60), run("3", "ACBD", 120))
     assert links(found) == {"AB", "BC", "CD"}

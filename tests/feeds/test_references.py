@@ -54,7 +54,9 @@ def test_links_lose_their_loops_repeats_and_bad_rows(tmp_path):
 
 
 def test_esr_codes_get_their_zeros_back(tmp_path):
-    found = references(tmp_path, links="from_esr;from_name;to_esr;to_name\n12345;Ель;654321;Дуб\n")
+    found = references(
+        tmp_path, links="from_esr;from_name;to_esr;to_name\n12345;Ель;654321.0;Дуб\n"
+    )
     assert found.links == {("012345", "654321"): GivenLink()}
     assert found.stations["012345"].name == "Ель"
 

@@ -36,7 +36,7 @@ def movement(minute, stanox, kind="DEPARTURE", **body):
 @pytest.fixture
 def events_of(tmp_path):
     def events(*messages):
-        found, unreadable = read(write_json(tmp_path / "trust.json", *([m] for m in messages)))
+        found, unreadable = read(write_json(tmp_path / "trust.json", [], *([m] for m in messages)))
         assert unreadable == []
         return found
 

@@ -93,6 +93,8 @@ class LinkDrafter:
             return hop.through > 0
         if hop.through:
             return bool(brisk_min <= infer.express_factor * hop.typical_min + ROUNDING_MIN)
+        if hop.planned_min:
+            return False  # a timetable outweighs a likeness of times alone
         way_min = sum(self._hops.get(pair(*leg), Hop()).typical_min or 0 for leg in pairwise(way))
         return way_min <= infer.detour_factor * hop.typical_min + ROUNDING_MIN
 

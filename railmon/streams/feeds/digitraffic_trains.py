@@ -10,7 +10,10 @@ from msgspec import Struct
 from railmon.model.errors import InputError
 from railmon.model.events import FREIGHT, Stop
 from railmon.model.fields import Id, Time
+from railmon.streams.feeds.rows import built
 from railmon.streams.files.dates import YEARS
+from railmon.streams.files.names import plain
+from railmon.streams.files.values import Values
 
 _CREDIBLE_DELAY = timedelta(days=1)
 
@@ -59,7 +62,7 @@ class Train(Struct, rename="camel"):
     @property
     def category(self) -> str | None:
         category = (self.train_category or "").strip().lower()
-        return FREIGHT if category == "cargo" else category or None
+        return FREIGHT if plain(category) == "cargo" else category or None
 
     @property
     def called_off(self) -> bool:
@@ -82,8 +85,8 @@ def checked_train(record: object) -> Train:
     """The train in a JSON record. Raises InputError with the cause."""
     try:
         train = msgspec.convert(record, Train, strict=False)
-    except msgspec.ValidationError as error:
-        raise InputError(f"not a Digitraffic train: {error}") from None
+    except msgspec.ValidationError:
+        train = built(Train, record, Values())  # slower, and forgiving of case and padding
     if not train.time_table_rows:
         raise InputError(f"train {train.run} has no timetable rows")
     for time in (train.news(), *(row.scheduled_time for row in train.time_table_rows)):

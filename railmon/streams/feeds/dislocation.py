@@ -18,7 +18,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.feeds.records import Item
 from railmon.streams.feeds.rows import SortedRows, cell, header_rows
-from railmon.streams.files.names import StationIndex, did_you_mean, plain
+from railmon.streams.files.names import StationIndex, did_you_mean, plain, shown
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.tables import Row, read_table
 from railmon.streams.files.text import FilePath
@@ -57,6 +57,7 @@ _DEPARTURE = re.compile("отпр|отот|dep")
 _PASS = re.compile("прос|pass")
 # Where the train was formed, the number of its consist, and where it will be broken up.
 _TRAIN_INDEX = re.compile(r"(\w+)[- +/]+\d+[- +/]+(\w+)")
+_CAR_NUMBER = re.compile(r"([\w -]{0,20}\d[\w -]{0,20}?)(?:[.,]0+)?")
 _NO_TRAIN = re.compile(r"[-0 ]*")
 
 
@@ -81,6 +82,13 @@ def read(
         fleet = _Fleet(stations, settings.feeds.max_cars)
         for time, moment in groupby(sightings.in_order(), itemgetter(0)):
             yield from fleet.events(time, ((place, seen) for _, place, seen in moment))
+
+
+def _car_number(text: str) -> str:
+    """One spelling of a number that a spreadsheet may have spaced, padded or given a fraction."""
+    if not (number := _CAR_NUMBER.fullmatch(" ".join(text.split()))):
+        raise InputError(f"{shown(text)} is not a car's number")
+    return plain(number[1]).lstrip("0")
 
 
 class _Sighting(Struct, array_like=True, gc=False):
@@ -111,7 +119,7 @@ class _Stations:
         movement: Movement = "pass" if _PASS.match(operation) else "arrival"
         trains = (row.cells.get(name, "") for name in ("train", "train_number"))
         sighting = _Sighting(
-            cell(row, "car").lstrip("0"),
+            _car_number(cell(row, "car")),
             station,
             "departure" if _DEPARTURE.match(operation) else movement,
             next((train for train in trains if not _NO_TRAIN.fullmatch(train)), None),

@@ -17,7 +17,7 @@ Item: TypeAlias = tuple[str, Event] | Unreadable  # what an adapter yields
 
 _SEPARATORS = re.compile(r"[\s,\x00\x1a\ufeff]*")
 _ANY_OPENING = re.compile(r"[\[{]")
-_OPENS_RECORDS = re.compile(r'^\s*(\[\s*)*(\{\s*"|\]\s*$)', re.M)
+_OPENS_RECORD = re.compile(r"^[ \t\[\]]*+\{", re.M)
 _FIRST_KEY = re.compile(r'\{\s*("\w{1,100}")')
 _LONGEST_TOKEN = 200  # what the end of a block may cut in two
 _EAGER_CHARS = 1 << 18
@@ -152,4 +152,4 @@ class JsonRecords:
 
 def is_json(head: str) -> bool:
     """Whether a file that starts with this text holds JSON records. An empty file holds none."""
-    return not head.strip() or bool(_OPENS_RECORDS.search(head))
+    return not head.strip("[] \t\r\n") or bool(_OPENS_RECORD.search(head))

@@ -2,8 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import msgspec
 from msgspec import structs
@@ -14,17 +14,15 @@ from railmon.planning.drafting.journeys import Pair, pair
 from railmon.planning.drafting.links import GivenLink
 from railmon.streams.decode import Unreadable
 from railmon.streams.feeds.records import is_json
-from railmon.streams.feeds.rows import parsed
+from railmon.streams.feeds.rows import built, parsed
 from railmon.streams.files.names import StationIndex, plain, shown, trimmed
 from railmon.streams.files.options import ReadOptions
-from railmon.streams.files.shaping import Misfit, Shaper, fields_of, trail_text
+from railmon.streams.files.shaping import fields_of
 from railmon.streams.files.syntax import BadSyntax, parse_json, parse_toml
 from railmon.streams.files.tables import Row, read_table
 from railmon.streams.files.text import FilePath, display_name, read_head, read_text
 from railmon.streams.files.values import StoredNumber, Values
 from railmon.streams.files.workbooks import is_workbook
-
-T = TypeVar("T")
 
 _ESR_DIGITS = 6
 _STATION_COLUMNS: dict[str, Sequence[str]] = {
@@ -90,7 +88,7 @@ class References:
         figures = {
             name: row.cells[name] for name in ("km", "run_min", "tracks") if name in row.cells
         }
-        link = _built(Link, {"from": start.id, "to": end.id, "km": 0} | figures, row.values)
+        link = built(Link, {"from": start.id, "to": end.id, "km": 0} | figures, row.values)
         given = GivenLink(**{name: getattr(link, name) for name in figures})
         key = pair(start.id, end.id)
         if self.links.get(key, given) != given:
@@ -101,14 +99,12 @@ class References:
 
     def _end(self, row: Row, side: str, index: StationIndex) -> Station:
         esr = row.cells.get(f"{side}_esr")
-        if esr and not esr.isdecimal():
-            raise InputError(f"{shown(esr)} is not an ESR code")
-        code = esr.zfill(_ESR_DIGITS) if esr else row.cells.get(side)
+        code = str(row.values.integer(esr)).zfill(_ESR_DIGITS) if esr else row.cells.get(side)
         if not code:
             raise InputError(f"the link has no {side!r} station")
         code = index.resolve(code)
         code = code if code in self.stations else self._ids.get(code.lstrip("0"), code)
-        return _built(Station, {"id": code, "name": row.cells.get(f"{side}_name")}, row.values)
+        return built(Station, {"id": code, "name": row.cells.get(f"{side}_name")}, row.values)
 
     def _add(self, station: Station) -> None:
         earlier = self.stations.get(station.id)
@@ -136,14 +132,7 @@ def _station(row: Row) -> Station:
     cells = dict(row.cells)
     if text := cells.pop("station", None):
         cells.setdefault("name" if "id" in cells else "id", text)
-    return _built(Station, cells, row.values)
-
-
-def _built(kind: type[T], cells: Mapping[str, object], values: Values) -> T:
-    try:
-        return Shaper(values, lambda trail, hint: None).build(cells, kind)
-    except Misfit as error:
-        raise error.at(trail_text(error.trail)) from None
+    return built(Station, cells, row.values)
 
 
 def _station_rows(path: FilePath, options: ReadOptions) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""What the adapters for tables share."""
+"""What the adapters share for parsing and sorting rows."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +12,9 @@ from railmon.model.errors import InputError
 from railmon.streams.decode import Unreadable
 from railmon.streams.files.names import plain
 from railmon.streams.files.options import AmbiguousError
+from railmon.streams.files.shaping import Misfit, Shaper, trail_text
 from railmon.streams.files.tables import Row
+from railmon.streams.files.values import Values
 from railmon.streams.ordering.entries import Entries
 from railmon.streams.ordering.sorter import Sorter
 
@@ -45,6 +47,14 @@ def parsed(row: Row, parse: Callable[[Row], T]) -> T | Unreadable:
         raise InputError(f"{row.place}: {error}") from None
     except InputError as error:
         return Unreadable.of(error, row.place, row.text)
+
+
+def built(kind: type[T], data: object, values: Values) -> T:
+    """A Struct of loosely written data, less its unknown keys. An InputError names the field."""
+    try:
+        return Shaper(values, lambda trail, hint: None).build(data, kind)
+    except Misfit as error:
+        raise error.at(trail_text(error.trail)) from None
 
 
 class SortedRows(Generic[T]):
