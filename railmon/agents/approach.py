@@ -155,6 +155,6 @@ class Approach:
         which = f" (freight then due: {listed(freight)})" if freight else ""
         return (
             f"Section {lane.name} is heading for {counted(overload.trains, 'train')}, limit "
-            f"{overload.limit}, from about {clock(overload.start_s)} ({overload.chance:.0%} likely). "
-            f"Hold back {excess} before {entries}{which}."
+            f"{overload.limit}, from about {clock(overload.start_s)} "
+            f"({overload.chance:.0%} likely). Hold back {excess} before {entries}{which}."
         )

@@ -17,8 +17,9 @@ from railmon.agents.regulation.regulator import RegulationState, Regulator
 from railmon.agents.restrictions import Restrictions, missing_place
 from railmon.agents.run import Run, RunState
 from railmon.agents.saturation import Saturation, SaturationState, saturated_key
+from railmon.agents.section_views import section_views
 from railmon.agents.silent_trains import SilentTrains, SilentTrainsState
-from railmon.agents.views import section_views, train_views
+from railmon.agents.train_views import train_views
 from railmon.model.events import Action, CarFlow, Restriction
 from railmon.model.settings import Settings
 from railmon.model.snapshot import AreaView, Record, Snapshot

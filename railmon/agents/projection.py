@@ -1,7 +1,7 @@
 """The projected load of an area's lanes, from the forecast entries and exits."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -118,8 +118,19 @@ class Projection:
 
     def rows(self, lane: Lane) -> Ints:
         """The lane's passages, soonest entry first."""
-        rows = (self.lanes == lane.index).nonzero()[0]
-        return rows.take(self.entry_s[rows].argsort(kind="stable"))
+        order, starts = self._by_lane
+        return (
+            order[starts[lane.index] : starts[lane.index + 1]]
+            if lane.index + 1 < len(starts)
+            else order[:0]
+        )
+
+    @cached_property
+    def _by_lane(self) -> tuple[Ints, list[int]]:
+        return np.lexsort((self.entry_s, self.lanes)), [
+            0,
+            *np.bincount(self.lanes).cumsum().tolist(),
+        ]
 
     def expected(self, lane: Lane, rows: Ints, marks_s: Sequence[float]) -> LoadCurves:
         """The load if every train keeps to its forecast, with a step at each mark."""

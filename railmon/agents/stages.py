@@ -73,7 +73,7 @@ class RoutingStage(Intake):
         return Routed(take(self._out), rejected, messages)
 
     def place_anew(self) -> None:
-        """Have the next messages bring each area's runs and restrictions up to date from scratch."""
+        """Have the next messages tell each area its runs and restrictions from scratch."""
         self._router.place_anew()
 
     def snapshot(self) -> Snapshot:
