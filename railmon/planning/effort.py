@@ -62,7 +62,9 @@ def relative_gap(value: float, bound: float) -> float:
 
 def prove(value: float, bound: float, covers: str) -> Proof:
     gap = relative_gap(value, bound)
-    return Proof(value, 0.0, True, covers) if gap <= _EXACT_GAP else Proof(bound, gap, False, covers)
+    return (
+        Proof(value, 0.0, True, covers) if gap <= _EXACT_GAP else Proof(bound, gap, False, covers)
+    )
 
 
 class Effort:

@@ -30,7 +30,7 @@ class Answer(Struct):
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Discard what C code prints. HiGHS writes some lines to standard output even when told not to."""
+    """Discard what C code prints: HiGHS writes some lines even when it is told not to."""
     kept = os.dup(1)
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), 1)
@@ -68,7 +68,7 @@ class Program:
         """Stop at the time, at the gap, or after so many nodes, which is repeatable."""
         if seconds <= 0:
             return Answer(None, -math.inf)
-        costs, uppers, whole = np.array(self._variables or [(0, 0, 0)], float).T
+        costs, uppers, whole = np.array(self._variables or [(0, 0, False)], float).T
         columns, factors = np.array(self._terms, float).reshape(-1, 2).T
         lows, highs = np.array(self._ranges, float).reshape(-1, 2).T
         rows = csr_array((factors, columns.astype(int), self._starts), (len(lows), len(costs)))

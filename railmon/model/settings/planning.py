@@ -11,7 +11,7 @@ class PlanningSettings(Group, frozen=True):
 
     time_limit_s: Annotated[
         Positive, about("A search stops after this long, with the best plan that it has.")
-    ] = 50
+    ] = 45
     gap: Annotated[
         Share, about("A search stops once its plan is within this share of the bound.")
     ] = 0
