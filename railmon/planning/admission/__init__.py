@@ -1,0 +1,1 @@
+"""Which shipping requests fit the network."""
