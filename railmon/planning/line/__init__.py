@@ -1,0 +1,1 @@
+"""The yearly operating plan of lightly used lines across borders."""
