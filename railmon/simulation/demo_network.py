@@ -112,7 +112,7 @@ def _both_ways(
 def demo_services() -> list[Service]:
     """About 220 trains a day. The first service is the flow between the two junctions."""
     return [
-        *_both_ways(81, "BIR IVE KES LOR COR MAR OSS PEN DUN", 240, (95, 130), 55),
+        *_both_ways(81, "BIR IVE KES LOR COR MAR OSS PEN DUN", 480, (95, 130), 55),
         *_both_ways(21, f"{_MAIN} ULV VAR SOL", 60, (45, 50), 55),
         *_both_ways(31, _TO_ESKWATER, 120, (70, 80), 50),
         *_both_ways(41, "QUA ELM DRY CAL COR LOR KES IVE BIR HOL GAR FEN ALD", 180, (55, 120), 40),

@@ -14,8 +14,8 @@ _MAIN_LINKS = [("IVE", "KES"), ("KES", "LOR"), ("MAR", "OSS"), ("OSS", "PEN")]
 _LINKS_WITHOUT_DETOUR = [("GAR", "HOL"), ("SKE", "TAR"), ("ULV", "VAR"), ("DRY", "ELM")]
 _NO_ESTIMATE_SHARE = 0.25
 _ESTIMATE_SPREAD = 0.25
-_EXTRA_TRAINS = 7
-_EXTRA_HEADWAY_S = 6 * MINUTE_S
+_EXTRA_TRAINS = 9
+_EXTRA_HEADWAY_S = 7 * MINUTE_S
 
 
 def restrict(start_s: float, hours: float, estimate: float | None, **limit: Any) -> Disruption:

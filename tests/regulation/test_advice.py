@@ -262,3 +262,12 @@ def test_a_review_takes_on_a_bounded_number_of_trains_the_nearest_first():
         regulation={"max_choices": 2},
     ).until("08:10")
     assert line.told == ["08:05 set_aside 0 B", "08:05 set_aside 1 B", "08:10 set_aside 2 B"]
+
+
+def test_a_train_is_not_sent_round_a_station_where_it_has_work():
+    line = Regulated(
+        plan("08:00", "1", "A 08:30, D 10:00 10:40, Z 11:40"),
+        close("08:00", "14:00", link=["C", "D"]),
+        net=railway({}, WITH_DETOUR),
+    ).until("08:05")
+    assert line.standing == {"1": "delay_forming"}

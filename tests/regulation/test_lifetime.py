@@ -119,3 +119,21 @@ def test_advice_on_a_station_that_was_edited_away_is_given_anew():
     edited = Monitor(railway({"D": 1}, "A C 60, C D 30, D E 30, E Z 30"), state=state)
     edited.advance(at("08:10"))
     assert [active.advice.station for active in edited.snapshot().advice] == ["D"]
+
+
+def test_trains_that_were_kept_back_leave_one_by_one_after_a_reopening():
+    line = Regulated(
+        *(
+            plan("08:00", str(n), f"A 09:{n}0, Z 12:00", deadline=at(f"2{3 - n}:00"))
+            for n in (1, 2, 3)
+        ),
+        close("08:00", station="Z"),
+        reopened("13:58"),
+        net=railway({}),
+    ).until("14:30")
+    assert line.told[3:] == [
+        "14:00 withdrawn 3",
+        "14:00 delay_forming 2 A 14:08",
+        "14:00 delay_forming 1 A 14:16",
+    ]
+    assert line.standing == {}

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from railmon.agents.book import Book
 from railmon.agents.regulation.bottlenecks import Bottleneck
 from railmon.agents.regulation.state import RegulationState
-from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.survey import Survey
+from railmon.agents.regulation.waits import Wait
 from railmon.agents.regulation.wording import Wording
 from railmon.model.advice import RejectedStation
 from railmon.model.network import Network
@@ -16,7 +17,6 @@ class RegulationAlerts:
     def __init__(
         self, network: Network, area: str, book: Book, survey: Survey, state: RegulationState
     ) -> None:
-        self._network = network
         self._area = area
         self._book = book
         self._survey = survey
@@ -72,15 +72,12 @@ class RegulationAlerts:
                     bound.setdefault(wait.place.key, []).append(wait)
         for waits in bound.values():
             place = waits[0].place
-            if place.alert and not self._book.sustain(place.alert) and self._is_own(place):
+            if (
+                place.alert
+                and not self._book.sustain(place.alert)
+                and self._survey.remit.alerts_on(place)
+            ):
                 self._blocked(place, sorted(waits, key=lambda wait: wait.claim))
-
-    def _is_own(self, place: Bottleneck) -> bool:
-        assert place.restriction
-        event, network = place.restriction.event, self._network
-        if event.section:
-            return network.section_area(network.sections[event.section]) == self._area
-        return network.area_of[event.station or min(event.link or ())] == self._area
 
     def _blocked(self, place: Bottleneck, waits: list[Wait]) -> None:
         assert place.restriction and place.alert

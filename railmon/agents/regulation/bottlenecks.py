@@ -43,6 +43,13 @@ class Bottleneck(NamedTuple):
         return self.restriction.event.time.timestamp() if self.restriction else None
 
     @property
+    def cleared_s(self) -> float:
+        """When its queue has surely gone: as long after its end as it lasted."""
+        if self.restriction is None:
+            return math.inf
+        return 2 * self.restriction.until_s - self.restriction.event.time.timestamp()
+
+    @property
     def open_ended(self) -> bool:
         """Closed until further notice."""
         return self.closed and self.restriction is not None and self.restriction.until_s == math.inf
@@ -55,11 +62,15 @@ class Crossing(NamedTuple):
     place: Bottleneck
 
 
+def lane_cause(lane: Lane) -> str:
+    return f"lane/{lane.key}"
+
+
 def overloaded(lane: Lane, book: Book) -> Bottleneck:
     links = frozenset([*pairwise(lane.stations), *pairwise(lane.stations[::-1])])
     alert = saturated_key(lane) if book.firing(saturated_key(lane)) else forecast_key(lane)
     return Bottleneck(
-        f"lane/{lane.key}", f"section {lane.name}", links, alert=alert, section=lane.section.id
+        lane_cause(lane), f"section {lane.name}", links, alert=alert, section=lane.section.id
     )
 
 

@@ -11,7 +11,7 @@ from railmon.agents.regulation.waits import Wait
 from railmon.agents.regulation.wording import Wording
 from railmon.model.network import Network
 from railmon.model.settings.regulation import RegulationSettings
-from railmon.model.times import MINUTE_S, moment
+from railmon.model.times import moment
 
 if TYPE_CHECKING:
     from railmon.agents.regulation.measures import Measure
@@ -65,8 +65,8 @@ class Casebook:
             case.since_s = timing.ready_s(wait, station)
         if before and (before.stage, before.route[-1:]) == (case.stage, [station]):
             case.since_s = min(case.since_s, before.since_s)
-            least_s = self._settings.revise_min * MINUTE_S
-            if not timing.has_moved(before.until_s, case.until_s, self._book.now_s, least_s):
+            now_s = self._book.now_s
+            if not timing.has_moved(wait, before.until_s, case.until_s, now_s, self._settings):
                 case.until_s, case.route = before.until_s, before.route
                 return False
         way = measure.detour or measure.choice

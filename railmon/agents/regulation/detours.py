@@ -7,6 +7,7 @@ import numpy as np
 
 from railmon.agents.regulation.bottlenecks import Bottleneck
 from railmon.agents.regulation.waits import Wait
+from railmon.agents.run import Run
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import Link
@@ -14,6 +15,7 @@ from railmon.model.times import DAY_S, MINUTE_S
 from railmon.planning.arcs import Array, arc_table
 from railmon.planning.set_aside_rules import link_has_reserve
 
+_WORK_S = 15 * MINUTE_S
 _STAY_ON_ROUTE = 0.999  # settles ties in favour of the train's own route
 
 
@@ -28,7 +30,7 @@ class Detour(NamedTuple):
 
 
 class Detours:
-    """A detour never turns a train back, and takes no more trains than it has paths to spare."""
+    """A detour never turns a train back or skips its work, and takes only its spare paths."""
 
     def __init__(
         self,
@@ -68,6 +70,8 @@ class Detours:
         own = stations[wait.first :]
         junction = next(n for n, station in enumerate(way) if own[n : n + 1] != (station,)) - 1
         route = way[junction:]
+        if any(_has_work(wait.run, at) for at in range(wait.first + junction + 1, beyond + rejoin)):
+            return None
         detour_min = float(sum(self._minutes[self._arcs.arc[link]] for link in pairwise(route)))
         ready_s = wait.ready_s(wait.first + junction)
         start_s = self._free_path_s(route, ready_s)
@@ -105,6 +109,14 @@ class Detours:
         if link.tracks == 1:
             return 2 * self._network.run_min(link, saturation.speed_kmh) * MINUTE_S
         return saturation.headway_min * MINUTE_S
+
+
+def _has_work(run: Run, at: int) -> bool:
+    """Whether the train calls at its station number `at`: by the plan's word, or its long stand."""
+    commercial, planned_s = run.facts.commercial, run.facts.planned_s
+    if commercial and commercial[at] is not None:
+        return bool(commercial[at])
+    return planned_s is not None and planned_s[2 * at + 1] - planned_s[2 * at] >= _WORK_S
 
 
 def _way_name(route: list[str]) -> str:

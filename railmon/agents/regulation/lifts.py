@@ -1,4 +1,4 @@
-"""When, and in which order, trains that are set aside go back into traffic."""
+"""When, and in which order, trains that were set aside or kept back go back into traffic."""
 
 import math
 
@@ -18,7 +18,7 @@ class Lifts:
         self, network: Network, settings: Settings, book: Book, state: RegulationState
     ) -> None:
         self._settings = settings.regulation
-        self._headway_s = settings.saturation.headway_min * MINUTE_S
+        self._gap_s = settings.regulation.resume_gap_min * MINUTE_S
         self._book = book
         self._state = state
         self._words = Wording(network, book)
@@ -37,13 +37,31 @@ class Lifts:
                 case.cause, case.place = wait.place.key, wait.place.name
                 case.notice_s = wait.place.notice_s
             if case.stage == "parked" and leave_s <= notice_s:
-                due.append(
-                    (leave_s, run.facts.deadline_s or math.inf, case.since_s, run, case, wait)
-                )
-        for leave_s, _, _, run, case, wait in sorted(due, key=lambda lift: lift[:3]):
+                due.append(((leave_s, *_urgency(run, case)), run, case, wait))
+        for (leave_s, *_), run, case, wait in sorted(due, key=lambda lift: lift[0]):
             self._advise(run, case, wait, leave_s)
         causes = {case.cause for case in self._state.cases.values() if case.stage != "released"}
         self._state.lifts = {key: v for key, v in self._state.lifts.items() if key in causes}
+
+    def resume(self, kept_back: list[tuple[Run, Case]]) -> None:
+        """Space out the trains that a yard kept back, by deadline, so that they form no new jam."""
+        next_s: dict[str, float] = {}
+        for run, case in sorted(kept_back, key=lambda kept: _urgency(*kept)):
+            leave_s = next_s.get(run.station, self._book.now_s)
+            next_s[run.station] = leave_s + self._gap_s
+            case.until_s = leave_s
+            if leave_s == self._book.now_s:
+                why = f"{case.place} no longer holds it up"
+                self._book.withdraw(case.key, self._words.lapsed(case, why))
+            else:
+                self._book.advise(
+                    case.key,
+                    "delay_forming",
+                    self._words.resuming(case),
+                    train=case.train,
+                    station=run.station,
+                    until=moment(leave_s),
+                )
 
     def _leave_s(self, run: Run, wait: Wait | None) -> float:
         if wait:
@@ -59,7 +77,7 @@ class Lifts:
     def _advise(self, run: Run, case: Case, wait: Wait | None, leave_s: float) -> None:
         order, last_s = self._state.lifts.get(case.cause, (0, -math.inf))
         if wait is None:  # no queue spaces these trains out
-            leave_s = max(leave_s, last_s + self._headway_s)
+            leave_s = max(leave_s, last_s + self._gap_s)
         self._state.lifts[case.cause] = (order + 1, leave_s)
         case.stage, case.until_s = "lift", leave_s
         self._book.advise(
@@ -71,3 +89,7 @@ class Lifts:
             until=moment(leave_s),
             order=order + 1,
         )
+
+
+def _urgency(run: Run, case: Case) -> tuple[float, float]:
+    return run.facts.deadline_s or math.inf, case.since_s

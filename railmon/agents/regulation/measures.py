@@ -5,8 +5,9 @@ from typing import NamedTuple
 from railmon.agents.regulation import timing
 from railmon.agents.regulation.detours import Detour, Detours
 from railmon.agents.regulation.state import MeasureKind, RegulationState
+from railmon.agents.regulation.survey import Survey
 from railmon.agents.regulation.tracks import Tracks
-from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.waits import Wait
 from railmon.agents.restrictions import Restrictions
 from railmon.model.advice import RejectedStation
 from railmon.model.network import Network
@@ -45,7 +46,6 @@ class Measures:
         state: RegulationState,
     ) -> None:
         self._settings = settings.regulation
-        self._area = area
         self._survey = survey
         self._cases = state.cases
         self.tracks = Tracks(network, settings, area, restrictions, survey, state.cases)
@@ -95,8 +95,7 @@ class Measures:
             return Verdict(self._hold(wait) if wait.wait_s <= longest_s else None)
         # A wait of up to twice the longest hold is not worth leaving the route for, or an alarm.
         middling = wait.wait_s <= 2 * longest_s
-        areas = set(self._survey.parking_areas(wait.run, wait.at))
-        last_chance = wait.place.restriction is None or areas <= {self._area}
+        last_chance = self._survey.remit.is_last(wait.run, wait.at)
         choice = self.tracks.choose(wait, may_stray=last_chance and not middling)
         if choice.station:
             return Verdict(self._set_aside(wait, choice))

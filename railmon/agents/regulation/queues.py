@@ -15,9 +15,10 @@ class Claim(NamedTuple):
     fixed: bool = False  # regulation cannot move it: it carries passengers, or is already there
     latest_s: float = math.inf  # the last turn that keeps its deadline
     run_s: float = 0.0  # its time on a lane
+    booked_s: float = math.inf  # the turn that it was given at the last review
 
 
-# Gives each claim's turn by serial, letting the serials named go ahead of other freight.
+# Gives each claim's turn by serial, letting the serials named go ahead of other newcomers.
 Discipline: TypeAlias = Callable[[Collection[Claim], Collection[int]], dict[int, float]]
 
 
@@ -29,7 +30,7 @@ def gate(until_s: float, gap_s: float, clearing_gap_s: float) -> Discipline:
 
     def turns(claims: Collection[Claim], urgent: Collection[int]) -> dict[int, float]:
         coming = sorted(claims, reverse=True)
-        waiting: list[tuple[bool, bool, Claim]] = []
+        waiting: list[tuple[bool, float, bool, Claim]] = []
         turns_s: dict[int, float] = {}
         free_s = until_s if gap_s == math.inf else -math.inf
         while coming or waiting:
@@ -37,8 +38,9 @@ def gate(until_s: float, gap_s: float, clearing_gap_s: float) -> Discipline:
                 free_s = max(free_s, coming[-1].due_s)
             while coming and coming[-1].due_s <= free_s:
                 claim = coming.pop()
-                heapq.heappush(waiting, (not claim.fixed, claim.serial not in urgent, claim))
-            turns_s[heapq.heappop(waiting)[2].serial] = free_s
+                rank = (not claim.fixed, claim.booked_s, claim.serial not in urgent, claim)
+                heapq.heappush(waiting, rank)
+            turns_s[heapq.heappop(waiting)[-1].serial] = free_s
             free_s = min(free_s + gap_s, max(until_s, free_s + clearing_gap_s))
         return turns_s
 
@@ -59,8 +61,12 @@ def lane(limit: int) -> Discipline:
                 for time_s in (entry_s, *(s for s in later_s if s < exit_s))
             )
 
+        def rank(claim: Claim) -> tuple[bool, bool, float, Claim]:
+            time_s = claim.due_s if claim.booked_s == math.inf else claim.booked_s
+            return not claim.fixed, claim.serial not in urgent, time_s, claim
+
         turns_s = {}
-        for claim in sorted(claims, key=lambda c: (not c.fixed, c.serial not in urgent, c)):
+        for claim in sorted(claims, key=rank):
             turn_s = claim.due_s
             while not claim.fixed and full(turn_s, turn_s + claim.run_s):
                 turn_s = exits_s[bisect_right(exits_s, turn_s)]
@@ -73,7 +79,10 @@ def lane(limit: int) -> Discipline:
 
 
 class Queue:
-    """First come, first served, except that a train goes ahead if that can keep its deadline."""
+    """Trains that were given a turn keep their order, so that advice does not shuffle.
+
+    The rest are served as they come, except that some go ahead if that keeps more deadlines.
+    """
 
     def __init__(self, discipline: Discipline, claims: Iterable[Claim]) -> None:
         self._discipline = discipline
@@ -83,14 +92,25 @@ class Queue:
     @property
     def turns_s(self) -> dict[int, float]:
         if self._turns_s is None:
-            claims = self.claims.values()
-            turns_s = self._discipline(claims, ())
-            if late := [claim for claim in claims if turns_s[claim.serial] > claim.latest_s]:
-                soonest_s = min(turns_s.values())
-                urgent = {c.serial for c in late if c.latest_s >= max(c.due_s, soonest_s)}
-                turns_s = self._discipline(claims, urgent)
-            self._turns_s = turns_s
+            self._turns_s = self._take_turns()
         return self._turns_s
+
+    def _take_turns(self) -> dict[int, float]:
+        claims = self.claims.values()
+
+        def late(turns_s: dict[int, float]) -> list[Claim]:
+            return [claim for claim in claims if turns_s[claim.serial] > claim.latest_s]
+
+        in_order_s = self._discipline(claims, ())
+        soonest_s = min(in_order_s.values(), default=0.0)
+        urgent = {
+            claim.serial
+            for claim in late(in_order_s)
+            if claim.booked_s == math.inf and claim.latest_s >= max(claim.due_s, soonest_s)
+        }
+        if not urgent:
+            return in_order_s
+        return min(in_order_s, self._discipline(claims, urgent), key=lambda t: len(late(t)))
 
     def turn_s(self, claim: Claim) -> float:
         """A train's turn, or for one that is not in the queue, the turn that it would get."""

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from railmon.agents.book import Book
 from railmon.agents.outlook import Outlook
 from railmon.agents.regulation.alerts import RegulationAlerts
-from railmon.agents.regulation.bottlenecks import RestrictedPlaces
 from railmon.agents.regulation.casebook import Casebook
 from railmon.agents.regulation.lifts import Lifts
 from railmon.agents.regulation.state import RegulationState
+from railmon.agents.regulation.survey import Survey
 from railmon.agents.regulation.upkeep import Upkeep
-from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.waits import Wait
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run
 from railmon.model.network import Network
@@ -42,8 +42,7 @@ class Regulator:
         self._area = area
         self._restrictions = restrictions
         self._state = state = state or RegulationState()
-        restricted = RestrictedPlaces(network, settings, restrictions)
-        self._survey = survey = Survey(network, settings, area, book, restricted, state)
+        self._survey = survey = Survey(network, settings, area, book, restrictions, state)
         self._casebook = Casebook(network, settings.regulation, book, state.cases)
         self._upkeep = Upkeep(settings, book, self._casebook, survey, self._still_free)
         self._lifts = Lifts(network, settings, book, state)
@@ -83,6 +82,13 @@ class Regulator:
         undecided.sort(key=lambda wait: wait.claim)
         for wait in undecided[: self._settings.regulation.max_choices]:
             self._choose(wait)
+        self._lifts.resume(
+            [
+                (outlook.runs[serial], case)
+                for serial, case in cases.items()
+                if case.stage == "resuming" and case.until_s is None
+            ]
+        )
         self._lifts.review(
             [
                 (outlook.runs[serial], case, survey.worst(serial))

@@ -9,8 +9,9 @@ from railmon.model.times import HOUR_S
 REMEMBER_S = 3 * HOUR_S  # a released train, and a path taken on a detour
 
 MeasureKind: TypeAlias = Literal["hold", "delay_forming", "set_aside", "detour"]
-# Advice stands for a measure and for a lift. The other stages have none.
-Stage: TypeAlias = MeasureKind | Literal["parked", "lift", "unplaced", "released"]
+# Advice stands for a measure, for a lift, and for a train that was kept back and is `resuming`
+# in its turn. The other stages have none.
+Stage: TypeAlias = MeasureKind | Literal["parked", "lift", "resuming", "unplaced", "released"]
 
 
 class Case(Struct, kw_only=True):

@@ -37,8 +37,18 @@ def stop_s(wait: Wait, settings: RegulationSettings) -> float:
     return (leave_s(wait, station, settings, "set_aside") or math.inf) - ready_s(wait, station)
 
 
-def has_moved(before_s: float | None, after_s: float | None, now_s: float, least_s: float) -> bool:
-    """Whether a time has changed enough to tell. The further off it is, the more that takes."""
+def has_moved(
+    wait: Wait,
+    before_s: float | None,
+    after_s: float | None,
+    now_s: float,
+    settings: RegulationSettings,
+) -> bool:
+    """Whether a time has changed enough to tell. The further off it is, the more that takes.
+
+    Turns on a lane shuffle with every forecast, so there a time only ever moves later.
+    """
     if before_s is None or after_s is None:
         return before_s != after_s
-    return abs(after_s - before_s) >= max(least_s, (min(before_s, after_s) - now_s) / 2)
+    shift_s = abs(after_s - before_s) if wait.place.restriction else after_s - before_s
+    return shift_s >= max(settings.revise_min * MINUTE_S, (min(before_s, after_s) - now_s) / 2)

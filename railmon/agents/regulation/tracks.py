@@ -7,7 +7,8 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from railmon.agents.regulation.state import Case
-from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.survey import Survey
+from railmon.agents.regulation.waits import Wait
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run
 from railmon.model.advice import RejectedStation

@@ -4,6 +4,7 @@ Advice stays as it is while it can still be followed and its cause lasts. A new 
 weighed again. Drift in the forecast only moves its time, or turns a hold into a setting aside.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -11,7 +12,8 @@ from railmon.agents.book import Book
 from railmon.agents.regulation import timing
 from railmon.agents.regulation.casebook import Casebook
 from railmon.agents.regulation.state import REMEMBER_S, Case
-from railmon.agents.regulation.waits import Survey, Wait
+from railmon.agents.regulation.survey import Survey
+from railmon.agents.regulation.waits import Wait
 from railmon.agents.run import Run
 from railmon.model.settings import Settings
 from railmon.model.times import MINUTE_S
@@ -47,6 +49,8 @@ class Upkeep:
             return self._worth_advice(wait, None)
         if case.stage == "unplaced":
             return self._unplaced(run, case, wait)
+        if case.stage == "resuming":
+            return self._resuming(run, case, wait)
         if case.stage not in ("parked", "lift", "released"):
             return self._advised(run, case, wait)
         casebook.release(serial, None)
@@ -92,6 +96,11 @@ class Upkeep:
         moved = case.route != [run.facts.stations[wait.first]]
         return moved or self._book.now_s >= case.since_s + self._settings.revise_min * MINUTE_S
 
+    def _resuming(self, run: Run, case: Case, wait: Wait | None) -> bool:
+        if run.facts.point >= 0 or (case.until_s or 0) <= self._book.now_s:
+            self._casebook.release(run.facts.serial, None)
+        return self._worth_advice(wait, case)
+
     def _advised(self, run: Run, case: Case, wait: Wait | None) -> bool:
         if wait is None or wait.place.key != case.cause:
             return self._without_cause(run, case, wait)
@@ -116,6 +125,9 @@ class Upkeep:
             self._casebook.release(serial, None)
         if self._worth_advice(wait, None):
             return True
+        if place is None and case.stage == "delay_forming" and _overdue(run, self._book.now_s):
+            case.stage, case.until_s = "resuming", None
+            return False
         why = f"{case.place} no longer holds it up"
         if waits and not wait:
             why = "another area advises on it from here"
@@ -145,17 +157,22 @@ class Upkeep:
         """A setting aside has no time to move: its lift is advised apart."""
         now_s, serial = self._book.now_s, wait.claim.serial
         until_s = timing.leave_s(wait, case.route[-1], self._settings, case.stage)
-        moved = timing.has_moved(case.until_s, until_s, now_s, self._settings.revise_min * MINUTE_S)
+        moved = timing.has_moved(wait, case.until_s, until_s, now_s, self._settings)
         if self._has_run_out(case) and not moved:
             if case.until_s is not None and case.until_s <= now_s:
                 self._casebook.release(serial, None)
             return False
-        if wait.wait_s <= 0 and (moved or case.stage == "set_aside"):
+        early_s = (case.until_s or math.inf) - (until_s or 0)
+        far_off = case.stage == "set_aside" or early_s >= self._settings.revise_min * MINUTE_S
+        if wait.wait_s <= 0 and far_off:
             self._casebook.release(serial, f"{case.place} no longer holds it up")
             return False
-        # Turns on a lane shuffle with every forecast, so there a time only ever moves later.
-        earlier = wait.place.restriction is None and (until_s or 0) < (case.until_s or 0)
-        return moved and not earlier and case.stage != "set_aside"
+        return moved and case.stage != "set_aside"
+
+
+def _overdue(run: Run, now_s: float) -> bool:
+    """Whether it has not started, and its booked departure is past."""
+    return run.facts.point < 0 and not (run.facts.planned_s and run.facts.planned_s[1] > now_s)
 
 
 def _turning_off(run: Run, case: Case) -> bool:

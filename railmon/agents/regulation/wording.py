@@ -23,6 +23,7 @@ _REASONS_IN_WORDS = 2
 _STAGES = {
     "hold": "held at {station}",
     "delay_forming": "kept back at {station}",
+    "resuming": "kept back at {station}",
     "set_aside": "set aside at {station}",
     "detour": "sent round",
     "lift": "lifted at {station}",
@@ -99,6 +100,13 @@ class Wording:
         return (
             f"Lift train {case.train} at {self._name(run.station)} to leave at "
             f"{self._clock(case.until_s or 0)}, number {order} in the order of lifting: {why}."
+        )
+
+    def resuming(self, case: Case) -> str:
+        return (
+            f"Delay forming train {case.train} at {self._name(case.route[-1])} only until "
+            f"{self._clock(case.until_s or 0)}: {case.place} no longer holds it up, and the trains "
+            "that waited are to leave one by one."
         )
 
     def lapsed(self, case: Case, why: str) -> str:

@@ -28,6 +28,9 @@ class RegulationSettings(Group, frozen=True):
     lift_notice_min: Annotated[
         Amount, about("Lift advice comes this long before the train is to leave.")
     ] = 30
+    resume_gap_min: Annotated[
+        Amount, about("Trains that waited go on this far apart once their restriction has ended.")
+    ] = 8
     set_aside_cost_min: Annotated[
         Amount, about("The work of setting a train aside and lifting it, as minutes of delay.")
     ] = 20

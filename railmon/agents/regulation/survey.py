@@ -1,0 +1,223 @@
+"""Who must wait where: the queues that one area can see at one review."""
+
+import math
+from itertools import pairwise
+
+from railmon.agents.book import Book
+from railmon.agents.lanes import Lane
+from railmon.agents.outlook import Outlook
+from railmon.agents.regulation import queues
+from railmon.agents.regulation.bottlenecks import (
+    Bottleneck,
+    Crossing,
+    RestrictedPlaces,
+    lane_cause,
+    overloaded,
+)
+from railmon.agents.regulation.queues import Claim, Queue
+from railmon.agents.regulation.remit import Remit
+from railmon.agents.regulation.state import RegulationState
+from railmon.agents.regulation.waits import Wait, claim_at, first_stop, free_times_s, told_to_wait
+from railmon.agents.restrictions import Restrictions
+from railmon.agents.run import Run
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.times import HOUR_S, MINUTE_S
+
+_MOST_IN_LANE_QUEUE = 80
+_FASTEST = 0.6  # no train takes less than this share of the network's running time
+
+
+class Survey:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        area: str,
+        book: Book,
+        restrictions: Restrictions,
+        state: RegulationState,
+    ) -> None:
+        self._settings = settings
+        self._book = book
+        self._state = state
+        self._restricted = RestrictedPlaces(network, settings, restrictions)
+        self._lift_s = settings.regulation.lift_min * MINUTE_S
+        self._queues: dict[str, Queue] = {}
+        self.remit = Remit(network, settings.set_aside, area, self._restricted)
+        self.now_s = 0.0
+        self.parked: dict[int, Run] = {}  # by serial
+        self.places: dict[str, Bottleneck] = {}  # by key
+        self.waits: dict[int, list[Wait]] = {}  # by serial
+
+    def take(self, outlook: Outlook) -> None:
+        self._restricted.refresh()
+        self.now_s, self.parked = outlook.now_s, outlook.parked
+        self.places, self.waits, self._queues = dict(self._restricted.by_key), {}, {}
+        if self.places:
+            self._queue_at_restrictions(outlook)
+        if outlook.overloads or outlook.crowded or self._state.cases:
+            for lane in self._overloaded_lanes(outlook):
+                self._queue_at_lane(lane, outlook)
+        self._state.turns_s = {name: q.turns_s for name, q in self._queues.items() if q.claims}
+
+    def worst(self, serial: int) -> Wait | None:
+        """A train's longest wait among those that this area advises on."""
+        waits = [w for w in self.waits.get(serial, ()) if self.remit.advises(w.run, w.at)]
+        case = self._state.cases.get(serial)
+        bias_s = self._settings.regulation.revise_min * MINUTE_S
+
+        def weight_s(wait: Wait) -> float:
+            standing = case is not None and case.cause == wait.place.key
+            return wait.wait_s + wait.place.slow_s + standing * bias_s
+
+        return max(waits, key=weight_s, default=None)
+
+    def _follows(self, run: Run, outlook: Outlook) -> bool:
+        """A train that is silent or overdue is left out, unless it was told to wait there."""
+        return outlook.knows(run) or run.facts.aside or told_to_wait(run, self._state.cases)
+
+    def _join(
+        self, name: str, run: Run, crossing: Crossing, times_s: list[float], claim: Claim
+    ) -> None:
+        """A train that was sent round keeps no place. On a lane, only advice books one."""
+        serial, place, queue = claim.serial, crossing.place, self._queues[name]
+        case = self._state.cases.get(serial)
+        stage = case.stage if case and case.cause == place.key else None
+        if place.restriction or stage:
+            claim = claim._replace(booked_s=self._state.turns_s.get(name, {}).get(serial, math.inf))
+        if stage != "detour":
+            queue.claims[serial] = claim
+        self.waits.setdefault(serial, []).append(
+            Wait(run, place, crossing.at, times_s, claim, queue)
+        )
+
+    def _queue_at_restrictions(self, outlook: Outlook) -> None:
+        bound = {
+            run: crossings
+            for run in self._restricted.met_by(outlook.runs)
+            if (crossings := self._within_reach(run)) and self._follows(run, outlook)
+        }
+        cases = self._state.cases
+        if cases or any(self._concerns(run, c) for run in bound for c in bound[run]):
+            horizon_s = self.now_s + self._settings.forecast.zones * HOUR_S
+            times = free_times_s(list(bound), outlook, cases, self._lift_s)
+            for (run, crossings), times_s in zip(bound.items(), times, strict=True):
+                for crossing in crossings:
+                    claim = claim_at(run, crossing.at, times_s, self.now_s)
+                    if claim.due_s <= horizon_s or claim.serial in cases:
+                        name = _gate_name(run, crossing)
+                        self._gate(name, crossing.place)
+                        self._join(name, run, crossing, times_s, claim)
+        for name, turns_s in self._state.turns_s.items():
+            place = self.places.get(name.rpartition("|")[0])
+            if place and place.rationed:
+                self._add_those_gone(self._gate(name, place), place, turns_s, outlook)
+
+    def _within_reach(self, run: Run) -> list[Crossing]:
+        """A cheap first sieve, which needs no forecast."""
+        facts, run_s = run.facts, run.course.run_s
+        crossings = self._restricted.ahead(run)
+        if not crossings or facts.serial in self._state.cases:
+            return crossings
+        start_s = facts.planned_s[1] if facts.point < 0 and facts.planned_s else self.now_s
+        horizon_s = self.now_s + self._settings.forecast.zones * HOUR_S
+        return [
+            Crossing(at, place)
+            for at, place in crossings
+            if start_s + _FASTEST * (run_s[at] - run_s[first_stop(run, at)])
+            <= min(horizon_s, place.cleared_s)
+        ]
+
+    def _concerns(self, run: Run, crossing: Crossing) -> bool:
+        """Whether this area may have to advise on the run, or raise an alert over it."""
+        if run.freight and self.remit.advises(run, crossing.at):
+            return True
+        alert = crossing.place.alert
+        return bool(alert and not self._book.firing(alert) and self.remit.alerts_on(crossing.place))
+
+    def _gate(self, name: str, place: Bottleneck) -> Queue:
+        """A closure with no stated end keeps every train within the zones waiting for long."""
+        if name not in self._queues:
+            forecast = self._settings.forecast
+            until_s = place.restriction.until_s if place.restriction else self.now_s
+            if place.open_ended:
+                until_s = self.now_s + (forecast.zones + forecast.open_closure_hours) * HOUR_S
+            clearing_s = self._settings.saturation.headway_min * MINUTE_S if place.gap_s else 0.0
+            self._queues[name] = Queue(queues.gate(until_s, place.gap_s, clearing_s), ())
+        return self._queues[name]
+
+    def _add_those_gone(
+        self, queue: Queue, place: Bottleneck, turns_s: dict[int, float], outlook: Outlook
+    ) -> None:
+        """A train that has just passed, or has gone on into another area, still takes its turn."""
+        for serial, turn_s in turns_s.items():
+            run = outlook.runs.get(serial)
+            if run and place.links.isdisjoint(pairwise(run.facts.stations[: run.index + 2])):
+                continue
+            turn_s = min(turn_s, self.now_s) if run else turn_s
+            if turn_s + place.gap_s > self.now_s:
+                queue.claims.setdefault(serial, Claim(turn_s, serial, fixed=True))
+
+    def _overloaded_lanes(self, outlook: Outlook) -> list[Lane]:
+        """Where a restriction is the cause, its own queue governs."""
+        likely = self._settings.forecast.warn_chance
+        lanes = {*outlook.crowded, *(o.lane for o in outlook.overloads if o.chance >= likely)}
+        causes = {case.cause for case in self._state.cases.values() if case.stage != "released"}
+        if causes.difference(self.places):
+            lanes.update(lane for lane in outlook.lanes if lane_cause(lane) in causes)
+        return [
+            lane
+            for lane in sorted(lanes, key=lambda lane: lane.index)
+            if lane.limit and not any(r.key in self._restricted.by_key for r in lane.restrictions)
+        ]
+
+    def _queue_at_lane(self, lane: Lane, outlook: Outlook) -> None:
+        now_s, cases = self.now_s, self._state.cases
+        place = overloaded(lane, self._book)
+        transits = outlook.transits(lane)[:_MOST_IN_LANE_QUEUE]
+        on_lane = [
+            Claim(now_s, t.run.facts.serial, True, run_s=self._stay_s(t.run, t.exit_s))
+            for t in transits
+            if t.on_lane
+        ]
+        self.places[place.key] = place
+        self._queues[place.key] = queue = Queue(queues.lane(lane.limit), on_lane)
+        horizon_s = now_s + self._settings.forecast.warn_hours * HOUR_S
+        coming = (t.run for t in transits if t.entry_s <= horizon_s)
+        waiting = (outlook.runs[serial] for serial in cases if serial in outlook.runs)
+        passages = {
+            run: passage
+            for run in (*coming, *outlook.parked.values(), *waiting)
+            for passage in reversed(run.passages)
+            if passage.way in lane.ways and run.facts.point < passage.exit
+            if run.facts.serial not in queue.claims
+            if self._follows(run, outlook) and not self._stopped_short(run)
+        }
+        times = free_times_s(list(passages), outlook, cases, self._lift_s)
+        for (run, passage), times_s in zip(passages.items(), times, strict=True):
+            at = max(passage.entry // 2, run.index)
+            claim = claim_at(run, at, times_s, now_s)
+            claim = claim._replace(run_s=max(1.0, times_s[passage.exit] - claim.due_s))
+            self._join(place.key, run, Crossing(at, place), times_s, claim)
+
+    def _stopped_short(self, run: Run) -> bool:
+        """Whether a restriction has a freight train waiting for long in any case."""
+        waits = self.waits.get(run.facts.serial, ()) if run.freight else ()
+        long_s = self._settings.regulation.max_hold_min * MINUTE_S
+        return any(wait.place.restriction and wait.wait_s > long_s for wait in waits)
+
+    def _stay_s(self, run: Run, exit_s: float) -> float:
+        """A train that is overdue at its next station is taken to be as late again."""
+        link_s = run.course.run_s[run.index : run.index + 2]
+        overdue_s = self.now_s - (run.reported_s or self.now_s) - (link_s[-1] - link_s[0])
+        longest_s = max(self._settings.forecast.open_closure_hours * HOUR_S, run.course.run_s[-1])
+        return max(1.0, min(max(exit_s - self.now_s, overdue_s), longest_s))
+
+
+def _gate_name(run: Run, crossing: Crossing) -> str:
+    """A station has one queue, and a line has one each way."""
+    at, place = crossing
+    links = place.restriction.links if place.restriction else ()
+    back = run.facts.stations[at : at + 2] in links[len(links) // 2 :]
+    return f"{place.key}|{'back' if back else 'out'}"

@@ -1,0 +1,73 @@
+"""The default scenario, as the monitor sees it."""
+
+from datetime import timedelta
+
+import pytest
+
+from railmon.agents.monitor import Monitor
+from railmon.model.events import LOG_VERSION, Plan, Position
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.simulation.demo import demo_traffic
+from railmon.streams.files.network_file import load_network
+from railmon.streams.logs import read_logs
+from tests.support import railmon
+
+
+def monitored(seed, days):
+    tables, events = demo_traffic(seed, days)
+    outcome = Monitor(Network(tables)).process(events)
+    assert outcome.rejected == []
+    return outcome.records
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 77, -5])
+def test_one_day_exercises_all_four_agents(seed):
+    records = monitored(seed, 1)
+    story = [
+        (record.kind, record.state)
+        for record in records
+        if record.kind.startswith(("saturation", "section"))
+        and (record.section, record.towards) == ("BIR-COR", "COR")
+    ]
+    assert story[0] == ("saturation_forecast", "firing")
+    assert ("section_saturated", "firing") in story
+    assert story[-1] == ("section_saturated", "resolved")
+    assert {"irregular_flow", "reroute", "set_aside"} <= {record.kind for record in records}
+
+
+def test_a_day_without_a_disruption_is_quiet():
+    second_day = [record for record in monitored(1, 2) if record.time.day == 3]
+    endings = ("resolved", "withdrawn")
+    assert [r.summary for r in second_day if getattr(r, "state", r.kind) not in endings] == []
+
+
+def test_a_longer_log_starts_with_the_shorter_one_and_another_seed_differs():
+    day, two_days, other = (list(demo_traffic(*run)[1]) for run in ((1, 1), (1, 2), (2, 1)))
+    assert two_days[: len(day)] == day != other
+    assert [event.time for event in two_days] == sorted(event.time for event in two_days)
+
+
+def test_timetables_do_not_give_away_the_real_times():
+    events = list(demo_traffic()[1])
+    booked = {e.train: e.stops[-1] for e in events if isinstance(e, Plan)}
+    errors = [
+        abs(e.time - booked[e.train].arrival)
+        for e in events
+        if isinstance(e, Position) and e.train in booked and e.station == booked[e.train].station
+    ]
+    assert len(errors) > 100
+    assert sorted(errors)[len(errors) // 2] > timedelta(minutes=1)
+
+
+def test_the_command_writes_files_that_read_back_as_the_scenario(tmp_path):
+    assert railmon("simulate", "--output", tmp_path / "new", "--seed", 4).returncode == 0
+    network = load_network(tmp_path / "new" / "network.toml")
+    tables, events = demo_traffic(4)
+    assert network.tables == tables
+    assert len(network.areas) == 2
+    assert any(link.tracks == 1 for link in tables.links)
+    batches = read_logs([str(tmp_path / "new" / "events.jsonl")], network, Settings())
+    heading, *rest = events
+    assert heading.log_version == LOG_VERSION
+    assert [event for batch in batches for event in batch.events][-len(rest) :] == rest
