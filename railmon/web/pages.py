@@ -15,7 +15,7 @@ from railmon.model.settings import Settings
 from railmon.web.diagram import draw_network
 
 STATIC = Path(__file__).parent / "static"
-_STYLES = ("theme.css", "panels.css", "drawings.css")
+_STYLES = ("theme.css", "panels.css", "alerts.css", "tables.css", "drawings.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("railmon.web"), autoescape=True, undefined=jinja2.StrictUndefined

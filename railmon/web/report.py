@@ -12,6 +12,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import MINUTE_S
+from railmon.streams.files.atomic import write_atomically
 from railmon.web.alert_history import AlertHistory
 from railmon.web.frames import FrameMaker
 from railmon.web.pages import report_page
@@ -76,7 +77,7 @@ class ReportBuilder:
             "counts": self._final.counts,
             "faults": self._final.faults,
         }
-        Path(path).write_text(report_page(self._network, self._settings, shift), encoding="utf-8")
+        write_atomically(Path(path), report_page(self._network, self._settings, shift).encode())
 
     def _moment(self, snapshot: Snapshot, time_s: float) -> Moment:
         frame = msgspec.json.encode(self._frames.frame(snapshot))

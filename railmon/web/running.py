@@ -20,6 +20,7 @@ def run_server(
     access: Access, routes: Iterable[web.AbstractRouteDef], port: int, jobs: Iterable[Job] = ()
 ) -> None:
     """Returns after SIGTERM or Ctrl-C. A job that fails stops the server, and is raised here."""
+    logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     app = access.application()
     app.add_routes(routes)

@@ -10,6 +10,8 @@ load        1      2      3        2      1      0        1
 
 import http.client
 import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import datetime
 
 import msgspec
@@ -91,3 +93,27 @@ def serve_command(folder, *flags, tables=NETWORK, env=None):
     (folder / "network.json").write_text(json.dumps(tables))
     place = ["--network", folder / "network.json", "--state", folder / "state"]
     return Site(folder, "serve", *place, *flags, env=env)
+
+
+def post_until_killed(site, numbers, posts):
+    """Four clients post a new train each time. After `posts` answers, kill -9 comes mid-stream.
+
+    Returns the trains that were acknowledged.
+    """
+    acknowledged = []
+
+    def keep_posting():
+        with suppress(OSError, http.client.HTTPException):
+            for number in map(str, numbers):
+                site.post(event("position", "08:00", train=number, station="A"))
+                acknowledged.append(number)
+
+    with ThreadPoolExecutor() as pool:
+        clients = [pool.submit(keep_posting) for _ in range(4)]
+        try:
+            wait_for(lambda: len(acknowledged) >= posts, "the posts", every_s=0.001)
+        finally:
+            site.kill()
+    for client in clients:
+        client.result()
+    return acknowledged

@@ -6,9 +6,7 @@ import json
 import random
 import socket
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from http.client import HTTPException
+from contextlib import ExitStack
 from itertools import count
 
 import pytest
@@ -16,7 +14,7 @@ import pytest
 from railmon.model.errors import InputError
 from railmon.model.settings.serve import ServeSettings
 from railmon.web.access import Access, RateLimit
-from tests.board.line import CLEARING, OVERLOAD, event, serve_command
+from tests.board.line import CLEARING, OVERLOAD, post_until_killed, serve_command
 from tests.kafka.servers import wait_for
 from tests.ops.line import invoke, report
 from tests.ops.parts import Receiver
@@ -186,23 +184,8 @@ def test_a_followed_file_reaches_the_metrics_and_a_webhook(serve, tmp_path):
 def test_kills_during_a_stream_of_posts_lose_no_acknowledged_event(serve, tmp_path):
     site = serve("--set=serve.checkpoint_events=20")
     acknowledged, chance = [], random.Random(4)
-
-    def post_until_killed():
-        with suppress(OSError, HTTPException):
-            while True:
-                number = str(next(NUMBERS))
-                site.post(event("position", "08:00", train=number, station="A"))
-                acknowledged.append(number)
-
     for _ in range(5):
-        goal = len(acknowledged) + chance.randrange(20, 400)
-        with ThreadPoolExecutor() as pool:
-            posters = [pool.submit(post_until_killed) for _ in range(4)]
-            try:
-                wait_for(lambda goal=goal: len(acknowledged) >= goal, "posts", every_s=0.001)
-            finally:
-                site.kill()
-        assert [poster.result() for poster in posters] == [None] * 4
+        acknowledged += post_until_killed(site, NUMBERS, chance.randrange(20, 400))
         assert set(acknowledged) <= trains(site.start())
     exported = invoke("export", "--state", tmp_path / "state").stdout.splitlines()[1:]
     numbers = [json.loads(line)["train"] for line in exported]

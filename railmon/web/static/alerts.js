@@ -1,8 +1,9 @@
 // Active alerts, each with its advice, and what a dispatcher can do about them.
 
+import { adviceList, doneOrButton } from "./advice.js";
 import { html, nothing, update } from "./dom.js";
 import { given, rowOf, sections, stationName } from "./railway.js";
-import { HOUR_S, counted, numberText, seconds, spanText, spelt, trainText, whenText } from "./words.js";
+import { HOUR_S, counted, seconds, spanText, spelt, trainText, whenText } from "./words.js";
 
 export const SEVERITY_SIGNS = { critical: "▲", warning: "△" };
 const KIND_TITLES = {
@@ -50,18 +51,20 @@ export function drawAlerts(element, frame, rows, live) {
     element,
     ranked.length === shelved.length && nothing(quietText(frame, shelved)),
     ranked.filter((active) => !active.shelved_until).map(card),
-    loose.length > 0 && html(
-      "article",
-      { class: "alert", "data-key": "advice" },
-      html("h3", {}, "Other advice"),
-      adviceList(loose, now, live),
-    ),
-    shelved.length > 0 && html(
-      "details",
-      { class: "shelf", "data-key": "shelf" },
-      html("summary", {}, `${counted(shelved.length, "alert")} shelved`),
-      shelved.map(card),
-    ),
+    loose.length > 0 &&
+      html(
+        "article",
+        { class: "alert", "data-key": "advice" },
+        html("h3", {}, "Other advice"),
+        adviceList(loose, now, live),
+      ),
+    shelved.length > 0 &&
+      html(
+        "details",
+        { class: "shelf", "data-key": "shelf" },
+        html("summary", {}, `${counted(shelved.length, "alert")} shelved`),
+        shelved.map(card),
+      ),
   );
 }
 
@@ -83,7 +86,12 @@ function alertCard(active, advice, { row, folded, now, live }) {
       "header",
       {},
       html("h3", {}, `${SEVERITY_SIGNS[alert.severity]} ${kindTitle(alert.kind)}`),
-      html("span", {}, `${spelt(alert.severity)} · ${whenText(since, now)}`, now - since >= 60 && ` · ${spanText(now - since)}`),
+      html(
+        "span",
+        {},
+        `${spelt(alert.severity)} · ${whenText(since, now)}`,
+        now - since >= 60 && ` · ${spanText(now - since)}`,
+      ),
     ),
     html(
       "div",
@@ -113,57 +121,23 @@ function alertActions({ alert, acknowledged, shelved_until }, now, live) {
   return html(
     "footer",
     { "data-key": "actions" },
-    doneOrButton(acknowledged, "Acknowledged", now, live && { "data-do": "acknowledge", "data-alert": alert.key }, "Acknowledge"),
-    shelved_until && html("span", { class: "done" }, `Shelved until ${whenText(seconds(shelved_until), now)}`),
-    live && shelved_until && shelve(0, "Unshelve"),
-    live && !shelved_until && html(
-      "details",
-      { class: "shelve" },
-      html("summary", {}, "Shelve…"),
-      [...choices].map((hours) => shelve(hours, spanText(hours * HOUR_S))),
+    doneOrButton(
+      acknowledged,
+      "Acknowledged",
+      now,
+      live && { "data-do": "acknowledge", "data-alert": alert.key },
+      "Acknowledge",
     ),
+    shelved_until &&
+      html("span", { class: "done" }, `Shelved until ${whenText(seconds(shelved_until), now)}`),
+    live && shelved_until && shelve(0, "Unshelve"),
+    live &&
+      !shelved_until &&
+      html(
+        "details",
+        { class: "shelve" },
+        html("summary", {}, "Shelve…"),
+        [...choices].map((hours) => shelve(hours, spanText(hours * HOUR_S))),
+      ),
   );
-}
-
-/** The button stays once it is pressed, so that the keyboard keeps its place. */
-function doneOrButton(time, done, now, command, label) {
-  const text = time && `✓ ${done} ${whenText(seconds(time), now)}`;
-  if (!command) return time && html("span", { class: "done" }, text);
-  return html("button", time ? { class: "done", "aria-disabled": "true" } : command, text || label);
-}
-
-function adviceList(standing, now, live) {
-  const inOrder = standing.toSorted((a, b) => (a.advice.order ?? 0) - (b.advice.order ?? 0));
-  return standing.length > 0 && html("ul", { class: "advice", "data-key": "advice" }, inOrder.map(({ advice, accepted }) => html(
-    "li",
-    { "data-key": advice.id },
-    adviceDetails(advice, now),
-    doneOrButton(accepted, "Accepted", now, live && { "data-do": "accept", "data-advice": advice.id }, "Accept"),
-  )));
-}
-
-/** What to do comes first. The reasons open below it. */
-function adviceDetails({ summary, time, route, km, minutes, rejected, moves, cost }, now) {
-  const [, order, why] = summary.match(/^(.*?)(?:: (.*))?$/s);
-  const via = (path) => path.map(stationName).join(" → ");
-  const length = [km && `${numberText(km)} km`, minutes && `${numberText(minutes)} min`].filter(Boolean);
-  const facts = [
-    route?.length > 1 && ["Route", [via(route), ...length].join(", ")],
-    ...(rejected ?? []).map(({ station, reason }) => [`Not ${stationName(station)}`, reason]),
-    ...(moves ?? []).map((m) => [counted(m.cars, "car"), `${via(m.route)}, leaving after ${numberText(m.depart_min)} min`]),
-    cost && ["Cost", costText(cost)],
-  ].filter(Boolean);
-  const note = `given ${whenText(seconds(time), now)}`;
-  return html(
-    "details",
-    {},
-    html("summary", {}, order, html("small", {}, note, rejected?.length > 0 && ` · ${counted(rejected.length, "station")} rejected`)),
-    why && html("p", {}, why[0].toUpperCase() + why.slice(1)),
-    html("dl", {}, facts.map(([term, text]) => [html("dt", {}, term), html("dd", {}, text)])),
-  );
-}
-
-function costText(cost) {
-  const parts = { j1: "running", j2: "holding regular groups", j3: "waiting", j4: "corrected route" };
-  return Object.entries(parts).map(([part, name]) => `${name} ${numberText(cost[part], 1)}`).join(", ");
 }

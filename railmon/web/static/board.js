@@ -41,7 +41,10 @@ async function refresh() {
   } catch (error) {
     if (turn < answered) return;
     const age = spanText((Date.now() - lastAnswerMs) / 1000);
-    drawConnection(`No answer from railmon for ${age} (${error.message}). Trying again.`, panels.frame);
+    drawConnection(
+      `No answer from railmon for ${age} (${error.message}). Trying again.`,
+      panels.frame,
+    );
   }
 }
 
@@ -57,7 +60,10 @@ function drawFeed({ silent_s, playback, feed_trouble }, frame) {
   const silent = silent_s >= given.feed_silent_min * MINUTE_S;
   const alarmed = frame.alerts.some(({ alert }) => alert.kind === "feed_silent");
   const wrong = silent || alarmed || feed_trouble || !frame.last_event;
-  let state = silent_s === null ? "Feed" : `Feed ${silent ? "silent for" : "heard"} ${spanText(silent_s)}${silent ? "" : " ago"}`;
+  let state =
+    silent_s === null
+      ? "Feed"
+      : `Feed ${silent ? "silent for" : "heard"} ${spanText(silent_s)}${silent ? "" : " ago"}`;
   if (playback) state = "Simulated feed";
   const [last, now] = [frame.last_event, frame.time].map(seconds);
   const details = [
@@ -67,7 +73,12 @@ function drawFeed({ silent_s, playback, feed_trouble }, frame) {
     feed_trouble,
   ];
   byId("feed").classList.toggle("wrong", Boolean(wrong));
-  update(byId("feed"), html("b", {}, `${wrong ? "△" : "●"} ${state}`), html("br"), details.filter(Boolean).join(" · "));
+  update(
+    byId("feed"),
+    html("b", {}, `${wrong ? "△" : "●"} ${state}`),
+    html("br"),
+    details.filter(Boolean).join(" · "),
+  );
 }
 
 function drawPlayback(playback) {
@@ -96,7 +107,11 @@ async function send(path, body) {
 
 /** An action is dated at the picture that the dispatcher saw, so it never moves the clock. */
 function act(action) {
-  return send("api/events", { ...action, time: panels.frame.time, by: byId("desk").value.trim() || undefined });
+  return send("api/events", {
+    ...action,
+    time: panels.frame.time,
+    by: byId("desk").value.trim() || undefined,
+  });
 }
 
 onCommands({
@@ -108,7 +123,9 @@ onCommands({
   },
   pause: () => send("board/playback", { paused: !paused }),
 });
-byId("speed").addEventListener("change", ({ target }) => send("board/playback", { speed: Number(target.value) }));
+byId("speed").addEventListener("change", ({ target }) =>
+  send("board/playback", { speed: Number(target.value) }),
+);
 byId("desk").value = remembered("desk") ?? "";
 byId("desk").addEventListener("change", ({ target }) => remembered("desk", target.value));
 

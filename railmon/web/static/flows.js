@@ -20,11 +20,21 @@ export function drawFlows(element, flows) {
 function flowRow(flow) {
   const name = `${stationName(flow.origin)} → ${stationName(flow.destination)}`;
   const learning = flow.low_cars === null || flow.high_cars === null;
-  const band = learning ? "still learning" : `expected ${numberText(flow.low_cars)}–${numberText(flow.high_cars)}`;
+  const band = learning
+    ? "still learning"
+    : `expected ${numberText(flow.low_cars)}–${numberText(flow.high_cars)}`;
   return html(
     "tr",
-    { "data-key": JSON.stringify([flow.origin, flow.destination]), class: flow.deviation && "irregular" },
-    html("th", { scope: "row", title: name }, name, flow.deviation && html("small", {}, `△ ${spelt(flow.deviation)}`)),
+    {
+      "data-key": JSON.stringify([flow.origin, flow.destination]),
+      class: flow.deviation && "irregular",
+    },
+    html(
+      "th",
+      { scope: "row", title: name },
+      name,
+      flow.deviation && html("small", {}, `△ ${spelt(flow.deviation)}`),
+    ),
     html("td", {}, flowGauge(flow, learning)),
     html(
       "td",
@@ -45,7 +55,14 @@ function flowGauge(flow, learning) {
     { class: "gauge", "aria-hidden": "true" },
     svg("line", { x1: at(0), x2: at(most), y1: 10, y2: 10 }),
     !learning && svg("rect", { x: at(flow.low_cars), width, y: 4, height: 12, rx: 2 }),
-    flow.expected_cars !== null && svg("line", { class: "usual", x1: at(flow.expected_cars), x2: at(flow.expected_cars), y1: 4, y2: 16 }),
+    flow.expected_cars !== null &&
+      svg("line", {
+        class: "usual",
+        x1: at(flow.expected_cars),
+        x2: at(flow.expected_cars),
+        y1: 4,
+        y2: 16,
+      }),
     svg("circle", { cx: at(flow.cars), cy: 10, r: 4.5 }),
   );
 }

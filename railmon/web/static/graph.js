@@ -1,6 +1,7 @@
 // The time–distance graph of one section: each train's run so far, and its forecast.
 
 import { nothing, pathThrough, svg, update } from "./dom.js";
+import { pointAlong } from "./geometry.js";
 import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
 import { given, restrictedPath, sections, stationName } from "./railway.js";
 import { HOUR_S, clockText, restrictionText, roundTimes, seconds, trainText } from "./words.js";
@@ -19,18 +20,31 @@ export function drawGraph(element, frame, row) {
   const { plot, lines } = fittedLines(frame, row, element, given.graph_hours * HOUR_S);
   const space = new LabelSpace(plot.left, EDGE_PX.top - 12, plot.right, plot.bottom);
   const due = lines.filter((line) => line.forecast.length && !line.opposite);
-  const banded = new Set(due.sort((a, b) => a.forecast[0][0][1] - b.forecast[0][0][1]).slice(0, MAX_BANDS));
+  const banded = new Set(
+    due.sort((a, b) => a.forecast[0][0][1] - b.forecast[0][0][1]).slice(0, MAX_BANDS),
+  );
   const { left, right } = plot;
   const clip = { x: left, y: 0, width: Math.max(0, right - left), height: element.clientHeight };
-  return update(element, svg(
-    "svg",
-    { role: "img", "aria-label": `Time–distance graph with ${lines.length} trains` },
-    svg("clipPath", { id: "plot" }, svg("rect", clip)),
-    timeAxis(plot, now),
-    stationAxis(section, plot),
-    svg("g", { "clip-path": "url(#plot)" }, frame.restrictions.map((r) => restrictedZone(r, plot, now, space))),
-    svg("g", { "clip-path": "url(#plot)" }, lines.map((line) => drawnLine(line, banded.has(line), space, plot))),
-  ));
+  return update(
+    element,
+    svg(
+      "svg",
+      { role: "img", "aria-label": `Time–distance graph with ${lines.length} trains` },
+      svg("clipPath", { id: "plot" }, svg("rect", clip)),
+      timeAxis(plot, now),
+      stationAxis(section, plot),
+      svg(
+        "g",
+        { "clip-path": "url(#plot)" },
+        frame.restrictions.map((r) => restrictedZone(r, plot, now, space)),
+      ),
+      svg(
+        "g",
+        { "clip-path": "url(#plot)" },
+        lines.map((line) => drawnLine(line, banded.has(line), space, plot)),
+      ),
+    ),
+  );
 }
 
 function fittedLines(frame, row, element, reach) {
@@ -40,14 +54,21 @@ function fittedLines(frame, row, element, reach) {
   const lines = frame.traces
     .map((trace) => trainLine(trace, plot, stopped.has(trace.id)))
     .filter((line) => line.run.length || line.forecast.length)
-    .map((line) => ({ ...line, opposite: !row.single_track && runsAwayFrom(line, plot.y.get(row.towards), plot) }))
+    .map((line) => ({
+      ...line,
+      opposite: !row.single_track && runsAwayFrom(line, plot.y.get(row.towards), plot),
+    }))
     .sort((a, b) => b.opposite - a.opposite || b.freight - a.freight);
-  const crowded = lines.filter((line) => !line.opposite).length * PX_PER_TRAIN > element.clientWidth && reach / 2 >= LEAST_REACH_S;
+  const crowded =
+    lines.filter((line) => !line.opposite).length * PX_PER_TRAIN > element.clientWidth &&
+    reach / 2 >= LEAST_REACH_S;
   return crowded ? fittedLines(frame, row, element, reach / 2) : { plot, lines };
 }
 
 function runsAwayFrom(line, goalY, plot) {
-  const gaps = [...line.run, ...line.forecast].flat().map(([station]) => Math.abs(plot.y.get(station) - goalY));
+  const gaps = [...line.run, ...line.forecast]
+    .flat()
+    .map(([station]) => Math.abs(plot.y.get(station) - goalY));
   return gaps.at(-1) > gaps[0];
 }
 
@@ -58,7 +79,11 @@ function graphScales(section, width, height, reach) {
   const km = section.km.at(-1);
   const share = (i) => (km ? section.km[i] / km : i / (section.km.length - 1));
   return {
-    left, right, top, bottom, reach,
+    left,
+    right,
+    top,
+    bottom,
+    reach,
     x: (offset) => left + ((offset + reach) / (2 * reach)) * (right - left),
     y: new Map(section.stations.map((id, i) => [id, top + share(i) * (bottom - top)])),
   };
@@ -72,7 +97,8 @@ function timeAxis({ x, left, right, top, bottom, reach }, now) {
     svg("rect", { class: "ahead", ...ahead }),
     roundTimes(now - reach, now + reach, (right - left) / 50).map((time) => [
       svg("path", { class: "grid", d: `M${x(time - now)} ${top}V${bottom}` }),
-      x(time - now) < right - 4 && centredText([x(time - now), bottom + 14], clockText(time), "axis"),
+      x(time - now) < right - 4 &&
+        centredText([x(time - now), bottom + 14], clockText(time), "axis"),
     ]),
     svg("path", { class: "now", d: `M${x(0)} ${top - 8}V${bottom + 4}` }),
     centredText([x(0), top - 15], `now ${clockText(now)}`, "name main"),
@@ -81,16 +107,20 @@ function timeAxis({ x, left, right, top, bottom, reach }, now) {
 
 function stationAxis(section, { y, left, right, bottom }) {
   let lastNamed = -Infinity;
-  return svg("g", {}, section.stations.map((id, i) => {
-    const end = i === 0 || i === section.stations.length - 1;
-    const named = end || (y.get(id) - lastNamed >= 13 && bottom - y.get(id) >= 13);
-    if (named) lastNamed = y.get(id);
-    const place = { class: end ? "side name main" : "side name", x: left - 8, y: y.get(id) };
-    return [
-      svg("path", { class: end ? "grid end" : "grid", d: `M${left} ${y.get(id)}H${right}` }),
-      named && svg("text", place, shortened(stationName(id), NAME_PX)),
-    ];
-  }));
+  return svg(
+    "g",
+    {},
+    section.stations.map((id, i) => {
+      const end = i === 0 || i === section.stations.length - 1;
+      const named = end || (y.get(id) - lastNamed >= 13 && bottom - y.get(id) >= 13);
+      if (named) lastNamed = y.get(id);
+      const place = { class: end ? "side name main" : "side name", x: left - 8, y: y.get(id) };
+      return [
+        svg("path", { class: end ? "grid end" : "grid", d: `M${left} ${y.get(id)}H${right}` }),
+        named && svg("text", place, shortened(stationName(id), NAME_PX)),
+      ];
+    }),
+  );
 }
 
 function restrictedZone(restriction, plot, now, space) {
@@ -99,11 +129,20 @@ function restrictedZone(restriction, plot, now, space) {
   const levels = path.map((id) => plot.y.get(id));
   const [top, bottom] = [Math.min(...levels) - 4, Math.max(...levels) + 4];
   const left = Math.max(plot.left, plot.x(seconds(restriction.time) - now));
-  const right = Math.min(plot.right, restriction.until ? plot.x(seconds(restriction.until) - now) : Infinity);
+  const right = Math.min(
+    plot.right,
+    restriction.until ? plot.x(seconds(restriction.until) - now) : Infinity,
+  );
   const text = restrictionText(restriction, now);
   const centre = space.beside([left + textWidth(text) / 2 + 6, (top + bottom) / 2], text, [5]);
   return [
-    svg("rect", { class: "restriction", x: left, y: top, width: Math.max(0, right - left), height: bottom - top }),
+    svg("rect", {
+      class: "restriction",
+      x: left,
+      y: top,
+      width: Math.max(0, right - left),
+      height: bottom - top,
+    }),
     centre && centredText(centre, text, "name main"),
   ];
 }
@@ -138,24 +177,21 @@ function drawnLine(line, banded, space, plot) {
   const points = [...line.run, ...line.forecast].flat().map(at(1));
   const text = shortened(trainText(line.id), 90);
   let centre;
-  for (const share of line.opposite ? [] : LABEL_SHARES) centre ??= space.on(pointAlong(points, share), text);
+  for (const share of line.opposite ? [] : LABEL_SHARES)
+    centre ??= space.on(pointAlong(points, share), text);
   return svg(
     "g",
-    { class: `trace ${line.opposite ? "opposite" : line.freight ? "freight" : ""}`, "data-key": line.id },
+    {
+      class: `trace ${line.opposite ? "opposite" : line.freight ? "freight" : ""}`,
+      "data-key": line.id,
+    },
     svg("title", {}, `${line.freight ? "Freight train" : "Train"} ${line.id}`),
-    svg("path", { class: banded ? "interval" : "interval on-hover", d: line.forecast.map(band).join("") }),
+    svg("path", {
+      class: banded ? "interval" : "interval on-hover",
+      d: line.forecast.map(band).join(""),
+    }),
     svg("path", { class: "run", d: joined(line.run) }),
     svg("path", { class: "forecast", d: joined(line.forecast) }),
     centre && centredText(centre, text, "number"),
   );
-}
-
-/** Where a line has covered a share of its distance, or the middle of one that only stands. */
-function pointAlong(points, share) {
-  const [first, last] = [points[0], points.at(-1)];
-  if (first[1] === last[1]) return [(first[0] + last[0]) / 2, first[1]];
-  const y = first[1] + (last[1] - first[1]) * share;
-  const i = points.findIndex((point, n) => n > 0 && (point[1] - y) * (last[1] - first[1]) >= -1e-6);
-  const [[x1, y1], [x2, y2]] = [points[i - 1], points[i]];
-  return [x1 + ((x2 - x1) * (y - y1)) / (y2 - y1), y];
 }

@@ -3,7 +3,16 @@
 import { svg } from "./dom.js";
 
 const LINE_PX = 13;
-const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, 1], [1, 1], [-1, -1]];
+const SIDES = [
+  [0, -1],
+  [0, 1],
+  [1, 0],
+  [-1, 0],
+  [1, -1],
+  [-1, 1],
+  [1, 1],
+  [-1, -1],
+];
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -42,7 +51,7 @@ export class LabelSpace {
     };
     const centre = gapsPx
       .flatMap((gap) => SIDES.map((side) => place(gap, side)))
-      .find((centre) => this.#free(centre, width, height));
+      .find((candidate) => this.#free(candidate, width, height));
     if (centre) this.reserve(centre, width, height);
     return centre;
   }
@@ -58,10 +67,13 @@ export class LabelSpace {
   #free([x, y], width, height) {
     const { left, top, right, bottom } = this.edge;
     const inside =
-      x - width / 2 >= left && x + width / 2 <= right &&
-      y - height / 2 >= top && y + height / 2 <= bottom;
+      x - width / 2 >= left &&
+      x + width / 2 <= right &&
+      y - height / 2 >= top &&
+      y + height / 2 <= bottom;
     const clear = (box) =>
-      Math.abs(box.x - x) * 2 >= box.width + width || Math.abs(box.y - y) * 2 >= box.height + height;
+      Math.abs(box.x - x) * 2 >= box.width + width ||
+      Math.abs(box.y - y) * 2 >= box.height + height;
     return inside && this.#taken.every(clear);
   }
 }

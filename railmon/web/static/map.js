@@ -1,22 +1,29 @@
 // The network, with each section drawn by its condition, and the trains on it.
 
 import { pathThrough, svg, update } from "./dom.js";
-import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
-import { LEVELS, SIGNS, firstHourOver, given, restrictedPath, sections, stationName, stations } from "./railway.js";
+import { distanceTo, lengthOf, midpoint } from "./geometry.js";
+import { LabelSpace, centredText, shortened } from "./labels.js";
+import { badge, trainLabel, trainMark } from "./marks.js";
+import {
+  LEVELS,
+  SIGNS,
+  firstHourOver,
+  given,
+  restrictedPath,
+  sections,
+  stations,
+} from "./railway.js";
 import { Viewport, boundsOf } from "./viewport.js";
-import { restrictionText, seconds, spelt, trainText } from "./words.js";
+import { restrictionText, seconds } from "./words.js";
 
 const CLICK_PX = 14;
+const MAX_TRAINS = 500; // more would hide the lines, so only the odd ones show until zoomed in
 const MAX_BADGES = 30;
 const PX2_PER_NAME = 14_000;
-const TRAIN_SHAPES = {
-  running: "M6 0L-4 4.5L-2 0L-4 -4.5Z",
-  standing: "M-3.5 -3.5h7v7h-7Z",
-  set_aside: "M0 -6L6 0L0 6L-6 0Z",
-  silent: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0",
-};
 
-const sectionEnds = new Set([...sections.values()].flatMap((s) => [s.stations[0], s.stations.at(-1)]));
+const sectionEnds = new Set(
+  [...sections.values()].flatMap((s) => [s.stations[0], s.stations.at(-1)]),
+);
 const linkCounts = new Map();
 for (const id of given.diagram.links.flat()) linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1);
 const importance = ({ id }) => (linkCounts.get(id) ?? 0) + 3 * sectionEnds.has(id);
@@ -62,7 +69,11 @@ export class NetworkMap {
     this.#sought = { train, station };
     const at = this.#scene.frame?.trains.find(({ id }) => id === train)?.station ?? station;
     const around = given.diagram.links.filter((link) => link.includes(at)).flat();
-    if (around.length) this.viewport.fit(around.map((id) => stations.get(id)), 0.25);
+    if (around.length)
+      this.viewport.fit(
+        around.map((id) => stations.get(id)),
+        0.25,
+      );
     this.#drawSoon();
   }
 
@@ -79,14 +90,25 @@ export class NetworkMap {
     const roomy = this.#typicalLinkPx() > 22;
     const space = new LabelSpace(0, 0, width, height);
     const worst = new Map(rows.toReversed().map((row) => [row.id, row]));
-    const trains = this.#placedTrains(frame?.trains ?? [], roomy);
+    const inView = this.#placedTrains(frame?.trains ?? [], roomy);
+    const odd = ({ status }) => status === "set_aside" || status === "silent";
+    const trains = inView.length > MAX_TRAINS ? inView.filter(odd) : inView;
     if (roomy) for (const { point } of trains) space.reserve(point, 9, 9);
     if (roomy) for (const { id } of visible) space.reserve(this.#points.get(id), 8, 8);
-    const badges = frame ? this.#badges(rows, frame, space) : [];
+    const badges = frame
+      ? this.#badges(
+          rows.filter((row) => worst.get(row.id) === row),
+          frame,
+          space,
+        )
+      : [];
     this.canvas.classList.toggle("crowded", !roomy);
     update(
       this.canvas,
-      svg("path", { class: "chosen", d: selected === null ? "" : pathThrough(this.#along(selected)) }),
+      svg("path", {
+        class: "chosen",
+        d: selected === null ? "" : pathThrough(this.#along(selected)),
+      }),
       svg("path", { class: "link", d: this.#lines(given.diagram.links) }),
       LEVELS.map((level) => {
         const paths = [...worst.values()].filter((row) => row.level === level);
@@ -94,11 +116,15 @@ export class NetworkMap {
         return svg("path", { class: `track ${level}`, d });
       }),
       svg("g", {}, this.#stationDots(visible, roomy)),
-      svg("g", {}, trains.map((train) => trainMark(train, roomy))),
+      svg(
+        "g",
+        {},
+        trains.map((train) => trainMark(train, roomy)),
+      ),
       svg("g", {}, this.#stationNames(visible, space, roomy)),
       svg("g", {}, roomy && trains.map((train) => trainLabel(train, space))),
       svg("g", {}, badges),
-      this.#ring(trains),
+      this.#ring(inView),
     );
   }
 
@@ -143,7 +169,12 @@ export class NetworkMap {
       if (names.length > most) break;
       const text = shortened(station.name, 130);
       const main = first(station) || (roomy && sectionEnds.has(station.id));
-      const centre = space.beside(this.#points.get(station.id), text, main ? [7, 16, 26] : [roomy ? 6 : 1], roomy ? 2 : 8);
+      const centre = space.beside(
+        this.#points.get(station.id),
+        text,
+        main ? [7, 16, 26] : [roomy ? 6 : 1],
+        roomy ? 2 : 8,
+      );
       const [cx, cy] = this.#points.get(station.id);
       const dot = !roomy && svg("circle", { class: "station", cx, cy, r: 1.5 });
       if (centre) names.push([dot, centredText(centre, text, main ? "name main" : "name")]);
@@ -170,15 +201,17 @@ export class NetworkMap {
 
   /** Whatever is not normal is also put in words. */
   #badges(rows, frame, space) {
-    const notes = rows.filter((row) => row.level in SIGNS).map((row) => {
-      const [level, hour] = [row.level, firstHourOver(row)];
-      const text = {
-        over: `${row.trains}/${row.limit}`,
-        expected: `${row.projected[hour]}/${row.limits[hour]} ${hour ? `in ${hour}–${hour + 1} h` : "within 1 h"}`,
-        closed: "closed",
-      }[level];
-      return { level, text: `${SIGNS[level]} ${text}`, point: midpoint(this.#along(row.id)) };
-    });
+    const notes = rows
+      .filter((row) => row.level in SIGNS)
+      .map((row) => {
+        const [level, hour] = [row.level, firstHourOver(row)];
+        const text = {
+          over: `${row.trains}/${row.limit}`,
+          expected: `${row.projected[hour]}/${row.limits[hour]} ${hour ? `in ${hour}–${hour + 1} h` : "within 1 h"}`,
+          closed: "closed",
+        }[level];
+        return { level, text: `${SIGNS[level]} ${text}`, point: midpoint(this.#along(row.id)) };
+      });
     for (const restriction of frame.restrictions) {
       const points = restrictedPath(restriction).map((id) => this.#points.get(id));
       const text = restrictionText(restriction, seconds(frame.time));
@@ -197,53 +230,4 @@ export class NetworkMap {
     }
     return nearest;
   }
-}
-
-function badge({ level, text, point }, space) {
-  const centre = space.beside(point, text, [22, 40], 6);
-  const width = textWidth(text) + 12;
-  return centre && svg(
-    "g",
-    { class: `badge ${level}` },
-    svg("path", { d: pathThrough([point, centre]) }),
-    svg("rect", { x: centre[0] - width / 2, y: centre[1] - 9, width, height: 18, rx: 4 }),
-    centredText(centre, text),
-  );
-}
-
-function trainMark({ point: [x, y], angle, ...train }, roomy) {
-  const turn = train.status === "running" ? (angle * 180) / Math.PI : 0;
-  const facts = [
-    `${train.freight ? "Freight train" : "Train"} ${train.id}`,
-    `${spelt(train.status)}, last reported at ${stationName(train.station)}`,
-    train.destination && `Bound for ${stationName(train.destination)}`,
-    train.delay_min && `${Math.abs(train.delay_min)} min ${train.delay_min > 0 ? "late" : "early"}`,
-  ];
-  const transform = `translate(${x} ${y}) rotate(${turn}) scale(${roomy ? 1 : 0.75})`;
-  return svg(
-    "path",
-    { class: `train ${train.status} ${train.freight ? "freight" : ""}`, d: TRAIN_SHAPES[train.status], transform },
-    svg("title", {}, facts.filter(Boolean).join("\n")),
-  );
-}
-
-function trainLabel(train, space) {
-  const text = shortened(trainText(train.id), 90);
-  const centre = space.beside(train.point, text, [5], 0);
-  return centre && centredText(centre, text, "number");
-}
-
-function lengthOf(points) {
-  return points.slice(1).reduce((sum, [x, y], i) => sum + Math.hypot(x - points[i][0], y - points[i][1]), 0);
-}
-
-function midpoint(points) {
-  const [before, after] = [points[(points.length - 1) >> 1], points[points.length >> 1]];
-  return [(before[0] + after[0]) / 2, (before[1] + after[1]) / 2];
-}
-
-function distanceTo([x, y], [x1, y1], [x2, y2]) {
-  const [dx, dy] = [x2 - x1, y2 - y1];
-  const share = Math.min(1, Math.max(0, ((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy) || 0));
-  return Math.hypot(x - x1 - share * dx, y - y1 - share * dy);
 }

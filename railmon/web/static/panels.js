@@ -55,7 +55,8 @@ export class Panels {
     const all = query ? [...stations.values()] : [];
     const train = this.frame?.trains.find(({ id }) => is(id) || is(trainText(id)));
     const station =
-      all.find(({ id, name }) => is(id) || is(name)) ?? all.find(({ name }) => name.toLowerCase().startsWith(query));
+      all.find(({ id, name }) => is(id) || is(name)) ??
+      all.find(({ name }) => name.toLowerCase().startsWith(query));
     this.map.seek(train ? { train: train.id } : { station: station?.id });
   }
 
@@ -86,7 +87,10 @@ export class Panels {
     };
     this.#rows = everyRow.filter((row) => inArea(row) && (!query || rowMatches(row, query)));
     const before = this.selected;
-    this.selected = (this.#chosen && rowOf(this.#chosen, everyRow)) ?? rowToWatch(this.#rows, before) ?? everyRow[0];
+    this.selected =
+      (this.#chosen && rowOf(this.#chosen, everyRow)) ??
+      rowToWatch(this.#rows, before) ??
+      everyRow[0];
     drawClock(frame);
     drawAlerts(byId("alerts"), frame, everyRow, this.live);
     drawZones(byId("zones"), frame, this.#rows, this.selected);
@@ -117,7 +121,10 @@ function drawClock(frame) {
   const shown = frame.alerts.filter((active) => !active.shelved_until);
   const tally = (severity, words) => {
     const count = shown.filter(({ alert }) => alert.severity === severity).length;
-    return count > 0 && html("span", { class: `chip ${severity}` }, `${SEVERITY_SIGNS[severity]} ${words(count)}`);
+    return (
+      count > 0 &&
+      html("span", { class: `chip ${severity}` }, `${SEVERITY_SIGNS[severity]} ${words(count)}`)
+    );
   };
   update(
     byId("tally"),
@@ -125,7 +132,11 @@ function drawClock(frame) {
     tally("warning", (count) => counted(count, "warning")),
   );
   const aside = frame.trains.filter((train) => train.status === "set_aside").length;
-  update(byId("traffic"), counted(frame.trains.length, "train"), aside > 0 && `, ${aside} set aside`);
+  update(
+    byId("traffic"),
+    counted(frame.trains.length, "train"),
+    aside > 0 && `, ${aside} set aside`,
+  );
 }
 
 function drawSectionFacts(row) {

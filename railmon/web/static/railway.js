@@ -44,13 +44,17 @@ export function firstHourOver(view) {
 
 /** The row of a section and direction, as in an alert. With no direction, the first. */
 export function rowOf({ section, towards }, rows) {
-  return rows.find((row) => row.id === section && (!towards || row.single_track || row.towards === towards));
+  return rows.find(
+    (row) => row.id === section && (!towards || row.single_track || row.towards === towards),
+  );
 }
 
 /** The present condition, unless an alert warns of worse. A passing peak raises none. */
 function levelOf(view, warned) {
   const now = levelNow(view);
-  return warned && firstHourOver(view) >= 0 && now !== "over" && now !== "closed" ? "expected" : now;
+  return warned && firstHourOver(view) >= 0 && now !== "over" && now !== "closed"
+    ? "expected"
+    : now;
 }
 
 function urgency(view) {

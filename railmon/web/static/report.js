@@ -6,7 +6,17 @@ import { byId, html, nothing, onCommands, onResize, update } from "./dom.js";
 import { Panels } from "./panels.js";
 import { given, sections } from "./railway.js";
 import { drawTimeline } from "./timeline.js";
-import { HOUR_S, clockText, counted, dateText, dayText, numberText, seconds, spanText, spelt } from "./words.js";
+import {
+  HOUR_S,
+  clockText,
+  counted,
+  dateText,
+  dayText,
+  numberText,
+  seconds,
+  spanText,
+  spelt,
+} from "./words.js";
 
 const PLAY_MS = 400;
 
@@ -18,7 +28,9 @@ let player = null;
 
 async function unpacked({ packed }) {
   const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return new Response(
+    new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")),
+  ).json();
 }
 
 async function goTo(index) {
@@ -34,7 +46,9 @@ async function goTo(index) {
 function togglePlay() {
   const atEnd = () => slider.valueAsNumber === moments.length - 1;
   if (!player && atEnd()) goTo(0);
-  player = player ? clearInterval(player) : setInterval(() => (atEnd() ? togglePlay() : goTo(slider.valueAsNumber + 1)), PLAY_MS);
+  player = player
+    ? clearInterval(player)
+    : setInterval(() => (atEnd() ? togglePlay() : goTo(slider.valueAsNumber + 1)), PLAY_MS);
   update(byId("play"), player ? "Pause" : "Play");
 }
 
@@ -58,14 +72,27 @@ function drawSummary() {
   const burst = Math.max(0, ...areas.map((area) => area.most_in_10_min));
   const busiest = Math.max(0, ...areas.map((area) => area.fired));
   const period = `${dateText(shift.start_s)} ${clockText(shift.start_s)} to ${stamp(shift.end_s)}`;
-  update(byId("period"), shift.end_s ? `${period} (${spanText(shift.end_s - shift.start_s)})` : "The log had no usable events.");
+  update(
+    byId("period"),
+    shift.end_s
+      ? `${period} (${spanText(shift.end_s - shift.start_s)})`
+      : "The log had no usable events.",
+  );
   update(
     byId("figures"),
-    figure(numberText(total("fired")), total("fired") === 1 ? "alert" : "alerts", `${numberText(total("critical"))} critical`),
+    figure(
+      numberText(total("fired")),
+      total("fired") === 1 ? "alert" : "alerts",
+      `${numberText(total("critical"))} critical`,
+    ),
     figure(perHour(busiest), "alerts an hour", "in the busiest area"),
     figure(burst, "at most in 10 min", "in one area"),
     figure(numberText(shift.advice_given), "pieces of advice", "given in all"),
-    figure(numberText(read), "events read", `${numberText(duplicate)} repeats, ${numberText(rejected)} rejected`),
+    figure(
+      numberText(read),
+      "events read",
+      `${numberText(duplicate)} repeats, ${numberText(rejected)} rejected`,
+    ),
   );
 }
 
@@ -74,35 +101,85 @@ function perHour(fired) {
 }
 
 function table(heads, rows) {
-  const cells = (tag, row) => html("tr", {}, row.map((cell) => html(tag, {}, cell)));
+  const cells = (tag, row) =>
+    html(
+      "tr",
+      {},
+      row.map((cell) => html(tag, {}, cell)),
+    );
   if (!rows.length) return nothing("None.");
-  return html("table", { class: "list" }, html("thead", {}, cells("th", heads)), html("tbody", {}, rows.map((row) => cells("td", row))));
+  return html(
+    "table",
+    { class: "list" },
+    html("thead", {}, cells("th", heads)),
+    html(
+      "tbody",
+      {},
+      rows.map((row) => cells("td", row)),
+    ),
+  );
 }
 
 function drawTables() {
-  const areas = Object.entries(shift.areas).map(
-    ([area, rate]) => [area || "Whole railway", rate.fired, rate.critical, perHour(rate.fired), rate.most_in_10_min],
+  const areas = Object.entries(shift.areas).map(([area, rate]) => [
+    area || "Whole railway",
+    rate.fired,
+    rate.critical,
+    perHour(rate.fired),
+    rate.most_in_10_min,
+  ]);
+  update(
+    byId("by-area"),
+    table(["Area", "Alerts", "Critical", "An hour", "Most in 10 min"], areas),
   );
-  update(byId("by-area"), table(["Area", "Alerts", "Critical", "An hour", "Most in 10 min"], areas));
-  update(byId("by-kind"), table(["Kind", "Alerts"], Object.entries(shift.kinds).map(([kind, n]) => [kindTitle(kind), n])));
-  update(byId("faults"), table(["Fault", "Times"], Object.entries(shift.faults).map(([name, n]) => [spelt(name), numberText(n)])));
+  update(
+    byId("by-kind"),
+    table(
+      ["Kind", "Alerts"],
+      Object.entries(shift.kinds).map(([kind, n]) => [kindTitle(kind), n]),
+    ),
+  );
+  update(
+    byId("faults"),
+    table(
+      ["Fault", "Times"],
+      Object.entries(shift.faults).map(([name, n]) => [spelt(name), numberText(n)]),
+    ),
+  );
   const omitted = Object.values(shift.kinds).reduce((sum, n) => sum + n, 0) - shift.episodes.length;
   update(
     byId("episodes"),
-    omitted > 0 && nothing(`${counted(omitted, "earlier alert")}, warnings first, left out of this list and the timeline's lanes. The rates count them all.`),
-    table(["Fired", "Lasted", "Alert", "What it said, and the advice"], shift.episodes.map(episodeRow)),
+    omitted > 0 &&
+      nothing(
+        `${counted(omitted, "earlier alert")}, warnings first, left out of this list and the timeline's lanes. The rates count them all.`,
+      ),
+    table(
+      ["Fired", "Lasted", "Alert", "What it said, and the advice"],
+      shift.episodes.map(episodeRow),
+    ),
   );
 }
 
 function episodeRow({ alert, resolved, acknowledged, advice, advice_omitted }, index) {
   const fired = seconds(alert.time);
   return [
-    html("button", { class: "plain place", "data-do": "visit", "data-episode": index }, stamp(fired)),
+    html(
+      "button",
+      { class: "plain place", "data-do": "visit", "data-episode": index },
+      stamp(fired),
+    ),
     [
       resolved ? spanText(seconds(resolved) - fired) : "to the end",
       acknowledged && html("small", {}, `✓ Acknowledged ${clockText(seconds(acknowledged))}`),
     ],
-    [html("b", { class: alert.severity }, `${SEVERITY_SIGNS[alert.severity]} ${kindTitle(alert.kind)}`), html("small", {}, alertPlace(alert))],
+    [
+      html(
+        "b",
+        { class: alert.severity },
+        `${SEVERITY_SIGNS[alert.severity]} ${kindTitle(alert.kind)}`,
+      ),
+      html("small", {}, alertPlace(alert)),
+    ],
     [
       alert.summary,
       advice.map((text) => html("small", {}, `Advice: ${text}`)),
@@ -115,7 +192,15 @@ function episodesTable() {
   return [
     ["fired", "resolved", "acknowledged", "severity", "kind", "area", "place", "summary", "advice"],
     ...shift.episodes.map(({ alert, resolved, acknowledged, advice }) => [
-      alert.time, resolved, acknowledged, alert.severity, alert.kind, alert.area, alertPlace(alert), alert.summary, advice.join(" "),
+      alert.time,
+      resolved,
+      acknowledged,
+      alert.severity,
+      alert.kind,
+      alert.area,
+      alertPlace(alert),
+      alert.summary,
+      advice.join(" "),
     ]),
   ];
 }
@@ -128,10 +213,14 @@ onCommands({
 });
 slider.max = moments.length - 1;
 slider.addEventListener("input", () => goTo(slider.value));
-onResize(byId("timeline"), () => drawTimeline(byId("timeline"), shift, moments[slider.value].time_s));
+onResize(byId("timeline"), () =>
+  drawTimeline(byId("timeline"), shift, moments[slider.value].time_s),
+);
 drawSummary();
 drawTables();
 
 // Open on the worst moment, or on the last if nothing was ever overloaded.
 const mostOver = Math.max(...moments.map((moment) => moment.trains_over));
-goTo(mostOver ? moments.findIndex((moment) => moment.trains_over === mostOver) : moments.length - 1);
+goTo(
+  mostOver ? moments.findIndex((moment) => moment.trains_over === mostOver) : moments.length - 1,
+);

@@ -16,9 +16,14 @@ function timelineLanes(shift) {
   const lanes = new Map();
   shift.episodes.forEach((episode, index) => {
     const { alert } = episode;
-    const topic = alert.kind.includes("saturat") ? "saturation" : kindTitle(alert.kind).toLowerCase();
+    const topic = alert.kind.includes("saturat")
+      ? "saturation"
+      : kindTitle(alert.kind).toLowerCase();
     const name = `${alertPlace(alert)} · ${topic}`;
-    const [start, end] = [seconds(alert.time), episode.resolved ? seconds(episode.resolved) : shift.end_s];
+    const [start, end] = [
+      seconds(alert.time),
+      episode.resolved ? seconds(episode.resolved) : shift.end_s,
+    ];
     if (!lanes.has(name)) lanes.set(name, { name, weight: 0, spans: [] });
     lanes.get(name).weight += (end - start + 1) * (alert.severity === "critical" ? 1000 : 1);
     lanes.get(name).spans.push({ alert, index, start, end });
@@ -26,7 +31,8 @@ function timelineLanes(shift) {
   const ranked = [...lanes.values()].sort((a, b) => b.weight - a.weight);
   const rest = ranked.length > MAX_LANES ? ranked.splice(MAX_LANES - 1) : [];
   ranked.sort((a, b) => a.spans[0].start - b.spans[0].start);
-  if (rest.length) ranked.push({ name: `${rest.length} others`, spans: rest.flatMap((lane) => lane.spans) });
+  if (rest.length)
+    ranked.push({ name: `${rest.length} others`, spans: rest.flatMap((lane) => lane.spans) });
   return ranked;
 }
 
@@ -36,28 +42,41 @@ export function drawTimeline(element, shift, now) {
   const [left, right] = [Math.min(330, width / 3), width - 20];
   const start = Math.min(shift.start_s, ...lanes.map((lane) => lane.spans[0].start));
   const end = Math.max(shift.end_s, start + 1);
-  const x = (time) => left + Math.min(1, Math.max(0, (time - start) / (end - start))) * (right - left);
+  const x = (time) =>
+    left + Math.min(1, Math.max(0, (time - start) / (end - start))) * (right - left);
   const bottom = RATE_PX + 20 + lanes.length * LANE_PX;
-  const label = (y, text) => svg("text", { class: "side name", x: left - 10, y }, shortened(text, left - 14));
-  update(element, svg(
-    "svg",
-    { height: bottom + AXIS_PX, role: "img", "aria-label": "Alert timeline. The table of alerts has the same facts." },
-    roundTimes(start, end, (right - left) / 70).map((time) => [
-      svg("path", { class: "grid", d: `M${x(time)} 8V${bottom}` }),
-      centredText([x(time), bottom + 11], clockText(time) === "00:00" || end - start > 5e5 ? dayText(time) : clockText(time), "axis"),
-    ]),
-    label(RATE_PX - 8, `New alerts per ${spanText(shift.bars.period_s).replace(/^1 h$/, "hour")}`),
-    rateBars(shift.bars, x),
-    svg("path", { class: "grid end", d: `M${left} ${RATE_PX}H${right}` }),
-    lanes.map((lane, i) => {
-      const y = RATE_PX + 20 + i * LANE_PX;
-      return [
-        label(y, lane.name),
-        lane.spans.map((span) => spanBar(span, x, y, now)),
-      ];
-    }),
-    svg("path", { class: "now", d: `M${x(now)} 4V${bottom + 2}` }),
-  ));
+  const label = (y, text) =>
+    svg("text", { class: "side name", x: left - 10, y }, shortened(text, left - 14));
+  update(
+    element,
+    svg(
+      "svg",
+      {
+        height: bottom + AXIS_PX,
+        role: "img",
+        "aria-label": "Alert timeline. The table of alerts has the same facts.",
+      },
+      roundTimes(start, end, (right - left) / 70).map((time) => [
+        svg("path", { class: "grid", d: `M${x(time)} 8V${bottom}` }),
+        centredText(
+          [x(time), bottom + 11],
+          clockText(time) === "00:00" || end - start > 5e5 ? dayText(time) : clockText(time),
+          "axis",
+        ),
+      ]),
+      label(
+        RATE_PX - 8,
+        `New alerts per ${spanText(shift.bars.period_s).replace(/^1 h$/, "hour")}`,
+      ),
+      rateBars(shift.bars, x),
+      svg("path", { class: "grid end", d: `M${left} ${RATE_PX}H${right}` }),
+      lanes.map((lane, i) => {
+        const y = RATE_PX + 20 + i * LANE_PX;
+        return [label(y, lane.name), lane.spans.map((span) => spanBar(span, x, y, now))];
+      }),
+      svg("path", { class: "now", d: `M${x(now)} 4V${bottom + 2}` }),
+    ),
+  );
 }
 
 function rateBars({ period_s, counts }, x) {
@@ -70,10 +89,20 @@ function rateBars({ period_s, counts }, x) {
     return svg(
       "g",
       {},
-      svg("title", {}, `From ${dayText(start)} ${clockText(start)}: ${critical} critical, ${counted(warnings, "warning")}`),
+      svg(
+        "title",
+        {},
+        `From ${dayText(start)} ${clockText(start)}: ${critical} critical, ${counted(warnings, "warning")}`,
+      ),
       svg("rect", { ...column, class: "span warning", y: top, height: tall(warnings) }),
-      svg("rect", { ...column, class: "span critical", y: RATE_PX - tall(critical), height: tall(critical) }),
-      column.width > 12 && centredText([column.x + column.width / 2, top - 7], warnings + critical, "axis"),
+      svg("rect", {
+        ...column,
+        class: "span critical",
+        y: RATE_PX - tall(critical),
+        height: tall(critical),
+      }),
+      column.width > 12 &&
+        centredText([column.x + column.width / 2, top - 7], warnings + critical, "axis"),
     );
   });
 }

@@ -12,7 +12,12 @@ function formatter(options) {
 
 export const clockText = formatter({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 export const dayText = formatter({ day: "numeric", month: "short" });
-export const dateText = formatter({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+export const dateText = formatter({
+  weekday: "short",
+  day: "numeric",
+  month: "short",
+  year: "numeric",
+});
 
 export function seconds(isoTime) {
   return Date.parse(isoTime) / 1000;
@@ -24,7 +29,9 @@ export function isoText(time) {
 
 /** A time, with its day if that is not plain from `now`. */
 export function whenText(time, now) {
-  return Math.abs(time - now) > 12 * HOUR_S ? `${dayText(time)} ${clockText(time)}` : clockText(time);
+  return Math.abs(time - now) > 12 * HOUR_S
+    ? `${dayText(time)} ${clockText(time)}`
+    : clockText(time);
 }
 
 export function spanText(span) {

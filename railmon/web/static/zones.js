@@ -14,24 +14,43 @@ export function rowMatches(row, query) {
 
 export function drawZones(element, frame, rows, selected) {
   if (!rows.length) {
-    return update(element, nothing(sections.size ? "No section to show." : "The network has no sections."));
+    return update(
+      element,
+      nothing(sections.size ? "No section to show." : "The network has no sections."),
+    );
   }
   const shown = rows.slice(0, MAX_ROWS);
   const entry = shown.find((row) => row.key === selected?.key) ?? shown[0];
-  const hours = rows[0].zones.map((_, hour) => html(
-    "th",
-    { scope: "col" },
-    `+${hour + 1} h`,
-    frame.time && html("small", {}, `to ${clockText(seconds(frame.time) + (hour + 1) * HOUR_S)}`),
-  ));
+  const hours = rows[0].zones.map((_, hour) =>
+    html(
+      "th",
+      { scope: "col" },
+      `+${hour + 1} h`,
+      frame.time && html("small", {}, `to ${clockText(seconds(frame.time) + (hour + 1) * HOUR_S)}`),
+    ),
+  );
   const left = rows.length - shown.length;
   return update(
     element,
     html(
       "table",
       { class: "zones" },
-      html("thead", {}, html("tr", {}, html("th", { scope: "col" }, "Section"), html("th", { scope: "col" }, "Now"), hours)),
-      html("tbody", {}, shown.map((row) => zoneRow(row, row.key === selected?.key, row === entry))),
+      html(
+        "thead",
+        {},
+        html(
+          "tr",
+          {},
+          html("th", { scope: "col" }, "Section"),
+          html("th", { scope: "col" }, "Now"),
+          hours,
+        ),
+      ),
+      html(
+        "tbody",
+        {},
+        shown.map((row) => zoneRow(row, row.key === selected?.key, row === entry)),
+      ),
     ),
     left > 0 && nothing(`${counted(left, "quieter row")} not shown. Use Find, or choose an area.`),
   );
@@ -39,10 +58,21 @@ export function drawZones(element, frame, rows, selected) {
 
 function zoneRow(row, chosen, takesTab) {
   const name = rowName(row);
-  const button = { class: "plain", tabindex: takesTab ? 0 : -1, "aria-pressed": String(chosen), title: `${name} (${row.id})` };
+  const button = {
+    class: "plain",
+    tabindex: takesTab ? 0 : -1,
+    "aria-pressed": String(chosen),
+    title: `${name} (${row.id})`,
+  };
   return html(
     "tr",
-    { "data-key": row.key, "data-do": "select", "data-section": row.id, "data-towards": row.towards, class: chosen && "chosen" },
+    {
+      "data-key": row.key,
+      "data-do": "select",
+      "data-section": row.id,
+      "data-towards": row.towards,
+      class: chosen && "chosen",
+    },
     html("th", { scope: "row" }, html("button", button, name)),
     loadCell(levelNow(row), row.trains, row.limit, "", row.train_ids.join(", ") || "No trains"),
     row.zones.map((entering, hour) => {
@@ -72,7 +102,9 @@ function loadCell(level, load, limit, note, title) {
 /** Arrow keys move through the table, so that it takes one Tab to pass. */
 export function moveThroughZones(event) {
   const row = event.target.closest("tbody tr");
-  const next = { ArrowDown: row?.nextElementSibling, ArrowUp: row?.previousElementSibling }[event.key];
+  const next = { ArrowDown: row?.nextElementSibling, ArrowUp: row?.previousElementSibling }[
+    event.key
+  ];
   if (!next) return;
   event.preventDefault();
   next.querySelector("button").focus();
@@ -83,9 +115,22 @@ export function zonesTable(frame, rows) {
   const hours = (rows[0]?.zones ?? []).map((_, hour) => hour);
   const columns = ["entering", "projected", "limit"];
   return [
-    ["time", "section", "name", "area", "trains", "limit", ...hours.flatMap((h) => columns.map((c) => `${c}_h${h + 1}`))],
+    [
+      "time",
+      "section",
+      "name",
+      "area",
+      "trains",
+      "limit",
+      ...hours.flatMap((h) => columns.map((c) => `${c}_h${h + 1}`)),
+    ],
     ...rows.map((row) => [
-      frame.time && isoText(seconds(frame.time)), row.id, rowName(row), row.area, row.trains, row.limit,
+      frame.time && isoText(seconds(frame.time)),
+      row.id,
+      rowName(row),
+      row.area,
+      row.trains,
+      row.limit,
       ...hours.flatMap((hour) => [row.zones[hour], row.projected[hour], row.limits[hour]]),
     ]),
   ];
