@@ -1,4 +1,4 @@
-"""The repaired remainder formula beside a simulated accumulation: `python -m benchmarks.accumulation`.
+"""The remainder formula beside a simulated accumulation: `python -m benchmarks.accumulation`.
 
 Groups of cars arrive at random, with the mean size that the fixed-path formula gives for a group.
 Trains leave at even intervals, and each takes up to a full train of the cars that are there.

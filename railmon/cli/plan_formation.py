@@ -124,8 +124,9 @@ def _table(plan: FormationPlan) -> Iterator[Sequence[Cell]]:
 def _describe(
     plan: FormationPlan, given: list[FormationPlan], yards: list[str], printer: Printer
 ) -> None:
+    title = "best plan under the γ rule" if plan.name == "rule" else "best plan"
     printer.say(
-        f"The {plan.name}'s plan has {counted(len(plan.blocks), 'block')} and costs "
+        f"The {title} has {counted(len(plan.blocks), 'block')} and costs "
         f"{plan.car_hours:,.1f} car-hours a day: {plan.accumulation_car_hours:,.1f} of "
         f"accumulation and {plan.resorting_car_hours:,.1f} of re-sorting."
     )

@@ -1,6 +1,7 @@
 """`railmon plan line`: the year's operating plan of lightly used lines across borders."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import get_args
 
@@ -83,7 +84,7 @@ def _describe(plan: LinePlan, printer: Printer) -> None:
         f"visited {search.visited:,} partial and whole variants of {search.variants:,}, and cut "
         f"off {search.cut_off:,} groups."
     )
-    printer.proof(plan.proof)
+    printer.proof(plan.proof, "The greatest sum of results")
     for line in pareto_sketch(plan):
         say(line)
     _describe_results(plan, printer)
@@ -105,18 +106,20 @@ def _describe_results(plan: LinePlan, printer: Printer) -> None:
     results = [variant.results for variant in plan.pareto]
     notable["Greatest sum"] = max(results, key=lambda result: sum(result.values()))
     for owner in owners:
-        notable[f"Best for {owner}"] = max(results, key=lambda result: result[owner])
+        notable[f"Best for {owner}"] = max(results, key=itemgetter(owner))
     rows = (
-        (name, *map(round, result.values()), round(sum(result.values())))
-        for name, result in notable.items()
+        _rounded(name, *result.values(), sum(result.values())) for name, result in notable.items()
     )
     printer.table(("Result for the year", *owners, "Sum"), rows)
     accounts = (
-        (a.administration, *map(round, (a.revenue, a.r1, a.r2, a.r3, a.r4, a.r5)))
-        for a in plan.accounts
+        _rounded(a.administration, a.revenue, a.r1, a.r2, a.r3, a.r4, a.r5) for a in plan.accounts
     )
     header = "Compromise,Revenue,R1 keeping open,R2 standing,R3 running,R4 flows,R5 occupation"
     printer.table(header.split(","), accounts)
+
+
+def _rounded(name: str, *amounts: float) -> list[Cell]:
+    return [name, *(round(amount) for amount in amounts)]
 
 
 def _ways(ways: dict[str, Itinerary]) -> Iterator[Sequence[Cell]]:

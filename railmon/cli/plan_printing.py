@@ -56,9 +56,9 @@ class Printer:
         if len(limits) > _MOST_LIMITS:
             self.say(f"and {len(limits) - _MOST_LIMITS:,} more, which --json lists", lead="  ")
 
-    def proof(self, proof: Proof | None) -> None:
+    def proof(self, proof: Proof | None, subject: str = "It") -> None:
         if proof:
-            self.say(f"{_verdict(proof).capitalize()}, over {proof.covers}.")
+            self.say(f"{subject} is {_verdict(proof)}, over {proof.covers}.")
 
     def warn_unless_optimal(self, proof: Proof | None) -> None:
         if proof and not proof.optimal:

@@ -167,8 +167,9 @@ def test_in_order_each_request_takes_the_shortest_route_that_fits(seed):
     assert routes(solve.in_order_plan(problem(case))) == {r.id: "".join(p) for r, p in laid}
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_searching_junctions_equals_searching_every_station(seed):
+@pytest.mark.parametrize("dear", [9, 1e18])
+@pytest.mark.parametrize("seed", range(12))
+def test_searching_junctions_equals_searching_every_station(seed, dear):
     rng = random.Random(seed)
     graph = nx.gnm_random_graph(7, rng.randint(5, 12), seed)
     for a, b in rng.choices(list(graph.edges), k=5):  # twin chains, loops and dead ends
@@ -177,9 +178,11 @@ def test_searching_junctions_equals_searching_every_station(seed):
     links = [Link(str(a), str(b), 1) for a, b in graph.edges]
     network = Network(NetworkTables(stations=[Station(str(n)) for n in graph], links=links))
     arcs = ArcTable(network)
-    weights = np.array([rng.choice([math.inf, 0, *range(1, 9)]) for _ in arcs.links], float)
+    weights = np.array(
+        [rng.choice([math.inf, 0, *range(1, 5), *[dear] * 4]) for _ in arcs.links], float
+    )
     usable = nx.DiGraph(
-        (*p, {"weight": weights[a]}) for p, a in arcs.arc.items() if weights[a] < 99
+        (*p, {"weight": weights[a]}) for p, a in arcs.arc.items() if weights[a] <= dear
     )
     least = dict(nx.all_pairs_dijkstra_path_length(usable))
     junctions = Junctions(network, arcs)
@@ -187,7 +190,7 @@ def test_searching_junctions_equals_searching_every_station(seed):
     for origin, destination in rng.sample(list(itertools.permutations(network.stations, 2)), 80):
         route = junctions.lightest(origin, destination)
         expected = least.get(origin, {}).get(destination)
-        assert (None if route is None else weights[route].sum()) == expected
+        assert (None if route is None else weights[route].sum()) == pytest.approx(expected)
         if route is not None:
             tails, heads = (list(arcs.stations[ends[route]]) for ends in (arcs.tails, arcs.heads))
             assert [origin, *heads] == [*tails, destination]

@@ -85,7 +85,7 @@ CHANGES = {
         1,
         2,
     ),
-    "cars": (CASE, vary("fleets", "open", cars=275), "B", BY_DAY, ALL_HOURS),
+    "cars": (CASE, vary("fleets", "open", cars=275), "A-B", BY_DAY, ALL_HOURS),
     "legal term": (CASE, vary("flows", "coal", term_days=2.75), "A-B", BY_DAY, ALL_HOURS),
     "least block size": (CASE, vary("blocks", "A-C", min_cars_per_day=101), "blocks", ("A-C",), ()),
     "trains handed over": (

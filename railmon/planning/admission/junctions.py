@@ -128,10 +128,13 @@ class Junctions:
             parts.append(self._chains[previous[at], at])
             at = previous[at]
         parts.append(next(way.out for way in outs if way.junction == at))
-        return np.concatenate(parts[::-1])
+        route = np.concatenate(parts[::-1])
+        # Beside huge weights a short link rounds to nothing, and the route may double back on it.
+        passed = {self._arcs.index[origin], *self._arcs.heads[route].tolist()}
+        return route if len(passed) > len(route) else self._search_all(origin, destination, most)
 
     def _search_all(self, origin: str, destination: str, most: float) -> Indices | None:
-        """For stations so close that their route may meet no junction."""
+        """The plain search, for stations so close that their route may meet no junction."""
         arcs = self._arcs
         _, before = arcs.tree(self._weights, [arcs.index[origin]], most)
         stations = arcs.way_back(before, arcs.index[destination])

@@ -22,7 +22,7 @@ from railmon.planning.formation.problem import Problem
 def evaluate(
     problem: Problem, name: str, sorting: Sorting, given: Mapping[Pair, Schedule] | None = None
 ) -> FormationPlan:
-    """Send every flow as `sorting` says. The `given` blocks are formed even if no car takes them."""
+    """Send every flow as `sorting` says. The `given` blocks are formed even if empty."""
     given = given or {}
     chains = [_chain(cars, yards[0], yards[-1], sorting) for cars, yards in problem.streams]
     riders: dict[Pair, list[Chain]] = {block: [] for block in (*problem.standing, *given)}
@@ -128,7 +128,7 @@ def evaluate_given(problem: Problem, name: str, blocks: Sequence[GivenBlock]) ->
 
 
 def _fill_sorting(problem: Problem, formed: set[Pair], sorting: Sorting) -> None:
-    """Give every stop without a next yard the one with the least re-sorting; the farthest on a tie."""
+    """Give each stop that lacks one the next yard with the least re-sorting, or the farthest."""
     hours: dict[Pair, float] = {}
     for _, yards in problem.streams:
         last = yards[-1]

@@ -36,7 +36,7 @@ def case_network(case: FormationCase) -> Network:
 
 
 class Problem:
-    """With `by_rule`, a flow that suits fixed paths has a block to itself, and the rest are flexible."""
+    """With `by_rule`, a flow that suits fixed paths has a block to itself. Others are flexible."""
 
     def __init__(
         self, case: FormationCase, settings: PlanningSettings, by_rule: bool = False

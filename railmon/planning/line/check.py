@@ -1,8 +1,8 @@
-"""Verifies a variant from its stated choices alone. It shares the prices with the search, no more."""
+"""Verifies a variant from its stated choices alone, using none of the search's cuts or sums."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
@@ -20,6 +20,7 @@ _COSTS: tuple[Term, ...] = ("r1", "r2", "r3", "r4", "r5")
 
 def check_variant(railway: Railway, variant: Variant) -> None:
     """Raise PlanCheckError at the first fault."""
+    _check_options(railway, variant)
     accounts, limits = audit(railway, variant)
     for limit in limits:
         verify(not exceeds(limit.used, limit.limit), f"it breaks {limit}")
@@ -28,8 +29,37 @@ def check_variant(railway: Railway, variant: Variant) -> None:
         verify(math.isclose(stated, account.result, abs_tol=1e-3), "the results do not add up")
 
 
+def _check_options(railway: Railway, variant: Variant) -> None:
+    """Every choice must be one that the case offers."""
+    agreement = variant.agreement
+    made: list[tuple[str, object, Sequence[object]]] = [
+        (border.id, agreement.handovers.get(border.id), border.train_options)
+        for border in railway.case.borders
+    ]
+    norms: list[tuple[str | None, str | None]] = []
+    if railway.own_norms(None):
+        norms.append((None, agreement.common_norm))
+    for plan in variant.seasons:
+        for at in plan.stations:
+            station = railway.stations[at.id]
+            made += [
+                (at.id, at.hours, station.hours),
+                (at.id, at.crews, station.crew_options),
+                (at.id, at.shunters, station.shunter_options),
+            ]
+        for on in plan.sections:
+            section = railway.sections[on.start, on.end]
+            made.append((f"{on.start}-{on.end}", on.hours, section.hours))
+            norms += [(railway.owner(section), on.norm)] if on.norm else []
+        for block, norm in plan.blocks.items():
+            norms += [(owner, norm) for owner in railway.owners(railway.blocks[block].stations)]
+    made += [("the norms", n, [own.id for own in railway.own_norms(owner)]) for owner, n in norms]
+    for place, choice, options in made:
+        verify(choice in options, f"{choice} breaks the options of {place}")
+
+
 def audit(railway: Railway, variant: Variant) -> tuple[list[Account], list[Limit]]:
-    """The year's accounts, and the use of every limit. A malformed variant raises PlanCheckError."""
+    """The year's accounts, and each limit's use. A malformed variant raises PlanCheckError."""
     verify([plan.season for plan in variant.seasons] == [*railway.seasons], "a season is missing")
     money: dict[tuple[str, Term], float] = defaultdict(float)
     limits: list[Limit] = []

@@ -15,7 +15,7 @@ _ROUTES_TRIED = 500  # for each flow, before its route rules are given up
 
 
 class Choice(NamedTuple):
-    """A border's trains, the common norm, a flow's itinerary, or a domestic block's norm or None."""
+    """A border's trains, the common norm, a flow's itinerary, or a domestic block's norm."""
 
     kind: Literal["border", "norm", "flow", "block"]
     subject: str

@@ -43,7 +43,7 @@ class SectionLoad(NamedTuple):
 
 
 class StationLoad(NamedTuple):
-    """`passing` trains go through unsorted, `formed` ones start here, and `agreed` is a border's."""
+    """`passing` trains go through unsorted, `formed` ones start here. `agreed` is a border's."""
 
     season: str
     station: str

@@ -122,7 +122,7 @@ class Workings:
         )
 
     def _prospects(self, states: Floats, least: Floats, most: Floats) -> Floats:
-        """The states as they matter from here: any use that cannot reach a threshold counts alike."""
+        """The states as they matter from here: uses that can reach no threshold count alike."""
         owners = len(self._owners)
         income, used = states[:, :owners], -states[:, owners:]
         # Where every state is sure to pay a fee, further use costs all of them the same.
