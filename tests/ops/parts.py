@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
 from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 import yaml
 
@@ -32,7 +32,9 @@ def until(condition, what="a condition", timeout_s=90):
 
 
 def fetch(url, body=None, **query):
-    with _DIRECT.open(f"{url}?{urlencode(query)}" if query else url, body, timeout=60) as answer:
+    headers = {"Content-Type": "application/json"} if body else {}
+    request = Request(f"{url}?{urlencode(query)}" if query else url, body, headers)
+    with _DIRECT.open(request, timeout=60) as answer:
         return answer.read().decode()
 
 

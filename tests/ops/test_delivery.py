@@ -170,7 +170,7 @@ def test_unusable_receivers_are_refused_at_the_start(notifier, fields, cause):
 
 
 def held(url, key):
-    return [a for a in json.loads(fetch(f"{url}/api/v2/alerts")) if a["labels"]["key"] == key]
+    return json.loads(fetch(f"{url}/api/v2/alerts", filter=f'key="{key}"'))
 
 
 def silences(url):
@@ -224,3 +224,42 @@ def test_an_area_that_moves_between_workers_is_not_announced_again(notifier, rec
         until(lambda: receiver.alerts("resolved"))
     assert heard(receiver) == [("A", "firing"), ("marker", "firing"), ("A", "resolved")]
     assert receiver.alerts()[0]["startsAt"] == receiver.alerts()[2]["startsAt"]
+
+
+def test_a_dead_member_of_a_cluster_does_not_hold_up_the_others(notifier, receiver):
+    sender = notifier(alertmanager=f"http://127.0.0.1:{free_port()}, {receiver.url}/am/", flush_s=0)
+    sender.submit([firing("A")])
+    until(lambda: sender.stats.sent and sender.stats.failures)
+    assert receiver.requests[0][0] == "/am/api/v2/alerts"
+    [[alert]] = receiver.taken
+    lease = datetime.fromisoformat(alert["endsAt"]) - datetime.now(UTC)
+    assert timedelta(minutes=2) < lease <= timedelta(minutes=4)
+
+
+def test_a_refused_silence_does_not_hold_up_alerts(notifier, receiver, caplog):
+    receiver.statuses = [403]
+    sender = notifier(alertmanager=receiver.url)
+    sender.sync([shelved("A"), ActiveAlert(firing("B"))])
+    sender.close()
+    assert [alert["labels"]["key"] for alert in receiver.taken[0]] == ["A", "B"]
+    assert "refuses silences" in caplog.text
+
+
+def test_an_alert_that_lapses_while_railmon_is_down_is_not_called_resolved(receiver, tmp_path):
+    def post(*alerts):
+        fetch(f"{url}/api/v2/alerts", json.dumps(alerts).encode())
+
+    labels = {"alertname": "section_saturated", "service": "railmon", "key": "A"}
+    down = {"alertname": "RailmonDown", "service": "railmon", "team": "operators"}
+    with alertmanager(tmp_path / "am", free_port(), receiver) as url:
+        post({"labels": labels}, {"labels": {"key": "not railmon's"}})
+        until(lambda: len(receiver.alerts("firing")) == 2)
+        post({"labels": down})
+        until(lambda: held(url, "A")[0]["status"]["inhibitedBy"])
+        now = datetime.now(UTC).isoformat()
+        post({"labels": labels, "endsAt": now}, {"labels": {"key": "not railmon's"}, "endsAt": now})
+        until(lambda: receiver.alerts("resolved"))
+        # A second round trip through the same timers shows that A's turn has come and gone.
+        post({"labels": {"key": "marker"}})
+        until(lambda: receiver.alerts(key="marker"))
+    assert [alert["status"] for alert in receiver.alerts(key="A")] == ["firing"]

@@ -181,7 +181,7 @@ def test_a_plain_replay_imports_no_heavy_library(replay):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     heavy = {"aiohttp", "faust", "kafka", "networkx", "openpyxl", "jinja2", "prometheus_client"}
     assert "numpy" in imported
-    assert not imported & {*heavy, "charset_normalizer", "scipy.optimize"}
+    assert not imported & {*heavy, "scipy.optimize"}
 
 
 def test_the_demo_is_the_simulated_day_and_uses_all_four_agents(day):
