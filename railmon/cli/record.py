@@ -7,7 +7,6 @@ import click
 
 from railmon.cli.kafka_options import with_broker
 from railmon.cli.options import with_optional_network, with_settings
-from railmon.cli.stopping import until_stopped
 from railmon.cli.terminal import Terminal
 from railmon.model.events import Event
 from railmon.model.network import Network
@@ -16,6 +15,7 @@ from railmon.model.words import counted
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.record import recorded_events
 from railmon.streams.recording import open_recording
+from railmon.streams.stopping import until_stopped
 
 
 @click.command("record")

@@ -13,7 +13,6 @@ from railmon.cli.kafka_options import with_broker
 from railmon.cli.learned_option import with_learned
 from railmon.cli.options import with_network, with_settings
 from railmon.cli.server_options import with_host
-from railmon.cli.stopping import until_stopped
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -21,6 +20,7 @@ from railmon.streams.delivery.notifier import Notifier
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.log_format import log_as_json
 from railmon.streams.kafka.worker import Worker
+from railmon.streams.stopping import until_stopped
 from railmon.web.access import Access
 from railmon.web.worker_pages import add_worker_pages
 

@@ -3,17 +3,20 @@
 import json
 import random
 from copy import deepcopy
+from datetime import timedelta
 
 from aiokafka import ConsumerRecord
 from hypothesis import given
 from hypothesis import strategies as st
 
+from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.tables import NetworkTables, Station
 from railmon.streams.decode import EventDecoder
 from railmon.streams.kafka.blocks import decode_blocks
 from railmon.streams.kafka.merge import Merge, Place
 from railmon.streams.kafka.order import Order
-from tests.kafka.traffic import position
+from tests.kafka.traffic import START, position
 
 TRAINS, FLOWS = ("trains", 0), ("flows", 0)
 DECODER = EventDecoder(None, Settings())
@@ -83,6 +86,14 @@ def test_a_published_run_waits_for_its_missing_record_until_it_is_given_up():
     assert (taken(merge), merge.missing()) == ([1, 2], {Order("run", 3)})
     merge.give_up("run")
     assert (taken(merge), merge.missing(), merge.empty) == ([4], set(), True)
+
+
+def test_local_times_are_read_in_the_networks_zone_on_the_quick_way_too():
+    tables = NetworkTables(stations=[Station("A"), Station("C")], timezone="Europe/Helsinki")
+    decoder = EventDecoder(Network(tables), Settings())
+    records = [record(TRAINS, n, at(0).replace(b"+00:00", b"")) for n in range(5000)]
+    times = [e.time for block in decode_blocks(records, decoder, 0) for e in block.events]
+    assert times == [START - timedelta(hours=2)] * 5000
 
 
 @given(st.integers(0, 10**6), st.booleans())

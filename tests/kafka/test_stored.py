@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+from base64 import b64decode
 
 import msgspec
 import pytest
@@ -10,13 +11,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from railmon.agents.monitor import Monitor
+from railmon.agents.stages import AreaStage, RoutingStage
 from railmon.model.errors import InputError
+from railmon.model.settings import Settings
 from railmon.model.snapshot import merge_snapshots
 from railmon.streams.decode import decode_clean
 from railmon.streams.files.network_file import load_network
+from railmon.streams.guard import ClockGuard
+from railmon.streams.kafka.area_job import AreaInput
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.forecasts import ForecastPage, Picture, paginate
-from railmon.streams.kafka.parts import Joiner, cut, unpack
+from railmon.streams.kafka.ledger import EntryJoiner, read_cursor
+from railmon.streams.kafka.parts import Joiner, Part, cut, unpack
+from railmon.streams.kafka.slots import Claim
+from tests.kafka.stored_sample import sample_path
+from tests.kafka.traffic import write_line
 
 
 def checkpoint(position, size=2_000_000):
@@ -116,3 +125,32 @@ def test_a_forecast_shows_only_when_whole_and_a_stale_worker_does_not_set_it_bac
         picture.add(page, now_s=10, fresh_s=90)
     assert merge_snapshots(picture.pages()) == snapshot
     assert (picture.unheard_since(0), picture.unheard_since(1)) == ([""], ["", "west"])
+
+
+def test_the_internal_topics_of_version_1_open(tmp_path):
+    stored = {
+        name: [(p, offset, key, value and b64decode(value)) for p, offset, key, value in records]
+        for name, records in json.loads(sample_path(1).read_text()).items()
+    }
+    network, settings = load_network(write_line(tmp_path)), Settings()
+    assert unpack(stored["slots"][0][3], Claim).areas == ["east", "west"]
+
+    rows = {key.encode(): value for _, _, key, value in stored["checkpoints-changelog"]}
+    routing = Checkpoints("routing", 0, rows, "", "", None).latest
+    counts = RoutingStage(network, settings, routing.stage).snapshot().counts
+    assert counts == {"read": 6, "duplicate": 0, "rejected": 1}
+    cursor = read_cursor(routing.cursor)
+    assert sorted(place.offset for place in cursor.places.values()) == [0, 1]
+    assert ClockGuard(settings, cursor.guard).holding == 1
+
+    [(_, entry)] = [EntryJoiner().add(offset, value) for _, offset, _, value in stored["ledger"]]
+    assert (len(entry.events), [letter.text for letter in entry.dead_letters]) == (5, ["garbage"])
+
+    west = Checkpoints("area-1", 1, rows, "", "", None).latest
+    restored = AreaStage(network, settings, "west", west.stage)
+    redone = AreaStage(network, settings, "west")
+    [value] = [value for partition, _, _, value in stored["routed"] if partition == 1]
+    redone.process(unpack(Joiner().add(unpack(value, Part)), AreaInput).messages)
+    for stage in (restored, redone):
+        assert max(section.trains for section in stage.snapshot().sections) == 3
+        assert "section_saturated" in {active.alert.kind for active in stage.snapshot().alerts}

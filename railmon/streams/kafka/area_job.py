@@ -1,5 +1,6 @@
 """An area, fed by its partition of the routed topic."""
 
+import logging
 from datetime import datetime
 
 from railmon.agents.stages import AreaStage
@@ -10,6 +11,7 @@ from railmon.streams.kafka.job import Job
 from railmon.streams.kafka.parts import Joiner, Part, Versioned, unpack
 
 _BATCH_RECORDS = 50
+_log = logging.getLogger(__name__)
 
 
 class AreaInput(Versioned):
@@ -17,6 +19,8 @@ class AreaInput(Versioned):
 
     clock: datetime | None
     messages: bytes
+    setup: str
+    backlog: bool  # more entries follow at once
 
 
 class AreaJob(Job):
@@ -27,6 +31,7 @@ class AreaJob(Job):
         state = checkpoint.stage if checkpoint else None
         self._stage = AreaStage(site.network, site.settings, self.area, state)
         self._clock = checkpoint.clock if checkpoint else None
+        self._setup_seen, self._backlog = site.setup, False
         if state is None and site.learned:
             self._stage.learn_from(site.learned)
 
@@ -42,7 +47,7 @@ class AreaJob(Job):
         async with reading(self.site.broker, *source, self.offset) as reader:
             while not self.stopping:
                 self.lag = {source: reader.lag}
-                await self._keep_up()
+                await self._keep_up(self._backlog or reader.lag > _BATCH_RECORDS)
                 records: list[Record] = []
                 for found in await reader.read(_BATCH_RECORDS):
                     part = unpack(found.value, Part)
@@ -54,6 +59,13 @@ class AreaJob(Job):
 
     def _apply(self, position: int, given: AreaInput) -> list[Record]:
         """The records that are yet to be sent."""
+        if given.setup not in (self.site.setup, self._setup_seen):
+            _log.warning(
+                "%s has events that were routed with another network, other settings or another "
+                "release; that is right only just after a change to all workers",
+                self,
+            )
+        self._setup_seen, self._backlog = given.setup, given.backlog
         with self._counting_work():
             records = self._stage.process(given.messages)
         self.position, self._clock = position, given.clock

@@ -39,13 +39,12 @@ def _is_one_line(record: ConsumerRecord) -> bool:
 def _add_lines(block: Block, records: list[ConsumerRecord], decoder: EventDecoder) -> None:
     """The quick way: the records are read as the lines of one file."""
     topic, partition = records[0].topic, records[0].partition
-    lines = [record.value for record in records]
-    for part in decoder.sift(lines):
+    for part in decoder.sift([record.value for record in records]):
         if isinstance(part, int):
             _add_records(block, [records[part]], decoder)
             continue
-        clean = slice(part[0], part[0] + len(part[1]))
-        block.events += decode_clean(b"\n".join(lines[clean]))
+        clean = slice(part.start, part.start + len(part.lines))
+        block.events += decode_clean(b"\n".join(part.lines))
         block.origins += [(topic, partition, record.offset) for record in records[clean]]
         block.stamps_ms += [record.timestamp or 0 for record in records[clean]]
 

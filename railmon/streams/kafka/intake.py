@@ -27,6 +27,7 @@ from railmon.streams.kafka.outputs import DeadLetter, dead_letter
 from railmon.streams.kafka.topics import Topics
 
 _ENTRY_EVENTS = 10_000
+_BACKLOG_EVENTS = 1000
 _HELD_EVENTS = 60_000  # fetched ahead, over all partitions
 _ENTRY_GAP_S = 0.03  # on a live feed, so that events share the fixed cost of an entry
 _PULSE_EVENTS = 100
@@ -55,6 +56,11 @@ class Intake:
         """Records not yet in an entry."""
         places = self._cursor.places
         return {source: max(0, end - places[source].offset) for source, end in self._inputs.ends()}
+
+    @property
+    def backlog(self) -> bool:
+        """Whether more is waiting than a live feed would explain."""
+        return bool(self._inputs.behind()) or sum(self._merge.held.values()) >= _BACKLOG_EVENTS
 
     @property
     def caught_up(self) -> bool:

@@ -24,6 +24,7 @@ from railmon.streams.kafka.topics import Topics
 
 BROKER_ERRORS = (KafkaError, ProducerSendError, ConnectionError, TimeoutError)
 _CHORE_SHARE = 0.05  # of a worker's time: for forecasts, and again for checkpoints
+_CHORE_SPACING = 3
 _MARK_S = 1.0
 _RETRY_S = 1.0
 _log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class Site(Struct, kw_only=True):
     send: Send
     settled: Callable[[], Awaitable[None]]  # waits while the worker may have lost its slots
     count_dead_letters: Callable[[int], None]
+    next_chore_s: float = 0.0
 
 
 class Job(ABC):
@@ -56,6 +58,7 @@ class Job(ABC):
         self.position, self.offset = -1, 0
         self.lag: dict[tuple[str, int], int] = {}
         self.stopping = False
+        self._jobs = len(site.network.areas) + 1  # the most that share this worker
         self._working = False
         self._summary: tuple[int, Snapshot] | None = None
         self._pages: tuple[int, list[bytes]] | None = None
@@ -138,26 +141,41 @@ class Job(ABC):
             await self.checkpoints.mark_sent(self.position)
             self._marked_s = monotonic()
 
-    async def _keep_up(self) -> None:
-        """Do the chores that are due. The state must be at the end of an entry."""
+    async def _keep_up(self, backlog: bool) -> None:
+        """Do a chore, if one is due. The state must be at the end of an entry."""
         self._working = True
-        kafka, slots = self.site.settings.kafka, len(self.site.network.areas) + 1
-        worth_s = max(kafka.checkpoint_work_s / slots, self._checkpoint_cost_s / _CHORE_SHARE)
-        if self._work_s >= worth_s or monotonic() - self._checkpointed_s >= kafka.checkpoint_s:
+        if monotonic() < self.site.next_chore_s:
+            return
+        if self._checkpoint_due():
             await self._checkpoint()
-        wait_s = kafka.forecast_repeat_s
-        if not any(self.lag.values()) and (not self._pages or self._pages[0] != self.position):
-            affordable_s = self._forecast_cost_s * slots / _CHORE_SHARE
-            wait_s = min(wait_s, max(kafka.forecast_s, affordable_s))
-        if self.current and monotonic() - self._forecast_s >= wait_s:
+        elif self.current and self._forecast_due(backlog):
             await self._forecast()
+
+    def _checkpoint_due(self) -> bool:
+        kafka = self.site.settings.kafka
+        worth_s = max(kafka.checkpoint_work_s / self._jobs, self._checkpoint_cost_s / _CHORE_SHARE)
+        return self._work_s >= worth_s or monotonic() - self._checkpointed_s >= kafka.checkpoint_s
+
+    def _forecast_due(self, backlog: bool) -> bool:
+        kafka = self.site.settings.kafka
+        wait_s = kafka.forecast_repeat_s
+        if not backlog and (not self._pages or self._pages[0] != self.position):
+            affordable_s = self._forecast_cost_s * self._jobs / _CHORE_SHARE
+            wait_s = min(wait_s, max(kafka.forecast_s, affordable_s))
+        return monotonic() - self._forecast_s >= wait_s
+
+    def _chore_done(self, began_s: float) -> float:
+        """Returns its cost. Chores hold up all the worker's jobs, so they never come in a row."""
+        cost_s = thread_time() - began_s
+        self.site.next_chore_s = monotonic() + _CHORE_SPACING * cost_s
+        return cost_s
 
     async def _checkpoint(self) -> None:
         latest = self.checkpoints.latest
         if latest is None or (latest.position, latest.offset) != (self.position, self.offset):
             began_s = thread_time()
             checkpoint = self._save()
-            self._checkpoint_cost_s = thread_time() - began_s
+            self._checkpoint_cost_s = self._chore_done(began_s)
             await self.checkpoints.save(checkpoint)
         self._work_s, self._checkpointed_s = 0.0, monotonic()
 
@@ -167,7 +185,7 @@ class Job(ABC):
             area_ids = [] if self.area else self.site.network.areas
             pages = paginate(self._snapshot(trains=True), self.area, self.position, area_ids)
             self._pages = self.position, pages
-            self._forecast_cost_s = thread_time() - began_s
+            self._forecast_cost_s = self._chore_done(began_s)
         topic = self.site.topics.forecasts
         await self.site.send([Outgoing(topic, page, self.area) for page in self._pages[1]])
         self._forecast_s = monotonic()

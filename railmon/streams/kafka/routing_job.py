@@ -52,11 +52,12 @@ class RoutingJob(Job):
         source = self.site.topics.ledger, 0
         async with reading(self.site.broker, *source, self.offset) as reader:
             async for position, after, entry in read_entries(reader):
-                await self._apply(entry, position, after)
+                lag = reader.offset + reader.lag - after
+                await self._apply(entry, position, after, backlog=lag > 0)
                 if self.stopping:
                     break
-                self.lag = {source: reader.offset + reader.lag - after}
-                await self._keep_up()
+                self.lag = {source: lag}
+                await self._keep_up(backlog=True)
             return reader.offset
 
     async def _lead(self, end: int) -> None:
@@ -66,7 +67,7 @@ class RoutingJob(Job):
         async with taking_in(site.broker, site.network, site.settings, cursor) as intake:
             while not self.stopping and not intake.partitions_changed():
                 self.lag = intake.lag()
-                await self._keep_up()
+                await self._keep_up(intake.backlog)
                 if entry := await intake.next_entry(self._stage.clock):
                     await site.settled()
                     after = await append(entry, end, site.topics.ledger, site.send)
@@ -74,7 +75,7 @@ class RoutingJob(Job):
                         _log.warning("another writer reached the ledger first; reading it")
                         return
                     self._follow_edit()
-                    await self._apply(entry, end, after)
+                    await self._apply(entry, end, after, intake.backlog)
                     end = after
 
     def _follow_edit(self) -> None:
@@ -84,19 +85,20 @@ class RoutingJob(Job):
             self._stage.place_anew()
         self._setup = self.site.setup
 
-    async def _apply(self, entry: Entry, position: int, after: int) -> None:
+    async def _apply(self, entry: Entry, position: int, after: int, backlog: bool) -> None:
         before = self._stage.clock
         with self._counting_work():
             routed = self._route(entry)
         self.position, self.offset, self._cursor = position, after, entry.cursor
         if position <= self.checkpoints.sent:
             return
-        site, clock = self.site, self._stage.clock
-        messages = [
-            Outgoing(site.topics.routed, msgpack.encode(part), partition=site.slots[area])
-            for area in (routed.messages if clock == before else site.network.areas)
-            for part in cut(AreaInput(clock, routed.messages.get(area, b"")), position)
-        ]
+        site, clock, messages = self.site, self._stage.clock, []
+        for area in routed.messages if clock == before else site.network.areas:
+            given = AreaInput(clock, routed.messages.get(area, b""), site.setup, backlog)
+            messages += [
+                Outgoing(site.topics.routed, msgpack.encode(part), partition=site.slots[area])
+                for part in cut(given, position)
+            ]
         # Waiting for each entry's messages means that no area can see a later entry first.
         await self._emit(routed.records, entry.dead_letters + _rejected(entry, routed), messages)
 

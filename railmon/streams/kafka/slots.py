@@ -17,7 +17,7 @@ from railmon.streams.kafka.topics import Topics
 ROUTING_SLOT = 0
 
 
-class _Claim(Versioned):
+class Claim(Versioned):
     areas: list[str]
 
 
@@ -27,7 +27,7 @@ async def claim_slots(broker: Broker, areas: Sequence[str]) -> dict[str, int]:
     slots = await _read_slots(broker, topic)
     if new := [area for area in areas if area not in slots]:
         async with AIOKafkaProducer(**broker.client_options(), acks="all") as producer:
-            await producer.send_and_wait(topic, msgpack.encode(_Claim(new)), partition=0)
+            await producer.send_and_wait(topic, msgpack.encode(Claim(new)), partition=0)
         slots = await _read_slots(broker, topic)
     return slots
 
@@ -37,6 +37,6 @@ async def _read_slots(broker: Broker, topic: str) -> dict[str, int]:
     async with reading(broker, topic, 0, None) as reader:
         while reader.lag:
             for record in await reader.read():
-                for area in unpack(record.value, _Claim).areas:
+                for area in unpack(record.value, Claim).areas:
                     slots.setdefault(area, len(slots))
     return slots
