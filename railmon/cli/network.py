@@ -31,7 +31,7 @@ def command() -> None:
     """Draft a network from a log."""
 
 
-@command.command()
+@command.command(short_help="Draft links, running times and sections.")
 @click.argument("logs", metavar="[LOG]...", nargs=-1)
 @click.option("--output", metavar="NET", required=True, help="A .toml or .json file, or a folder/.")
 @click.option("--stations", metavar="FILE", multiple=True, help="Names and coordinates.")

@@ -148,10 +148,7 @@ class _Judge:
         tracked = [s for s in self._stations if track_reserve(s, rules) is not None]
         needs = "tracks, trains_per_day and occupation_min"
         gaps.stops(not tracked, f"no station has {needs}")
-        gaps.stops(
-            self._log_lacks("freight") and not self._log_lacks("other_category"),
-            "no train in the log is marked as freight",
-        )
+        gaps.stops(self._log_lacks("freight"), "the log has no freight trains")
         if not tracked:
             return
         faults = [station_fault(station, rules) for station in tracked]

@@ -63,12 +63,10 @@ class Survey:
     def _note(self, event: ev.Event) -> None:
         if isinstance(event, ev.Position):
             self.facts["route"] += event.destination is not None
-            self.facts["gps"] += event.station is None
         elif isinstance(event, ev.Plan):
             self.facts["route"] += len(event.stops) > 1
             self.facts["timetable"] += len(event.stops) > 1
         else:
             return
         self.facts["deadline"] += event.deadline is not None
-        self.facts["freight"] += event.category == ev.FREIGHT
-        self.facts["other_category"] += event.category not in (None, ev.FREIGHT)
+        self.facts["freight"] += event.category in (None, ev.FREIGHT)

@@ -7,6 +7,8 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables
 from railmon.streams.decode import encode_events
+from railmon.streams.logs import read_logs
+from railmon.streams.survey import Survey
 from tests.feeds.samples import NETWORK, at, last_snapshot, run, write_json
 from tests.support import railmon
 
@@ -37,6 +39,17 @@ def test_each_feature_says_what_it_lacks(tables, feature, state, words):
     [verdict] = [v for v in verdicts(network(**tables), None, Settings()) if v.feature == feature]
     assert verdict.state == state
     assert words in " ".join(verdict.gaps)
+
+
+@pytest.mark.parametrize(("categories", "state"), [(["ic"], "off"), (["ic", None], "partly")])
+def test_set_aside_needs_freight_and_a_train_with_no_category_is_freight(
+    tmp_path, categories, state
+):
+    events = [e for n, kind in enumerate(categories) for e in run(str(n), "AB", 0, category=kind)]
+    (log := tmp_path / "log.jsonl").write_bytes(encode_events(events))
+    yard, settings = network(**with_yard()), Settings()
+    survey = Survey(read_logs([log], yard, settings), yard, settings)
+    assert {v.feature: v.state for v in verdicts(yard, survey, settings)}["Set-aside"] == state
 
 
 def test_likely_slips_in_a_network_are_pointed_out():

@@ -119,6 +119,7 @@ def test_keywords_may_have_any_case_and_padding():
     train = digitraffic_train(actual=[2])
     expected = PollReader().events([train], at(5))
     train["timeTableRows"][0]["type"] = " departure "
+    train["timeTableRows"][1]["stationShortCode"] = " B "
     assert PollReader().events([train], at(5)) == expected
 
 

@@ -12,7 +12,7 @@ from railmon.model.events import FREIGHT, Stop
 from railmon.model.fields import Id, Time
 from railmon.streams.feeds.rows import built
 from railmon.streams.files.dates import YEARS
-from railmon.streams.files.names import plain
+from railmon.streams.files.names import plain, trimmed
 from railmon.streams.files.values import Values
 
 _CREDIBLE_DELAY = timedelta(days=1)
@@ -33,6 +33,9 @@ class Row(Struct, rename="camel", gc=False):
     live_estimate_time: Time | None = None
     unknown_delay: bool | None = None
     train_ready: Readiness | None = None
+
+    def __post_init__(self) -> None:
+        self.station_short_code = trimmed(self.station_short_code)
 
     def news(self) -> datetime | None:
         """The last moment that this row is known to reflect.

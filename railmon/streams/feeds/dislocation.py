@@ -18,7 +18,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.feeds.records import Item
 from railmon.streams.feeds.rows import SortedRows, cell, header_rows
-from railmon.streams.files.names import StationIndex, did_you_mean, plain, shown
+from railmon.streams.files.names import StationIndex, as_code, did_you_mean, plain, shown
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.tables import Row, read_table
 from railmon.streams.files.text import FilePath
@@ -57,7 +57,7 @@ _DEPARTURE = re.compile("отпр|отот|dep")
 _PASS = re.compile("прос|pass")
 # Where the train was formed, the number of its consist, and where it will be broken up.
 _TRAIN_INDEX = re.compile(r"(\w+)[- +/]+\d+[- +/]+(\w+)")
-_CAR_NUMBER = re.compile(r"([\w -]{0,20}\d[\w -]{0,20}?)(?:[.,]0+)?")
+_CAR_NUMBER = re.compile(r"[\w -]{0,20}\d[\w -]{0,20}")
 _NO_TRAIN = re.compile(r"[-0 ]*")
 
 
@@ -86,9 +86,9 @@ def read(
 
 def _car_number(text: str) -> str:
     """One spelling of a number that a spreadsheet may have spaced, padded or given a fraction."""
-    if not (number := _CAR_NUMBER.fullmatch(" ".join(text.split()))):
+    if not (number := _CAR_NUMBER.fullmatch(as_code(text))):
         raise InputError(f"{shown(text)} is not a car's number")
-    return plain(number[1]).lstrip("0")
+    return plain(number[0]).lstrip("0")
 
 
 class _Sighting(Struct, array_like=True, gc=False):
