@@ -1,8 +1,10 @@
 """The approach agent: looks ahead for overloads, and warns before a section is over-saturated."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct, field
 
 from railmon.agents.atlas import Atlas
 from railmon.agents.book import Book
@@ -13,6 +15,8 @@ from railmon.agents.saturation import saturated_key
 from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import HOUR_S, MINUTE_S, moment
 from railmon.model.words import counted, listed
+
+_TIGHT = 1  # a lane with no more room than this is in every look
 
 
 class Overload(NamedTuple):
@@ -26,53 +30,76 @@ class Overload(NamedTuple):
     chance: float  # that it is over the limit, within the horizon, for long enough to matter
 
 
+class ApproachState(Struct):
+    """When the next looks ahead are due, and the room that the last ones found on each lane."""
+
+    due_s: float = 0.0
+    full_due_s: float = 0.0
+    headroom: list[int] = field(default_factory=list)
+
+
 def forecast_key(lane: Lane) -> str:
     return f"saturation_forecast/{lane.key}"
 
 
 class Approach:
+    """Looks at every lane only now and then, and in between at those with little room."""
+
     def __init__(
         self,
         atlas: Atlas,
         settings: ForecastSettings,
         lanes: list[Lane],
         book: Book,
-        headroom: list[int],
+        state: ApproachState,
     ) -> None:
         self._atlas = atlas
         self._settings = settings
         self._lanes = lanes
         self._book = book
         self._by_key = {forecast_key(lane): lane for lane in lanes}
-        self._limits = np.array([lane.norm.limit for lane in lanes], np.int64)
-        self.headroom: list[int] = (
-            headroom if len(headroom) == len(lanes) else self._limits.tolist()
-        )
         self._horizon_s = settings.warn_hours * HOUR_S
+        self.state = state if len(state.headroom) == len(lanes) else ApproachState()
+        self.state.headroom = self.state.headroom or [lane.norm.limit for lane in lanes]
 
-    def overloads(self, projection: Projection | None, restricted: list[Lane]) -> list[Overload]:
-        """Look ahead. Until the next look, `admit` keeps count of the room that this one found."""
-        if projection is None:  # no trains
-            self.headroom = [lane.limit for lane in self._lanes]
-            return []
-        headroom = self._limits - projection.peaks(len(self._lanes), self._horizon_s)
-        for lane in restricted:
-            headroom[lane.index] -= max(0, lane.norm.limit - lane.limit)
-        self.headroom = headroom.tolist()
-        found = (self._overload(projection, self._lanes[i]) for i in (headroom < 0).nonzero()[0])
-        return [overload for overload in found if overload]
-
-    def admit(self, run: Run, lane_of: dict[int, Lane]) -> bool:
-        """Count a new train against the room last found. False means that it may not fit."""
-        run_s = run.course.run_s
+    def admit(self, run: Run, lane_of: dict[int, Lane]) -> None:
+        """Count a new train against the room last found, and look again soon if it may not fit."""
+        run_s, headroom = run.course.run_s, self.state.headroom
         point, reach_s = run.facts.point, run_s[run.index] + self._horizon_s
-        fits = True
         for way, entry, exit_ in run.passages:
             if exit_ > point and run_s[entry // 2] <= reach_s:
                 index = lane_of[way].index
-                self.headroom[index] -= 1
-                fits = fits and self.headroom[index] >= 0
-        return fits
+                headroom[index] -= 1
+                if headroom[index] < 0:
+                    self.state.due_s = 0.0
+
+    def look_afresh(self) -> None:
+        """Have the next step look at every lane."""
+        self.state.due_s = self.state.full_due_s = 0.0
+
+    def look(
+        self, now_s: float, project: Callable[[set[int] | None], Projection]
+    ) -> list[Overload]:
+        """Find the overloads ahead. `project` gives the passages of some ways, or of all."""
+        state, lanes = self.state, self._lanes
+        ways = None
+        if now_s >= state.full_due_s:
+            state.full_due_s = now_s + self._settings.full_step_min * MINUTE_S
+        else:
+            lanes = [
+                lane
+                for lane, room in zip(lanes, state.headroom, strict=True)
+                if room <= _TIGHT or lane.limit - len(lane.runs) <= _TIGHT
+            ]
+            ways = {way for lane in lanes for way in lane.ways}
+        if not lanes:
+            return []
+        projection = project(ways)
+        peaks = projection.peaks(len(self._lanes), self._horizon_s).tolist()
+        for lane in lanes:
+            state.headroom[lane.index] = min(lane.limit, lane.norm.limit) - peaks[lane.index]
+        found = [self._overload(projection, k) for k in lanes if state.headroom[k.index] < 0]
+        return [overload for overload in found if overload]
 
     def _overload(self, projection: Projection, lane: Lane) -> Overload | None:
         rows = projection.rows(lane)
@@ -103,7 +130,7 @@ class Approach:
         over_s = curves.over_s(0.0, self._horizon_s)
         return float((over_s > self._settings.warn_over_min * MINUTE_S).mean())
 
-    def warn(self, projection: Projection, overloads: list[Overload]) -> None:
+    def warn(self, ahead: Callable[[Lane], Projection], overloads: list[Overload]) -> None:
         """Fire, keep or calm the warnings. A lane that already has a graver alert gets none."""
         book = self._book
         expected = {forecast_key(overload.lane): overload for overload in overloads}
@@ -113,7 +140,7 @@ class Approach:
                 book.resolve(key, "The section is no longer in the network.")
             elif book.firing(saturated_key(lane)):
                 book.resolve(key, f"Section {lane.name} is now over-saturated.")
-            elif key in expected or self._chance(projection, lane) >= self._settings.clear_chance:
+            elif key in expected or self._chance(ahead(lane), lane) >= self._settings.clear_chance:
                 book.sustain(key)
             else:
                 book.calm(key, f"Section {lane.name} is no longer expected to pass its limit.")
@@ -129,7 +156,7 @@ class Approach:
                     key,
                     "saturation_forecast",
                     "warning",
-                    self._summary(projection, overload),
+                    self._summary(ahead(lane), overload),
                     section=lane.section.id,
                     towards=lane.towards,
                     trains=overload.trains,
@@ -137,6 +164,8 @@ class Approach:
                     expected_at=moment(round(overload.start_s)),
                     chance=round(overload.chance, 2),
                 )
+        calm = not (overloads or book.keys("saturation_forecast"))
+        self.state.due_s = book.now_s + calm * self._settings.calm_step_min * MINUTE_S
 
     def _summary(self, projection: Projection, overload: Overload) -> str:
         lane, clock = overload.lane, self._book.clock

@@ -5,7 +5,7 @@ from collections import Counter
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from railmon.agents.approach import Approach
+from railmon.agents.approach import Approach, ApproachState
 from railmon.agents.atlas import Atlas
 from railmon.agents.book import Book, BookState
 from railmon.agents.flows.agent import FlowAgent
@@ -28,8 +28,7 @@ from railmon.model.times import MINUTE_S, moment
 
 class AreaState(Struct):
     now_s: float = 0.0
-    forecast_due_s: float = 0.0
-    headroom: list[int] = field(default_factory=list)
+    approach: ApproachState = field(default_factory=ApproachState)
     runs: list[RunState] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
     book: BookState = field(default_factory=BookState)
@@ -67,12 +66,12 @@ class Area:
         self._saturation = Saturation(atlas, settings, name, book, state.saturation)
         self._forecaster = Forecaster(atlas, settings, restrictions, state.forecaster)
         self._approach = Approach(
-            atlas, settings.forecast, self._saturation.lanes, book, state.headroom
+            atlas, settings.forecast, self._saturation.lanes, book, state.approach
         )
         self._flows = FlowAgent(network, settings, name, book, restrictions, state.flows)
         self._regulator = Regulator(network, settings, name, book, restrictions, state.regulation)
         self._silent_trains = SilentTrains(network, book, state.silent)
-        self._forecast_due_s, self._learned_s = state.forecast_due_s, state.learned_s
+        self._learned_s = state.learned_s
         self._runs: dict[int, Run] = {}
         self._parked: dict[int, Run] = {}
         self._silent: dict[int, Run] = {}
@@ -127,8 +126,8 @@ class Area:
             run.learned, run.probe = former.learned, None if facts.aside else former.probe
         else:
             self._retire(former)
-            if run and not self._approach.admit(run, self._saturation.lane_of):
-                self._forecast_due_s = now_s
+            if run:
+                self._approach.admit(run, self._saturation.lane_of)
             if run and former and former.facts.aside:
                 run.learned = facts.point | 1  # the stand in the siding is no usual one
         if run:
@@ -188,7 +187,7 @@ class Area:
         self._saturation.restrict(self._restrictions, now_s)
         self._saturation.judge()
         self._forecaster.note_restrictions()
-        self._forecast_due_s = now_s
+        self._approach.look_afresh()
 
     def review(self, now_s: float, asked: bool) -> None:
         self._book.now_s = now_s
@@ -203,17 +202,14 @@ class Area:
         if _crossed(self._learned_s, now_s, settings.learn_min):
             self._learned_s = now_s
             self._forecaster.learn(self._runs.values(), now_s, outlook.crowded)
-        outlook.fresh = asked or now_s >= self._forecast_due_s
-        if outlook.fresh and outlook.lanes:
-            restricted = [lane for lane in outlook.lanes if lane.restrictions]
-            projection = outlook.projection if self._runs else None
-            outlook.overloads = self._approach.overloads(projection, restricted)
+        if asked:
+            self._approach.look_afresh()
+        outlook.fresh = now_s >= self._approach.state.due_s
+        if outlook.fresh:
+            outlook.overloads = self._approach.look(now_s, outlook.project)
         self._regulator.review(outlook)
         if outlook.fresh:
-            if outlook.overloads or self._book.keys("saturation_forecast"):
-                self._approach.warn(outlook.projection, outlook.overloads)
-            calm = not (outlook.overloads or self._book.keys("saturation_forecast"))
-            self._forecast_due_s = now_s + (settings.calm_step_min * MINUTE_S if calm else 0.0)
+            self._approach.warn(outlook.ahead, outlook.overloads)
         if self._silent or self._silent_trains.state:
             self._silent_trains.review(self._silent, outlook.lane_of)
         self._flows.review()
@@ -257,8 +253,7 @@ class Area:
     def save(self) -> AreaState:
         return AreaState(
             now_s=self._book.now_s,
-            forecast_due_s=self._forecast_due_s,
-            headroom=self._approach.headroom,
+            approach=self._approach.state,
             runs=[run.save() for run in self._runs.values()],
             restrictions=self._restrictions.events(),
             book=self._book.state,

@@ -48,6 +48,8 @@ class Outlook:
         self.overloads: list[Overload] = []
         self.fresh = False
         self._forecaster = forecaster
+        self._projection: Projection | None = None
+        self._ways: set[int] | None = None
         self._lane_index = saturation.lane_index
 
     @cached_property
@@ -55,14 +57,27 @@ class Outlook:
         """The lanes that are over their limit now."""
         return [lane for lane in self.lanes if lane.alerting and len(lane.runs) > lane.limit]
 
-    @cached_property
-    def projection(self) -> Projection:
-        runs = self.runs.values()
-        return Projection(runs, self._lane_index, self._forecaster, self.crowded, self.now_s)
+    def project(self, ways: set[int] | None = None) -> Projection:
+        """A projection that is complete for the given ways, or for all."""
+        if self._projection is None or not (self._ways is None or (ways and ways <= self._ways)):
+            self._ways = ways
+            runs = [
+                run
+                for run in self.runs.values()
+                if run.facts.point < run.last_exit
+                and not (ways and ways.isdisjoint(run.route_ways))
+            ]
+            self._projection = Projection(
+                runs, self._lane_index, self._forecaster, self.crowded, self.now_s
+            )
+        return self._projection
+
+    def ahead(self, lane: Lane) -> Projection:
+        return self.project(set(lane.ways))
 
     def transits(self, lane: Lane) -> list[Transit]:
         """The trains on the lane and bound for it, soonest entry first."""
-        ahead = self.projection
+        ahead = self.ahead(lane)
         return [
             Transit(
                 ahead.runs[ahead.owners[row]],

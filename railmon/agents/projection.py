@@ -1,6 +1,6 @@
 """The projected load of an area's lanes, from the forecast entries and exits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -61,7 +61,7 @@ class Projection:
 
     def __init__(
         self,
-        runs: Iterable[Run],
+        runs: list[Run],
         lane_index: Ints,
         forecaster: Forecaster,
         crowded: Sequence[Lane],
@@ -69,9 +69,8 @@ class Projection:
     ) -> None:
         self.now_s = now_s
         self._forecaster = forecaster
-        pending = [run for run in runs if run.facts.point < run.last_exit]
-        known = [run for run in pending if forecaster.knows(run, now_s)]
-        silent = [run for run in pending if run.facts.silent and run.ways]
+        known = [run for run in runs if forecaster.knows(run, now_s)]
+        silent = [run for run in runs if run.facts.silent and run.ways]
         self.runs = known + silent
         packed = [run.packed for run in known] + [pack(run.ways) for run in silent]
         owners = np.arange(len(packed)).repeat([len(rows) // PASSAGE_BYTES for rows in packed])

@@ -39,6 +39,7 @@ class Run:
         "packed",
         "passages",
         "probe",
+        "route_ways",
         "table",
         "ways",
     )
@@ -48,6 +49,7 @@ class Run:
         self.course = course
         self.passages: list[Passage] = course.passages.get(area, [])
         self.packed = course.packed.get(area, b"")
+        self.route_ways = [passage.way for passage in self.passages]
         self.last_exit = self.passages[-1].exit if self.passages else -1
         self.ways: list[Passage] = []  # the passages that it is on now
         self.next_mark = 0  # the next point at which it enters or leaves a section

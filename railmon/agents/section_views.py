@@ -20,7 +20,7 @@ def section_views(
     atlas: Atlas, settings: Settings, outlook: Outlook, traffic: dict[int, Traffic]
 ) -> list[SectionView]:
     views = []
-    now_s, ahead, hours = outlook.now_s, outlook.projection, settings.forecast.zones
+    now_s, ahead, hours = outlook.now_s, outlook.project(), settings.forecast.zones
     # An hour includes its end, as a zone does.
     marks_s = [0.0, *((hour + 1) * HOUR_S + 0.05 for hour in range(hours))]
     for lane in outlook.lanes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -21,6 +22,12 @@ def take(out: list[Record]) -> list[Record]:
     records = out.copy()
     out.clear()
     return records
+
+
+@lru_cache(1)
+def _atlas(network: Network, settings: Settings) -> Atlas:
+    """The stages of one process share their atlas, and so its cache of courses."""
+    return Atlas(network, settings)
 
 
 class Intake:
@@ -64,7 +71,7 @@ class RoutingStage(Intake):
     def __init__(self, network: Network, settings: Settings, state: bytes | None = None) -> None:
         self._outboxes = {area: Outbox() for area in network.areas}
         super().__init__(
-            Atlas(network, settings), settings, self._outboxes, [], unpack(state).routing
+            _atlas(network, settings), settings, self._outboxes, [], unpack(state).routing
         )
 
     def process(self, events: Iterable[Event]) -> Routed:
@@ -91,7 +98,7 @@ class AreaStage:
         self._name = area
         self._out: list[Record] = []
         saved = unpack(state).areas.get(area)
-        self._area = Area(Atlas(network, settings), settings, area, self._out, saved)
+        self._area = Area(_atlas(network, settings), settings, area, self._out, saved)
 
     def process(self, messages: bytes) -> list[Record]:
         deliver(messages, self._area)

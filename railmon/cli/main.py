@@ -1,5 +1,6 @@
 """The `railmon` command. A command's module is imported only when it runs, so help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -9,6 +10,9 @@ from typing import Any
 import click
 
 from railmon.model.errors import InfeasibleError, InputError
+
+# The engine makes many objects and few cycles, so frequent collections only cost time.
+_OBJECTS_PER_COLLECTION = 100_000
 
 # Each is the `command` in the module of the same name.
 _COMMANDS = {
@@ -67,6 +71,7 @@ class _Railmon(click.Group):
 @click.version_option(package_name="railmon")
 def main() -> None:
     """A monitor for freight railway dispatchers. Advisory only: no part of signalling."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for names that the locale lacks

@@ -21,8 +21,9 @@ from railmon.model.times import MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
 _PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
-# Once a kind's intervals rest on this many outcomes, one train in `_SAMPLE` is enough.
-_SETTLED_PROBES, _SAMPLE = 400, 7
+# Once a kind's intervals rest on this many outcomes, it is enough to probe a sample of its trains,
+# and to learn from a train when it has many points to tell of.
+_SETTLED_PROBES, _SAMPLE, _RIPE_POINTS = 400, 7, 40
 
 
 class ForecasterState(Struct):
@@ -101,22 +102,24 @@ class Forecaster:
         disturbed = np.zeros(len(self._atlas.leg_s), np.bool_)
         for start, end in self._disturbed:
             disturbed[[self._atlas.link_legs[start, end], self._atlas.stand_legs[start]]] = True
-        learn([*self.retired, *present], self.habits, disturbed)
+        settled = [calibration.probes > _SETTLED_PROBES for calibration in self.habits.calibrations]
+        least = 0 if self._disturbed else _RIPE_POINTS
+        ripe = [r for r in present if r.facts.point - r.learned > settled[r.kind] * least]
+        learn([*self.retired, *ripe], self.habits, disturbed)
         for run in (*self.retired, *present):
             if run.probe and run.facts.point >= run.probe.point:
                 self._score(run, run.probe)
         self.retired.clear()
         self._disturbed.clear()
         self.note_restrictions()
-        self._set_probes(present, now_s, crowded)
+        sampled = [r for r in present if not (settled[r.kind] and r.facts.serial % _SAMPLE)]
+        self._set_probes(sampled, now_s, crowded)
 
     def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[Lane]) -> None:
-        settled = [calibration.probes > _SETTLED_PROBES for calibration in self.habits.calibrations]
         runs = [
             run
             for run in runs
             if run.probe is None
-            and not (settled[run.kind] and run.facts.serial % _SAMPLE)
             and 0 <= run.facts.point < len(run.facts.times_s) - 2
             and self.knows(run, now_s)
         ]

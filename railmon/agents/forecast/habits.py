@@ -60,10 +60,17 @@ class Habits:
         self.wait_offset = len(atlas.leg_s)
         self.slots_per_kind = self.wait_offset + len(atlas.stand_legs)
         self.kinds: dict[tuple[str, bool], int] = {}
-        self._slots: Floats = np.zeros((2, 3, 0))
+        self._rows: Floats = np.zeros(
+            (0, 2, 3)
+        )  # a slot's numbers lie together, to be read at once
         self._latest: Floats = np.zeros(0)  # the excess of each slot's last train
         self._groups: Floats = np.zeros((2, 3, 0))
         self.calibrations: list[Calibration] = []  # by kind
+
+    @property
+    def _slots(self) -> Floats:
+        """Mean and count, by habit, by slot."""
+        return self._rows.transpose(1, 2, 0)
 
     def kind(self, category: str, planned: bool) -> int:
         """The kind's number. Categories beyond the bound share one."""
@@ -72,8 +79,8 @@ class Habits:
             key = ("", planned)
         if key not in self.kinds:
             self.kinds[key] = len(self.kinds)
-            self._slots = np.concatenate([self._slots, np.zeros((2, 3, self.slots_per_kind))], 2)
-            self._latest = np.concatenate([self._latest, np.zeros(self.slots_per_kind)])
+            self._rows = _grown(self._rows, self.slots_per_kind)
+            self._latest = _grown(self._latest, self.slots_per_kind)
             fresh = np.stack([_group_priors(), np.tile(_GROUP_PRIOR_LEGS, (3, 1))])
             self._groups = np.concatenate([self._groups, fresh], 2)
             self.calibrations.append(Calibration())
@@ -81,7 +88,7 @@ class Habits:
 
     def expect(self, slots: Ints, groups: Ints) -> Floats:
         """One row per habit: each slot's own mean, drawn towards its group's."""
-        means, counts = self._slots.take(slots, axis=2)
+        means, counts = self._rows.take(slots, axis=0).transpose(1, 2, 0).copy()
         prior = self._groups[0].take(groups, axis=1)
         weights = counts / np.maximum(counts * self._fading + _SLOT_PRIOR_TRAINS, counts)
         expected: Floats = prior + (means - prior) * weights
@@ -146,6 +153,14 @@ class Habits:
             groups = np.frombuffer(saved.groups, "<f8").reshape(2, 3, GROUPS)
             self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS] = groups
             self.calibrations[kind] = saved.calibration
+
+
+def _grown(rows: Floats, more: int) -> Floats:
+    """With rows of zeros added. Only used rows are written, so the rest take no memory."""
+    grown = np.zeros((len(rows) + more, *rows.shape[1:]))
+    used = rows.nonzero()
+    grown[used] = rows[used]
+    return grown
 
 
 def _update(table: Floats, indices: Ints, values: Floats, memory: float) -> None:

@@ -29,9 +29,14 @@ def plan_route(atlas: Atlas, stops: Sequence[Stop]) -> RunFacts:
     if not atlas.fits(stations):
         stops = _bridged(atlas, stops)
         stations = tuple([stop.station for stop in stops])
-    planned_s = [nan] * (2 * len(stops))
-    planned_s[::2] = [t.timestamp() if (t := s.arrival or s.departure) else nan for s in stops]
-    planned_s[1::2] = [t.timestamp() if (t := s.departure or s.arrival) else nan for s in stops]
+    planned_s: list[float] = []
+    for stop in stops:
+        first, departure = stop.arrival or stop.departure, stop.departure
+        first_s = first.timestamp() if first else nan
+        planned_s += (
+            first_s,
+            departure.timestamp() if departure and departure != first else first_s,
+        )
     if isnan(sum(planned_s)):
         interpolate(planned_s, atlas.course(stations).run_s)
     commercial = [stop.commercial for stop in stops]

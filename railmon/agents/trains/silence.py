@@ -1,6 +1,6 @@
 """Notices trains that have gone quiet, and forgets them in time."""
 
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.trains.roster import Roster
@@ -39,10 +39,9 @@ def sweep(roster: Roster, restrictions: Restrictions) -> None:
                 facts.silent = True
                 roster.faults["silent"] += 1
                 roster.announce(train)
-    for number, train in list(roster.ended.items()):
-        if now_s - (train.memory.ended_s or 0) < forget_s:
-            break
-        del roster.ended[number]
+    ended = roster.ended  # oldest first
+    for number in list(takewhile(lambda n: (ended[n].memory.ended_s or 0) <= forgotten_s, ended)):
+        del ended[number]
     for former, number in list(roster.aliases.items()):
         if number not in roster.running and number not in roster.ended:
             del roster.aliases[former]

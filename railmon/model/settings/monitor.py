@@ -70,6 +70,9 @@ class ForecastSettings(Group, frozen=True):
     calm_step_min: Annotated[
         Positive, about("Event time between forecasts while an area has no trouble in sight.")
     ] = 30
+    full_step_min: Annotated[
+        Positive, about("Event time between forecasts for sections with room to spare.")
+    ] = 90
     learn_min: Annotated[Positive, about("Event time between rounds of learning.")] = 60
     memory_trains: Annotated[
         PositiveCount, about("A place's learned times reflect about this many recent trains.")
