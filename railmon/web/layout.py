@@ -99,9 +99,9 @@ def _schematic(links: sparse.csr_array) -> Points:
     if size <= _MAX_REFINED:
         points = _refined(points, csgraph.shortest_path(links, unweighted=True))
     points -= points.mean(axis=0)
-    points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    points[:, points[0] > 0] *= -1  # the first station goes top left
-    return points
+    level: Points = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    level[:, level[0] > 0] *= -1  # the first station goes top left
+    return level
 
 
 def _refined(points: Points, hops: Points) -> Points:

@@ -2,39 +2,34 @@
 
 import asyncio
 import logging
-import signal
 import sys
 from collections.abc import Callable, Coroutine, Iterable
-from contextlib import suppress
 from typing import Any, TypeAlias
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from railmon.streams.stopping import until_stopped
 from railmon.web.access import Access
 
 Job: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
 
 def run_server(
-    access: Access, routes: Iterable[web.AbstractRouteDef], port: int, jobs: Iterable[Job] = ()
+    access: Access, routes: Iterable[web.AbstractRouteDef], port: int, jobs: Iterable[Job]
 ) -> None:
     """Returns after SIGTERM or Ctrl-C. A job that fails stops the server, and is raised here."""
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     app = access.application()
     app.add_routes(routes)
-    with suppress(KeyboardInterrupt):
-        asyncio.run(_run(access, app, port, jobs))
+    asyncio.run(until_stopped(_run(access, app, port, jobs)))
 
 
 async def _run(access: Access, app: web.Application, port: int, jobs: Iterable[Job]) -> None:
-    stop = asyncio.Event()
-    with suppress(NotImplementedError):  # Windows has only Ctrl-C
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     async with access.listening(app, port) as url:
         print(f"railmon: the board is at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
-        tasks = [asyncio.create_task(job()) for job in (stop.wait, *jobs)]
+        tasks = [asyncio.create_task(job()) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
