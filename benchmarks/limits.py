@@ -128,7 +128,8 @@ READ_ALL = """
 import sys
 from railmon.model.settings import Settings
 from railmon.streams.logs import read_logs
-print(sum(len(batch.events) for batch in read_logs(sys.argv[1:], None, Settings())), file=sys.stderr)
+batches = read_logs(sys.argv[1:], None, Settings())
+print(sum(len(batch.events) for batch in batches), file=sys.stderr)
 """
 
 
@@ -142,8 +143,8 @@ def main() -> None:
             print(f"| {name} | {run.status} | {named} | {run.cpu_s:.1f} | {run.peak_mb:.0f} |")
         print("\n| Events, sorted by train | Read back | CPU s | Peak MB |\n|---|---|---|---|")
         for trains in (200, 2000):
-            run = list(positions(1000))
-            lines(one | {"train": str(n)} for n in range(trains) for one in run)(path)
+            reports = list(positions(1000))
+            lines(one | {"train": str(n)} for n in range(trains) for one in reports)(path)
             run = capped("-c", READ_ALL, path)
             read = int(run.stderr)
             print(f"| {trains * 1000:,} | {read:,} | {run.cpu_s:.1f} | {run.peak_mb:.0f} |")

@@ -1,6 +1,7 @@
 """Small logs and networks for the reader's tests."""
 
 import json
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 
 from railmon.model.network import Network
@@ -61,6 +62,6 @@ class Read:
         )
         self.events = [event for batch in self.batches for event in batch.events]
         self.bad = [bad for batch in self.batches for bad in batch.unreadable]
-        self.faults = [name for batch in self.batches for name in batch.faults]
+        self.faults = [name for batch in self.batches for name in Counter(batch.faults).elements()]
         self.places = [b.place(i) for b in self.batches for i in range(len(b.events))]
         self.minutes = [(event.time - START) / timedelta(minutes=1) for event in self.events]

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from railmon.model.errors import InputError
-from railmon.model.events import Event
+from railmon.model.events import Event, Stop
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.decode import Unreadable
@@ -30,7 +30,7 @@ _OTHER_HEADERS = {
     "destination": ("назначение", "станция назначения"),
     "cars": ("wagons", "вагонов"),
 }
-_STOP_FIELDS = ("station", "arrival", "departure")
+_STOP_FIELDS = Stop.__struct_fields__
 _COLUMNS = {
     name: _OTHER_HEADERS.get(name, ())
     for name in ("type", *_FIELDS, *_STOP_FIELDS, "date", "from", "to")

@@ -194,6 +194,8 @@ def _within_length(text: str, kind: types.StrType) -> str:
 
 
 def _within_bounds(number: float, kind: types.FloatType | types.IntType) -> float:
+    if number <= 0 < (kind.ge or 0):
+        raise InputError(f"{number:g} is not above 0")
     if kind.ge is not None and number < kind.ge:
         raise InputError(f"{number:g} is below {kind.ge:g}")
     if kind.gt is not None and number <= kind.gt:
