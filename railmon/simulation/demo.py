@@ -1,4 +1,4 @@
-"""The default scenario: an eventful first day, then a disruption every other day."""
+"""The default scenario: an eventful first day, then a disruption every third day."""
 
 import random
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from railmon.simulation.script import Happening
 from railmon.simulation.traffic import in_order, timetable
 
 START_S = datetime(2026, 3, 2, tzinfo=UTC).timestamp()
-_DAYS_BETWEEN_DISRUPTIONS = 2
+_DAYS_BETWEEN_DISRUPTIONS = 3
 
 
 def demo_traffic(seed: int = 1, days: int = 1) -> tuple[NetworkTables, Iterator[Event]]:

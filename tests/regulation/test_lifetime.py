@@ -137,3 +137,14 @@ def test_trains_that_were_kept_back_leave_one_by_one_after_a_reopening():
         "14:00 delay_forming 1 A 14:16",
     ]
     assert line.standing == {}
+
+
+def test_a_train_parked_in_another_area_than_advised_is_lifted_by_that_area_alone():
+    line = Regulated(
+        report("08:00", "1", "dep", "A", destination="Z"),
+        close("08:00", "14:00", station="Z"),
+        parked("08:30"),
+        net=railway({"D": 1}, west="AB"),
+    ).until("13:00")
+    assert line.told == ["08:05 set_aside 1 D 13:30", "12:00 lift 1 B 12:30"]
+    assert [advice.area for advice in line.advice] == ["east", "west"]

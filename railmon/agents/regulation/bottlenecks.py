@@ -105,9 +105,15 @@ class RestrictedPlaces:
         if len(self._crossings) > _CACHED_COURSES + len(runs):
             self._crossings.clear()
         known, apart = self._crossings, self._by_link.keys().isdisjoint
-        for course in {run.course for run in runs.values()}.difference(known):
-            known[course] = [] if apart(pairwise(course.stations)) else self._cross(course)
-        return [run for run in runs.values() if known[run.course]]
+        met = []
+        for run in runs.values():
+            course = run.course
+            if (crossings := known.get(course)) is None:
+                crossings = [] if apart(pairwise(course.stations)) else self._cross(course)
+                known[course] = crossings
+            if crossings:
+                met.append(run)
+        return met
 
     def ahead(self, run: Run) -> list[Crossing]:
         """Where a run will next meet each restricted place, nearest first."""

@@ -1,6 +1,7 @@
 """Ways round a bottleneck."""
 
-from itertools import pairwise
+from functools import lru_cache
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,8 @@ class Detours:
         self._network = network
         self._settings = settings
         self._starts_s = starts_s
-        self._arcs = arcs = arc_table(network)
-        links, speed_kmh = arcs.links.values(), settings.saturation.speed_kmh
-        self._minutes = np.array([network.run_min(link, speed_kmh) for link in links], float)
-        self._spare = np.where(list(map(link_has_reserve, links)), self._minutes, np.inf)
+        self._arcs = arc_table(network)
+        self._minutes, self._spare = _arc_minutes(network, settings.saturation.speed_kmh)
 
     def find(self, wait: Wait, bottlenecks: list[Bottleneck]) -> Detour | None:
         """The quickest way round that meets none of the bottlenecks."""
@@ -68,7 +67,12 @@ class Detours:
         rejoin = int((extra_min <= extra_min.min() + 1).argmax())
         way = self._arcs.way_back(previous, onward[rejoin])[::-1]
         own = stations[wait.first :]
-        junction = next(n for n, station in enumerate(way) if own[n : n + 1] != (station,)) - 1
+        shared = sum(
+            1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(way, own, strict=False))
+        )
+        if shared == len(way):  # the route itself comes back here, or leaves the bottleneck at once
+            return None
+        junction = shared - 1
         route = way[junction:]
         if any(_has_work(wait.run, at) for at in range(wait.first + junction + 1, beyond + rejoin)):
             return None
@@ -109,6 +113,14 @@ class Detours:
         if link.tracks == 1:
             return 2 * self._network.run_min(link, saturation.speed_kmh) * MINUTE_S
         return saturation.headway_min * MINUTE_S
+
+
+@lru_cache(maxsize=4)
+def _arc_minutes(network: Network, speed_kmh: float) -> tuple[Array, Array]:
+    """Each arc's running time, and the same with infinity where it has no path to spare."""
+    links = arc_table(network).links.values()
+    minutes = np.array([network.run_min(link, speed_kmh) for link in links], float)
+    return minutes, np.where(list(map(link_has_reserve, links)), minutes, np.inf)
 
 
 def _has_work(run: Run, at: int) -> bool:

@@ -40,7 +40,7 @@ class Lifts:
                 due.append(((leave_s, *_urgency(run, case)), run, case, wait))
         for (leave_s, *_), run, case, wait in sorted(due, key=lambda lift: lift[0]):
             self._advise(run, case, wait, leave_s)
-        causes = {case.cause for case in self._state.cases.values() if case.stage != "released"}
+        causes = {case.cause for case in self._state.cases.values() if case.active}
         self._state.lifts = {key: v for key, v in self._state.lifts.items() if key in causes}
 
     def resume(self, kept_back: list[tuple[Run, Case]]) -> None:

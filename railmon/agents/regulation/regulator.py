@@ -99,6 +99,7 @@ class Regulator:
 
     def _choose(self, wait: Wait) -> None:
         serial, casebook = wait.claim.serial, self._casebook
+        case, here = casebook.cases.get(serial), [wait.run.facts.stations[wait.first]]
         measure, refusals = self._measures.choose(wait)
         if measure:
             if casebook.advise(wait, measure) and measure.detour:
@@ -106,10 +107,13 @@ class Regulator:
                 wait.queue.leave(serial)
         elif refusals is not None:
             casebook.release(serial, "no station can take it now")
-            casebook.open(wait, "unplaced", [wait.run.facts.stations[wait.first]])
+            casebook.open(wait, "unplaced", here)
             self._alerts.no_station(wait, refusals)
-        elif not wait.run.facts.aside or casebook.cases[serial].stage == "detour":
-            casebook.release(serial, "it is best left to run on")
+        elif not wait.run.facts.aside or (case and case.stage == "detour"):
+            if case and case.active:
+                casebook.release(serial, "it is best left to run on")
+            else:
+                casebook.open(wait, "watched", here)
 
     def _still_free(self, run: Run, station: str) -> bool:
         return self._measures.tracks.has_room(station, run)

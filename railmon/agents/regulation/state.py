@@ -9,9 +9,17 @@ from railmon.model.times import HOUR_S
 REMEMBER_S = 3 * HOUR_S  # a released train, and a path taken on a detour
 
 MeasureKind: TypeAlias = Literal["hold", "delay_forming", "set_aside", "detour"]
-# Advice stands for a measure, for a lift, and for a train that was kept back and is `resuming`
-# in its turn. The other stages have none.
-Stage: TypeAlias = MeasureKind | Literal["parked", "lift", "resuming", "unplaced", "released"]
+Stage: TypeAlias = (
+    MeasureKind
+    | Literal[
+        "watched",  # it faces a wait, and there is nothing to advise yet
+        "unplaced",  # it needs a station, and none qualifies
+        "parked",  # it is set aside, and awaits its lift
+        "lift",
+        "resuming",  # it was kept in its yard, and now has a time to leave
+        "released",  # its advice has ended
+    ]
+)
 
 
 class Case(Struct, kw_only=True):
@@ -31,6 +39,10 @@ class Case(Struct, kw_only=True):
     def key(self) -> str:
         """The key of its advice."""
         return f"train/{self.train}"
+
+    @property
+    def active(self) -> bool:
+        return self.stage not in ("watched", "released")
 
 
 class RegulationState(Struct):

@@ -83,7 +83,7 @@ class Survey:
         """A train that was sent round keeps no place. On a lane, only advice books one."""
         serial, place, queue = claim.serial, crossing.place, self._queues[name]
         case = self._state.cases.get(serial)
-        stage = case.stage if case and case.cause == place.key else None
+        stage = case.stage if case and case.active and case.cause == place.key else None
         if place.restriction or stage:
             claim = claim._replace(booked_s=self._state.turns_s.get(name, {}).get(serial, math.inf))
         if stage != "detour":
@@ -163,7 +163,7 @@ class Survey:
         """Where a restriction is the cause, its own queue governs."""
         likely = self._settings.forecast.warn_chance
         lanes = {*outlook.crowded, *(o.lane for o in outlook.overloads if o.chance >= likely)}
-        causes = {case.cause for case in self._state.cases.values() if case.stage != "released"}
+        causes = {case.cause for case in self._state.cases.values() if case.active}
         if causes.difference(self.places):
             lanes.update(lane for lane in outlook.lanes if lane_cause(lane) in causes)
         return [

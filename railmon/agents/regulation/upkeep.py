@@ -47,6 +47,8 @@ class Upkeep:
             return self._parked(run, case, wait)
         if case is None:
             return self._worth_advice(wait, None)
+        if case.stage == "watched":
+            return self._watched(run, case, wait)
         if case.stage == "unplaced":
             return self._unplaced(run, case, wait)
         if case.stage == "resuming":
@@ -77,6 +79,10 @@ class Upkeep:
 
     def _parked(self, run: Run, case: Case | None, wait: Wait | None) -> bool:
         """A train that is set aside for no reason known here is left to whoever parked it."""
+        if not self._survey.remit.advises(run, run.index):
+            self._casebook.release(run.facts.serial, None)
+            self._casebook.cases.pop(run.facts.serial, None)
+            return False
         news = wait is not None and (case is None or case.notice_s != wait.place.notice_s)
         if case is None:
             if wait is None or wait.wait_s < self._settings.min_wait_min * MINUTE_S:
@@ -89,12 +95,22 @@ class Upkeep:
         return news and case.stage == "parked"
 
     def _unplaced(self, run: Run, case: Case, wait: Wait | None) -> bool:
-        """Look again for a station when the train has moved on, and now and then in any case."""
         if wait is None or wait.wait_s <= self._settings.max_hold_min * MINUTE_S:
             self._casebook.release(run.facts.serial, None)
             return False
-        moved = case.route != [run.facts.stations[wait.first]]
-        return moved or self._book.now_s >= case.since_s + self._settings.revise_min * MINUTE_S
+        return self._due_again(case, wait)
+
+    def _watched(self, run: Run, case: Case, wait: Wait | None) -> bool:
+        if wait is None or not self._worth_advice(wait, None):
+            del self._casebook.cases[run.facts.serial]
+            return False
+        return self._due_again(case, wait)
+
+    def _due_again(self, case: Case, wait: Wait) -> bool:
+        """A fruitless search is tried again after news or a move, and now and then in any case."""
+        moved = case.route != [wait.run.facts.stations[wait.first]]
+        stale = self._book.now_s >= case.since_s + self._settings.revise_min * MINUTE_S
+        return moved or stale or wait.place.notice_s != case.notice_s
 
     def _resuming(self, run: Run, case: Case, wait: Wait | None) -> bool:
         if run.facts.point >= 0 or (case.until_s or 0) <= self._book.now_s:

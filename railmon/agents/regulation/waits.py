@@ -49,7 +49,7 @@ def told_to_wait(run: Run, cases: dict[int, Case]) -> bool:
     """Whether the train stands where advice has told it to."""
     case = cases.get(run.facts.serial)
     stands = run.facts.point < 0 or run.facts.point % 2 == 0
-    return stands and case is not None and case.route[-1:] == [run.station]
+    return stands and case is not None and case.active and case.route[-1] == run.station
 
 
 def free_times_s(
