@@ -8,6 +8,7 @@ from railmon.cli.terminal import Terminal
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from railmon.planning.reroute.case import Answer, Move, RerouteCase, solve_case
+from railmon.planning.reroute.problem import Plan
 from railmon.streams.files.documents import load_document
 from railmon.streams.files.options import ReadOptions
 
@@ -23,11 +24,17 @@ def command(case: str, as_json: bool, read_options: ReadOptions, settings: Setti
     CASE is a TOML or JSON file, or a folder of CSV tables, with a network and its groups of cars.
     """
     loaded = load_document(case, RerouteCase, read_options)
+    terminal = Terminal()
+
+    def report(plan: Plan) -> None:
+        terminal.progress(f"Searching: best {plan.total_cost:.10g}, bound {plan.bound:.10g}")
+
     try:
-        answer = solve_case(loaded, settings)
+        answer = solve_case(loaded, settings, report)
     except InputError as error:
         raise InputError(f"{case}: {error}") from None
-    terminal = Terminal()
+    finally:
+        terminal.clear()
     if as_json:
         terminal.write(json.encode(answer) + b"\n")
     else:

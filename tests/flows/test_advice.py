@@ -75,7 +75,7 @@ def test_capacity_that_was_advised_is_not_given_again():
     other = [*every(6, 3, 96, 10, "AB"), group(96.6, 90, "AB")]
     first, second = play(*other, capacity_cars=160, until=98).advice
     assert moves(first) == [(100, "ABC", 0)]
-    assert moves(second) == [(10, "AB", 0), (80, "AB", 54)]  # 150 are on the link until then
+    assert moves(second) == [(90, "AB", 54)]  # until then, only 10 more fit on the link
 
 
 def test_a_small_regular_group_is_held_where_that_is_cheaper_than_waiting_for_it():
@@ -98,6 +98,12 @@ def test_a_surge_that_goes_on_gets_advice_for_its_later_cars():
     played = play(group(99.2, 200))
     assert played.deviations == ["surplus"]
     assert [a.cars for a in played.advice] == [100, None, 200, None]
+    assert hours(played.advice[2].time) == pytest.approx(99.2)
+
+
+def test_cars_that_come_just_after_advice_are_advised_on_together():
+    played = play(group(96.6, 70), group(96.7, 80), until=98)
+    assert [(a.cars, hours(a.time)) for a in played.advice] == [(100, 96.5), (150, 97)]
 
 
 def test_live_advice_does_not_load_the_exact_solver():

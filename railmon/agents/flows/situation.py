@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 
 from msgspec.structs import replace
@@ -13,14 +13,15 @@ from railmon.agents.restrictions import Restrictions
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, HOUR_S
-from railmon.planning.reroute.problem import Group, Place, Plan, Route, Terms, link_place
-from railmon.planning.reroute.quick import quick_plan
+from railmon.planning.reroute.problem import MINUTE_MS, Group, Place, Plan, Route, Terms, link_place
+from railmon.planning.reroute.quick import Limits, quick_plan
 from railmon.planning.reroute.reserves import NEVER_MS, Booking, Reserves
 from railmon.planning.reroute.routes import Router
 from railmon.planning.set_aside_rules import link_has_reserve
 
-# The most regular groups that one plan considers holding back.
-_MOST_HOLDS = 4
+# A plan considers holding back so many regular groups, of those that follow the surplus so closely.
+_MOST_HOLDS = 2
+_MEETING_MS = 60 * MINUTE_MS
 
 
 class Situation:
@@ -49,58 +50,61 @@ class Situation:
         self.terms = Terms(
             network, settings.saturation.speed_kmh, settings.flows.wait_cost, slowed, False
         )
+        self._crossings = traffic.crossings()
         self._booked: dict[Place, list[Booking]] = defaultdict(list)
         for move in advised:
             self._book(move)
 
     def plan(self, origin: str, destination: str, cars: int, router: Router) -> Plan:
         """First with every regular group on time; then, if that costs, with some held back."""
-        surplus = Group(origin, destination, 0, cars)
-        latest_ms = ms_after(0, self._settings.flows.advice_hours * HOUR_S)
-        closed = self._closed_links(origin)
-        reserves = Reserves(self.terms, partial(self._taken, without=()), closed)
-        plan = quick_plan([surplus], reserves, router, 0, latest_ms)
+        surplus, settings = Group(origin, destination, 0, cars), self._settings.flows
+        latest_ms = ms_after(0, settings.advice_hours * HOUR_S)
+        limits = Limits(_MOST_HOLDS, latest_ms, settings.min_move_cars)
+        reserves = Reserves(self.terms, self._taken, self._closed_links(origin))
+        plan = quick_plan([surplus], reserves, router, limits)
         if plan.optimal or not plan.trips:
             return plan
-        routes = [trip.route for trip in plan.trips]
-        routes.append(router.cheapest(origin, destination, {}) or routes[0])
-        if not (holdable := self._in_the_way(routes, router, closed)):
+        wanted = router.cheapest(origin, destination, {}) or plan.trips[0].route
+        holdable, freed = self._in_the_way(wanted, reserves)
+        if not holdable:
             return plan
-        reserves = Reserves(self.terms, partial(self._taken, without=holdable), closed)
-        holding = quick_plan([surplus, *holdable], reserves, router, _MOST_HOLDS, latest_ms)
-        held = [t for t in holding.trips if t.departures_ms[0] > t.group.ready_ms]
-        trips = [t for t in holding.trips if not t.group.regular or t in held]
-        cost = self.terms.cost(trips)
+        holding = quick_plan([surplus, *holdable], freed, router, limits)
+        trips = [
+            t for t in holding.trips if not t.group.regular or t.departures_ms[0] > t.group.ready_ms
+        ]
         # Regular groups run in either plan, so their running does not count in the comparison.
-        fair = Plan(trips, replace(cost, j1=0.0), plan.bound, holding.stranded)
+        fair = Plan(trips, replace(self.terms.cost(trips), j1=0.0), plan.bound, holding.stranded)
         return fair if fair.beats(plan) else plan
 
-    def _in_the_way(
-        self, routes: list[Route], router: Router, closed: dict[tuple[str, str], int]
-    ) -> list[Group]:
-        """The next regular groups that could run on time, and share a place with the surplus."""
-        places = {
-            stay[0]: None
-            for route in dict.fromkeys(routes)
-            for stay in self.terms.stays(route, self.terms.departures(route, 0), 0)
-            if self.terms.capacity(stay[0]) < math.inf
-        }
-        pairs = {pair: None for place in places for pair, _, _ in self._traffic.crossing(place)}
-        coming = {
-            group: None for pair in pairs for group in self._groups(pair) if group.ready_ms > 0
-        }
-        nearest = sorted(coming, key=lambda group: group.ready_ms)[:_MOST_HOLDS]
-        reserves = Reserves(self.terms, partial(self._taken, without=nearest), closed)
-        trips = quick_plan(nearest, reserves, router, 0).trips
-        return [trip.group for trip in trips if trip.departures_ms[0] == trip.group.ready_ms]
+    def _in_the_way(self, route: Route, reserves: Reserves) -> tuple[list[Group], Reserves]:
+        """The next regular groups that the surplus would meet, and the reserves without them.
 
-    def _taken(self, place: Place, without: Collection[Group]) -> Iterator[Booking]:
+        A group that could not run on time anyway is left alone.
+        """
+        met: dict[Group, None] = {}
+        for place, start_ms, end_ms in self.terms.free_run(route):
+            for group, (from_ms, to_ms, _) in self._regular_at(place):
+                if group.ready_ms > 0 and from_ms < end_ms + _MEETING_MS and to_ms > start_ms:
+                    met[group] = None
+        holdable: list[Group] = []
+        freed = reserves.draft()
+        for group in sorted(met, key=lambda group: group.ready_ms):
+            stays = self._traffic.stays(group)
+            if len(holdable) < _MOST_HOLDS and all(reserves.room(*stay) >= 0 for stay in stays):
+                holdable.append(group)
+                freed.take(stays, -group.cars)
+        return holdable, freed
+
+    def _regular_at(self, place: Place) -> Iterator[tuple[Group, Booking]]:
+        for pair, start_ms, end_ms in self._crossings.get(place, ()):
+            for group in self._groups(pair):
+                if (ready_ms := group.ready_ms) + end_ms > 0:
+                    yield group, (ready_ms + start_ms, ready_ms + end_ms, group.cars)
+
+    def _taken(self, place: Place) -> Iterator[Booking]:
         yield from self._booked.get(place, ())
         yield -NEVER_MS, NEVER_MS, math.ceil(self._traffic.foreign_cars.get(place, 0))
-        for pair, start_ms, end_ms in self._traffic.crossing(place):
-            for group in self._groups(pair):
-                if group.ready_ms + end_ms > 0 and group not in without:
-                    yield group.ready_ms + start_ms, group.ready_ms + end_ms, group.cars
+        yield from (booking for _, booking in self._regular_at(place))
         if not isinstance(place, str):
             yield from self._capacity_lost(place)
 

@@ -22,6 +22,8 @@ class Episode(Struct):
     onset_hour: int
     fired_hour: int  # for off-time groups, the hour of the latest
     breach: Reading | None = None  # what made it fire
+    handled_cars: int = 0  # of a surplus: those that need no further advice
+    advised_s: float = 0.0
     sizes: list[int] = field(default_factory=list)  # learned only if the change lasts
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
@@ -11,11 +11,11 @@ from railmon.agents.flows.watch import FlowWatch
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, HOUR_S
-from railmon.planning.reroute.problem import Group, Place, Route, Terms
+from railmon.planning.reroute.problem import Group, Place, Route, Stay, Terms
 
 Pair: TypeAlias = tuple[str, str]
 # A flow's route, and when a group that leaves at time 0 is at each place that has a limit.
-Footprint: TypeAlias = tuple[Route, dict[Place, tuple[int, int]]]
+Footprint: TypeAlias = tuple[Route, list[Stay]]
 
 _MOST_RECENT = 5000
 
@@ -41,6 +41,8 @@ class RegularTraffic:
         self._ahead_s = 2 * settings.flows.advice_hours * HOUR_S
         self._terms = Terms(network, settings.saturation.speed_kmh)
         self._footprint = lru_cache(len(network.flows) + settings.flows.max_flows)(self._trace)
+        self._crossed_by: list[Pair] = []
+        self._crossings: dict[Place, list[tuple[Pair, int, int]]] = {}
         self.recent = deque(recent, _MOST_RECENT)
 
     def note(self, time_s: float, pair: Pair, cars: int) -> None:
@@ -59,11 +61,21 @@ class RegularTraffic:
                 if not cars:
                     break
 
-    def crossing(self, place: Place) -> Iterator[tuple[Pair, int, int]]:
-        """The area's flows that use a limited place, and when, counted from their departure."""
-        for pair in self._watches:
-            if stay := self._footprint(pair)[1].get(place):
-                yield pair, *stay
+    def crossings(self) -> dict[Place, list[tuple[Pair, int, int]]]:
+        """The area's flows at each limited place, and when, counted from their departure."""
+        if self._crossed_by != list(self._watches):
+            self._crossed_by, self._crossings = list(self._watches), {}
+            for pair in self._watches if self._has_limits else ():
+                for place, start_ms, end_ms in self._footprint(pair)[1]:
+                    self._crossings.setdefault(place, []).append((pair, start_ms, end_ms))
+        return self._crossings
+
+    def stays(self, group: Group) -> list[Stay]:
+        """Of one of `groups`, at the limited places."""
+        _, stays = self._footprint((group.origin, group.destination))
+        return [
+            (place, group.ready_ms + start, group.ready_ms + end) for place, start, end in stays
+        ]
 
     def groups(self, pair: Pair, now_s: float) -> list[Group]:
         """Those of one flow, timed from now."""
@@ -82,7 +94,7 @@ class RegularTraffic:
         cars: dict[Place, float] = defaultdict(float)
         for pair, plan in self._network.flows.items():
             if plan.cars_per_day and self._network.area_of[plan.origin] != self._area:
-                for place, (start_ms, end_ms) in self._footprint(pair)[1].items():
+                for place, start_ms, end_ms in self._footprint(pair)[1]:
                     cars[place] += plan.cars_per_day * (end_ms - start_ms) / (1000 * DAY_S)
         return dict(cars)
 
@@ -94,5 +106,5 @@ class RegularTraffic:
 
     def _trace(self, pair: Pair) -> Footprint:
         terms, route = self._terms, tuple(self._network.paths.route(*pair) or ())
-        stays = terms.stays(route, terms.departures(route, 0), 0) if len(route) > 1 else ()
-        return route, {stay[0]: stay[1:] for stay in stays if terms.capacity(stay[0]) < math.inf}
+        stays = terms.free_run(route) if len(route) > 1 else ()
+        return route, [stay for stay in stays if terms.capacity(stay[0]) < math.inf]

@@ -25,6 +25,7 @@ _RECOVERY_EVIDENCE = 6.0
 # So many disturbances in three weeks are the flow's own scatter, and are learned as such.
 _RESTLESS_COUNT = 4
 _RESTLESS_H = 21 * DAY_H
+_ADVICE_GAP_S = HOUR_S / 2
 
 
 def alert_key(origin: str, destination: str) -> str:
@@ -56,7 +57,9 @@ class FlowWatch:
         group_hour = min(hour_of(time_s), hour)
         model.add(group_hour, cars)
         surplus = 0
-        if self.deviation != "surplus" and state.judged:
+        if state.episode and self.deviation == "surplus":
+            surplus = self._unadvised(state.episode, hour + 1)
+        elif state.judged:
             surplus = self._check_surplus(cars, group_hour, hour)
         if state.episode and self.deviation in ("surplus", "shortfall"):
             model.note_size(time_s, cars, state.episode.sizes)
@@ -117,7 +120,7 @@ class FlowWatch:
         return cars, expected
 
     def _follow(self, episode: Episode, hour: int, cars_waiting: bool) -> int:
-        history, state = self.model.history, self.state
+        history = self.model.history
         ratio = self._ratio(episode.deviation, episode.onset_hour, hour)
         end, evidence = course.recovery(history, episode.onset_hour, hour, ratio)
         over = self._is_over(episode, end, evidence, hour)
@@ -125,10 +128,19 @@ class FlowWatch:
             self._close(episode, end, hour)
         elif not evidence and hour - episode.fired_hour >= self._settings.adapt_days * DAY_H:
             self._adapt(episode, hour)
-        elif episode.deviation == "surplus" and end == hour and hour > episode.fired_hour + 1:
-            cars = self.model.beyond_regular(*history.totals(hour - 1, hour))
-            return cars if cars >= state.trainload / 2 else 0
+        elif episode.deviation == "surplus":
+            return self._unadvised(episode, hour)
         return 0
+
+    def _unadvised(self, episode: Episode, end_hour: int) -> int:
+        """The surplus that has come since the last advice, if it is time for more."""
+        model, now_s = self.model, self._book.now_s
+        excess = model.beyond_regular(*model.history.totals(episode.onset_hour, end_hour))
+        cars = excess - episode.handled_cars
+        if cars < model.usual_size / 2 or now_s < episode.advised_s + _ADVICE_GAP_S:
+            return 0
+        episode.handled_cars, episode.advised_s = excess, now_s
+        return cars
 
     def _ratio(self, deviation: Deviation, start_hour: int, end_hour: int) -> float:
         totals = self.model.history.totals(start_hour, end_hour)
@@ -203,6 +215,8 @@ class FlowWatch:
         if state.episode:
             self._resolve(self._wording.superseded(episode.deviation))
         state.episode, state.stray = episode, None
+        if episode.deviation == "surplus":
+            self._unadvised(episode, episode.fired_hour + 1)  # the first advice covers these
         self._book.fire(
             self.key,
             "irregular_flow",

@@ -59,9 +59,12 @@ class FlowSettings(Group, frozen=True):
     advice_hours: Annotated[
         float, Meta(ge=1, le=72), about("Live advice sends cars off within this many hours.")
     ] = 24
+    min_move_cars: Annotated[
+        PositiveCount, about("Live advice waits until at least this many cars can go together.")
+    ] = 30
     max_variables: Annotated[
         Count, about("`reroute`: the largest exact model to solve. 0: the quick search only.")
-    ] = 150_000
+    ] = 40_000
     max_nodes: Annotated[
         PositiveCount, about("`reroute`: the most branch-and-bound nodes in one exact model.")
-    ] = 5000
+    ] = 2000

@@ -1,6 +1,7 @@
 """A rerouting case as it is stored, and its answer."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 from msgspec import Struct
@@ -14,7 +15,7 @@ from railmon.model.tables import NetworkTables
 from railmon.planning.cases import require_version
 from railmon.planning.effort import PLAN_VERSION
 from railmon.planning.reroute.problem import MINUTE_MS, Group, Place, Plan, Terms, Trip, to_ms
-from railmon.planning.reroute.quick import quick_plan
+from railmon.planning.reroute.quick import MOST_TRIPS, Limits, quick_plan
 from railmon.planning.reroute.reserves import Reserves
 from railmon.planning.reroute.routes import Router
 
@@ -65,8 +66,10 @@ class Answer(Struct, kw_only=True):
     moves: list[Move]
 
 
-def solve_case(case: RerouteCase, settings: Settings) -> Answer:
-    """The cheapest plan that moves every car, or InfeasibleError."""
+def solve_case(
+    case: RerouteCase, settings: Settings, report: Callable[[Plan], None] = lambda plan: None
+) -> Answer:
+    """The cheapest plan for all the cars, or InfeasibleError. `report` hears the best so far."""
     require_version(case.version, "reroute case")
     terms = Terms(Network(case.network), settings.saturation.speed_kmh)
     router = Router(terms)
@@ -76,11 +79,11 @@ def solve_case(case: RerouteCase, settings: Settings) -> Answer:
             groups += _split(row, terms, router)
         except (InputError, InfeasibleError) as error:
             raise type(error)(f"groups row {number}: {error}") from None
-    plan = quick_plan(groups, Reserves(terms), router, _HOLDS_TO_TRY)
+    plan = quick_plan(groups, Reserves(terms), router, Limits(_HOLDS_TO_TRY))
     if not plan.optimal and settings.flows.max_variables:
         from railmon.planning.reroute.exact import improve
 
-        plan = improve(plan, groups, terms, router, settings.flows)
+        plan = improve(plan, groups, terms, router, settings.flows, report)
     if plan.stranded:
         raise InfeasibleError(_why_stranded(plan, terms))
     trips = sorted(plan.trips, key=lambda trip: (trip.departures_ms[0], not trip.group.regular))
@@ -104,7 +107,7 @@ def _split(row: CaseGroup, terms: Terms, router: Router) -> list[Group]:
     groups = []
     if regular:
         route = row.route or tuple(shortest)
-        for place, _, _ in terms.stays(route, terms.departures(route, 0), 0):
+        for place, _, _ in terms.free_run(route):
             if regular > terms.capacity(place):
                 raise InfeasibleError(
                     f"a regular group is never split, and its {regular} cars do not fit "
@@ -150,6 +153,8 @@ def _why_stranded(plan: Plan, terms: Terms) -> str:
     if plan.bound == math.inf:
         station = _limit_text(group.origin, terms)
         return f"no plan fits: {cars}, can neither leave nor wait at {station}"
+    if len(plan.trips) >= MOST_TRIPS:
+        return f"no plan was found for {cars}: a surplus is split into {MOST_TRIPS} moves at most"
     return (
         f"no plan was found for {cars}, though one may exist; raise flows.max_variables, or "
         "round the case's times"

@@ -5,7 +5,7 @@ times. Programs on that grid start small, and grow only in the way that their an
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
@@ -21,7 +21,12 @@ _MOST_ROUNDS = 12
 
 
 def improve(
-    plan: Plan, groups: Sequence[Group], terms: Terms, router: Router, settings: FlowSettings
+    plan: Plan,
+    groups: Sequence[Group],
+    terms: Terms,
+    router: Router,
+    settings: FlowSettings,
+    report: Callable[[Plan], None],
 ) -> Plan:
     """`plan` is a quick plan on empty reserves. An infinite bound proves that no plan exists."""
     free_cost = plan.bound  # were there no limits
@@ -42,6 +47,7 @@ def improve(
         ]
         if _size(choices, terms, step_ms) > settings.max_variables:
             break
+        report(plan)
         loose = TimeProgram(terms, choices, step_ms, relaxed=True).solve(settings.max_nodes)
         plan = _better(replace(plan, bound=max(plan.bound, loose.bound)), loose.trips, terms)
         if plan.optimal or not (loose.wants_routes or loose.wants_time):
@@ -123,7 +129,7 @@ def _without_idle_waits(trips: list[Trip], terms: Terms) -> list[Trip]:
         reserves.book(trip)
     kept = []
     for trip in sorted(trips, key=lambda trip: trip.departures_ms):
-        reserves.release(trip)
+        reserves.take(terms.trip_stays(trip), -trip.cars)
         depart_ms = reserves.earliest_run(trip.route, trip.group.ready_ms, trip.cars)
         sooner = replace(trip, departures_ms=terms.departures(trip.route, depart_ms or 0))
         no_dearer = sum(terms.car_costs(sooner)) <= sum(terms.car_costs(trip)) + 1e-9

@@ -6,6 +6,7 @@ includes its start and not its end: cars may enter a link at the moment that oth
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from railmon.model.advice import RerouteCost
 from railmon.model.network import Network
 
 MINUTE_MS = 60_000
+_KEPT_ROUTES = 64
 
 Route: TypeAlias = tuple[str, ...]
 Place: TypeAlias = str | tuple[str, str]  # a station, or a link as `link_place` names it
@@ -95,12 +97,16 @@ class Terms:
         self._speed_kmh = speed_kmh
         self._wait_cost = wait_cost
         self._slowed = slowed or {}
+        self.run_ms = cache(self._run_ms)
+        self.through_ms = cache(self._through_ms)
+        self._offsets = lru_cache(_KEPT_ROUTES)(self._find_offsets)
+        self.free_run = lru_cache(_KEPT_ROUTES)(self._free_run)
 
-    def run_ms(self, start: str, end: str) -> int:
+    def _run_ms(self, start: str, end: str) -> int:
         run_min = self.network.run_min(self.network.neighbours[start][end], self._speed_kmh)
         return to_ms(max(run_min, self._slowed.get(link_place(start, end), 0)))
 
-    def through_ms(self, station: str) -> int:
+    def _through_ms(self, station: str) -> int:
         return to_ms(self.network.stations[station].through_min or 0)
 
     def run_cost(self, start: str, end: str) -> float:
@@ -134,7 +140,14 @@ class Terms:
 
     def departures(self, route: Route, depart_ms: int) -> tuple[int, ...]:
         """For a run that stands at each station on the way for its through time only."""
-        times = [depart_ms]
+        return tuple(depart_ms + offset_ms for offset_ms in self._offsets(route))
+
+    def _free_run(self, route: Route) -> list[Stay]:
+        """The stays of such a run that leaves at time 0."""
+        return list(self.stays(route, self._offsets(route), 0))
+
+    def _find_offsets(self, route: Route) -> tuple[int, ...]:
+        times = [0]
         for start, end in pairwise(route[:-1]):
             times.append(times[-1] + self.run_ms(start, end) + self.through_ms(end))
         return tuple(times)

@@ -102,12 +102,16 @@ class TimeProgram:
         cost = terms.running_cost(route) if group.regular else terms.route_cost(route)
         total = program.variable(unit * cost + steps * waits[0], units, whole=True)
         series = [
-            [program.variable(after - before, units, whole=True) for _ in range(steps)]
+            [program.variable(after - before, units, whole=group.regular) for _ in range(steps)]
             for before, after in pairwise(waits)
         ]
         for link in series:
             for earlier, later in pairwise([*link, total]):
                 program.require([(earlier, 1), (later, -1)], high=0)
+        if not group.regular:
+            for link, ends in zip(series, pairwise(route), strict=True):
+                room = terms.capacity(link_place(*ends)) if terms.run_ms(*ends) else units
+                self._keep_whole(link, min(units, room))
         for before, after in pairwise(series):
             for arrived, left in zip(before, after, strict=True):
                 program.require([(left, 1), (arrived, -1)], high=0)
@@ -117,6 +121,13 @@ class TimeProgram:
         self._paths.append(path)
         self._add_loads(path)
         return total
+
+    def _keep_whole(self, link: list[int], most_cars: float) -> None:
+        """Branching on the few cars of each step is far quicker than on running totals."""
+        for step, total in enumerate(link):
+            leaving = self._program.variable(0, most_cars, whole=True)
+            earlier = [(link[step - 1], -1.0)] if step else []
+            self._program.require([(total, 1), (leaving, -1), *earlier], 0, 0)
 
     def _add_loads(self, path: _Path) -> None:
         departures = self._terms.departures(path.route, path.group.ready_ms)

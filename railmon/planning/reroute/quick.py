@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from railmon.planning.reroute.problem import Group, Place, Plan, Route, Trip, link_place
@@ -14,26 +15,25 @@ from railmon.planning.reroute.reserves import NEVER_MS, Reserves
 from railmon.planning.reroute.routes import Router
 
 _MOST_DETOURS = 4
-_MOST_TRIPS = 500  # for one surplus
+MOST_TRIPS = 500  # for one surplus
 # Outweighs any cost of running, so that a detour avoids full places wherever it can.
 _TOLL = 1e6
 
 
-def quick_plan(
-    groups: Sequence[Group],
-    reserves: Reserves,
-    router: Router,
-    tries: int,
-    latest_ms: int = NEVER_MS - 1,
-) -> Plan:
-    """The best of `tries` + 1 orders of booking. No surplus leaves later than `latest_ms`.
+class Limits(Struct, frozen=True):
+    """What a quick plan may try, and what it asks of a surplus."""
 
-    It is known to be optimal only if every car runs on its cheapest route and waits for free.
-    """
-    search = _Search(groups, reserves, router, latest_ms)
+    holds: int  # regular groups to try holding back
+    latest_ms: int = NEVER_MS - 1  # by which cars must have left
+    least_cars: int = 1  # in one move, unless fewer are left or no more ever fit
+
+
+def quick_plan(groups: Sequence[Group], reserves: Reserves, router: Router, limits: Limits) -> Plan:
+    """It is known to be optimal only if every car takes its cheapest route and waits for free."""
+    search = _Search(groups, reserves, router, limits)
     order = sorted(range(len(groups)), key=lambda n: (not groups[n].regular, groups[n].ready_ms))
     best = search.book(order)
-    for yielding in search.in_the_way()[:tries] if not best.optimal else ():
+    for yielding in search.in_the_way()[: limits.holds] if not best.optimal else ():
         changed = [*(n for n in order if n != yielding), yielding]
         plan = search.book(changed)
         if plan.beats(best):
@@ -43,23 +43,23 @@ def quick_plan(
 
 class _Search:
     def __init__(
-        self, groups: Sequence[Group], reserves: Reserves, router: Router, latest_ms: int
+        self, groups: Sequence[Group], reserves: Reserves, router: Router, limits: Limits
     ) -> None:
         self._groups = groups
         self._reserves = reserves
         self._terms = reserves.terms
         self._router = router
-        self._latest_ms = latest_ms
+        self._limits = limits
         self._routes: dict[Group, list[Route]] = {}
 
     def book(self, order: Sequence[int]) -> Plan:
-        reserves = self._reserves.afresh()
+        reserves = self._reserves.draft()
         trips: list[Trip] = []
         stranded, bound = [], 0.0
         for group in (self._groups[n] for n in order):
             left = group.cars
-            while left and len(trips) < _MOST_TRIPS * len(order):
-                trip = self._next_trip(group, left, reserves)
+            for _ in range(MOST_TRIPS):
+                trip = self._next_trip(group, left, reserves) if left else None
                 if trip is None:
                     break
                 reserves.book(trip)
@@ -87,28 +87,28 @@ class _Search:
         return self._terms.route_cost(routes[0]) if routes else 0.0
 
     def _next_trip(self, group: Group, cars: int, reserves: Reserves) -> Trip | None:
-        """A regular group's earliest run, or the cheapest way for one more car and its fellows."""
+        """A regular group's earliest run, or the cheapest way for the next cars of a surplus."""
         if group.route:
             trip = self._unbroken(group, group.route, cars, reserves)
             return trip if trip and reserves.trip_room(trip) >= cars else None
         if group not in self._routes:
             self._routes[group] = self._find_routes(group, reserves)
-        offers = [
-            (round(sum(self._terms.car_costs(trip)), 6), self._terms.arrival_ms(trip), trip, room)
-            for trip in self._ways(group, reserves)
-            if trip.departures_ms[0] <= self._latest_ms and (room := reserves.trip_room(trip)) >= 1
-        ]
-        if not offers:
-            return None
-        *_, trip, room = min(offers, key=lambda offer: offer[:2])
-        return replace(trip, cars=int(min(cars, room)))
+        for least in dict.fromkeys((min(cars, self._limits.least_cars), 1)):
+            for trip in sorted(self._ways(group, least, reserves), key=self._price):
+                room = reserves.trip_room(trip)
+                if room >= least and trip.departures_ms[0] <= self._limits.latest_ms:
+                    return replace(trip, cars=int(min(cars, room)))
+        return None
 
-    def _ways(self, group: Group, reserves: Reserves) -> Iterator[Trip]:
+    def _price(self, trip: Trip) -> tuple[float, int]:
+        return round(sum(self._terms.car_costs(trip)), 6), self._terms.arrival_ms(trip)
+
+    def _ways(self, group: Group, cars: int, reserves: Reserves) -> Iterator[Trip]:
         for route in self._routes[group]:
-            if trip := self._unbroken(group, route, 1, reserves):
+            if trip := self._unbroken(group, route, cars, reserves):
                 yield trip
                 if trip.departures_ms[0] > group.ready_ms:
-                    yield self._link_by_link(group, route, reserves)
+                    yield self._link_by_link(group, route, cars, reserves)
 
     def _unbroken(self, group: Group, route: Route, cars: int, reserves: Reserves) -> Trip | None:
         """Waiting only at the origin."""
@@ -117,14 +117,14 @@ class _Search:
             return None
         return Trip(group, cars, route, self._terms.departures(route, depart_ms))
 
-    def _link_by_link(self, group: Group, route: Route, reserves: Reserves) -> Trip:
+    def _link_by_link(self, group: Group, route: Route, cars: int, reserves: Reserves) -> Trip:
         """Waiting wherever the next link is full."""
         departures, time_ms = [], group.ready_ms
         for start, end in pairwise(route):
             run_ms = self._terms.run_ms(start, end)
-            departures.append(reserves.earliest(link_place(start, end), time_ms, run_ms, 1))
+            departures.append(reserves.earliest(link_place(start, end), time_ms, run_ms, cars))
             time_ms = departures[-1] + run_ms + self._terms.through_ms(end)
-        return Trip(group, 1, route, tuple(departures))
+        return Trip(group, cars, route, tuple(departures))
 
     def _find_routes(self, group: Group, reserves: Reserves) -> list[Route]:
         """The cheapest route, then detours round the places that are too full for the group."""

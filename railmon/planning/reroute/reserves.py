@@ -3,9 +3,10 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
+from itertools import accumulate
 from typing import TypeAlias
 
-from railmon.planning.reroute.problem import Place, Route, Terms, Trip
+from railmon.planning.reroute.problem import Place, Route, Stay, Terms, Trip
 
 Booking: TypeAlias = tuple[int, int, float]  # start, end and cars
 NEVER_MS = 2**62
@@ -14,9 +15,18 @@ NEVER_MS = 2**62
 class _Room:
     """A step function: `cars[n]` fit from `times[n]` until the next time."""
 
-    def __init__(self, capacity: float) -> None:
-        self.times = [-NEVER_MS]
-        self.cars = [capacity]
+    def __init__(self, times: list[int], cars: list[float]) -> None:
+        self.times = times
+        self.cars = cars
+
+    @classmethod
+    def left_by(cls, capacity: float, bookings: Iterable[Booking]) -> "_Room":
+        changes: dict[int, float] = {-NEVER_MS: capacity}
+        for start_ms, end_ms, cars in bookings:
+            changes[start_ms] = changes.get(start_ms, 0) - cars
+            changes[end_ms] = changes.get(end_ms, 0) + cars
+        times = sorted(changes.keys() - {NEVER_MS})
+        return cls(times, list(accumulate(map(changes.__getitem__, times))))
 
     def take(self, start_ms: int, end_ms: int, cars: float) -> None:
         start = self._split(start_ms)
@@ -28,12 +38,12 @@ class _Room:
         return min(self.cars[first:last], default=math.inf)
 
     def earliest(self, start_ms: int, length_ms: int, cars: int) -> int:
-        times = [*self.times, NEVER_MS]
+        times = self.times
         for step in range(bisect_right(times, start_ms) - 1, len(self.cars)):
             if times[step] >= start_ms + length_ms:
                 break
             if self.cars[step] < cars:
-                start_ms = times[step + 1]
+                start_ms = times[step + 1] if step + 1 < len(times) else NEVER_MS
         return start_ms
 
     def _split(self, time_ms: int) -> int:
@@ -60,10 +70,13 @@ class Reserves:
         self.closed = closed or {}
         self._taken = taken
         self._rooms: dict[Place, _Room] = {}
+        self._original: Reserves | None = None
 
-    def afresh(self) -> "Reserves":
-        """The same reserves, without the trips that were booked."""
-        return Reserves(self.terms, self._taken, self.closed)
+    def draft(self) -> "Reserves":
+        """A copy to book trips on. These reserves must not change while it is in use."""
+        draft = Reserves(self.terms, closed=self.closed)
+        draft._original = self
+        return draft
 
     def room(self, place: Place, start_ms: int, end_ms: int) -> float:
         return self._at(place).least(start_ms, end_ms)
@@ -72,13 +85,13 @@ class Reserves:
         """A route's reserve is the least along it."""
         return min((self.room(*stay) for stay in self.terms.trip_stays(trip)), default=math.inf)
 
-    def book(self, trip: Trip) -> None:
-        for place, start_ms, end_ms in self.terms.trip_stays(trip):
-            self._at(place).take(start_ms, end_ms, trip.cars)
+    def take(self, stays: Iterable[Stay], cars: int) -> None:
+        """Negative cars give the room back."""
+        for place, start_ms, end_ms in stays:
+            self._at(place).take(start_ms, end_ms, cars)
 
-    def release(self, trip: Trip) -> None:
-        for place, start_ms, end_ms in self.terms.trip_stays(trip):
-            self._at(place).take(start_ms, end_ms, -trip.cars)
+    def book(self, trip: Trip) -> None:
+        self.take(self.terms.trip_stays(trip), trip.cars)
 
     def earliest(self, place: Place, start_ms: int, length_ms: int, cars: int) -> int:
         """The first time from `start_ms` with room for a stay; NEVER_MS or later if none."""
@@ -86,7 +99,7 @@ class Reserves:
 
     def earliest_run(self, route: Route, from_ms: int, cars: int) -> int | None:
         """The first departure that needs no wait on the way."""
-        stays = list(self.terms.stays(route, self.terms.departures(route, 0), 0))
+        stays = self.terms.free_run(route)
         depart_ms, tried_ms = from_ms, None
         while depart_ms != tried_ms:
             tried_ms = depart_ms
@@ -100,10 +113,15 @@ class Reserves:
     def _at(self, place: Place) -> _Room:
         room = self._rooms.get(place)
         if room is None:
-            capacity = self.terms.capacity(place)
-            room = self._rooms[place] = _Room(capacity)
-            for booking in self._taken(place) if capacity < math.inf else ():
-                room.take(*booking)
-            if not isinstance(place, str) and place in self.closed:
-                room.take(-NEVER_MS, self.closed[place], math.inf)
+            room = self._rooms[place] = self._first_room(place)
+        return room
+
+    def _first_room(self, place: Place) -> _Room:
+        if self._original:
+            room = self._original._at(place)
+            return _Room(room.times.copy(), room.cars.copy())
+        capacity = self.terms.capacity(place)
+        room = _Room.left_by(capacity, self._taken(place) if capacity < math.inf else ())
+        if not isinstance(place, str) and place in self.closed:
+            room.take(-NEVER_MS, self.closed[place], math.inf)
         return room
