@@ -91,10 +91,12 @@ class Measures:
             return Verdict(delay if stop_s >= settings.min_wait_min * MINUTE_S else None)
         case = self._cases.get(facts.serial)
         held_s = max(0, self._survey.now_s - case.since_s) if case and case.stage == "hold" else 0
-        if held_s + stop_s <= longest_s:
+        if stop_s <= longest_s and held_s + stop_s <= 2 * longest_s:
             return Verdict(self._hold(wait) if wait.wait_s <= longest_s else None)
-        # A wait of up to twice the longest hold is not worth leaving the route for, or an alarm.
-        middling = wait.wait_s <= 2 * longest_s
+        return self._park(wait, middling=stop_s <= 2 * longest_s)
+
+    def _park(self, wait: Wait, middling: bool) -> Verdict:
+        """A middling wait is worth neither leaving the route nor an alarm."""
         last_chance = self._survey.remit.is_last(wait.run, wait.at)
         choice = self.tracks.choose(wait, may_stray=last_chance and not middling)
         if choice.station:
@@ -106,11 +108,13 @@ class Measures:
     def _hold(self, wait: Wait) -> Measure | None:
         """Where it is held already; else near the bottleneck, on a spare track if there is one.
 
-        None while it is far off, and once a longer wait has been advised in vain.
+        None while it is far off or its wait too long, and once it has been refused or run past a
+        station.
         """
         case = self._cases.get(wait.claim.serial)
         notice_s = self._survey.now_s + self._settings.hold_notice_min * MINUTE_S
-        if case and case.stage in ("set_aside", "unplaced"):
+        too_long = wait.wait_s > 2 * self._settings.max_hold_min * MINUTE_S
+        if too_long or (case and case.stage in ("set_aside", "unplaced")):
             return None
         if wait.claim.due_s > notice_s and not (case and case.stage == "hold"):
             return None

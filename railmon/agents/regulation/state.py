@@ -52,6 +52,7 @@ class RegulationState(Struct):
     turns_s: dict[str, dict[int, float]] = field(default_factory=dict)  # by queue, then serial
     detours_s: dict[str, list[float]] = field(default_factory=dict)  # starts, by the way taken
     lifts: dict[str, tuple[int, float]] = field(default_factory=dict)  # by cause: order, time
+    settled_s: float = 0.0  # when the trains freed by the last reopening have all got moving
     alerted: dict[str, str] = field(default_factory=dict)  # places in words, by alert
 
     def forget_detours(self, now_s: float) -> None:

@@ -25,6 +25,7 @@ from railmon.model.settings import Settings
 from railmon.model.times import HOUR_S, MINUTE_S
 
 _MOST_IN_LANE_QUEUE = 80
+_WAY = "|way "  # in a queue's name, between the restriction and the direction
 _FASTEST = 0.6  # no train takes less than this share of the network's running time
 
 
@@ -56,6 +57,8 @@ class Survey:
         self.places, self.waits, self._queues = dict(self._restricted.by_key), {}, {}
         if self.places:
             self._queue_at_restrictions(outlook)
+        if self._state.turns_s and self._reopened():
+            self._state.settled_s = self.now_s + self._settings.regulation.revise_min * MINUTE_S
         if outlook.overloads or outlook.crowded or self._state.cases:
             for lane in self._overloaded_lanes(outlook):
                 self._queue_at_lane(lane, outlook)
@@ -72,6 +75,11 @@ class Survey:
             return wait.wait_s + wait.place.slow_s + standing * bias_s
 
         return max(waits, key=weight_s, default=None)
+
+    def _reopened(self) -> bool:
+        """Whether a restriction that had a queue at the last review has ended."""
+        places = (name.rpartition(_WAY)[0] for name in self._state.turns_s if _WAY in name)
+        return not self.places.keys() >= set(places)
 
     def _follows(self, run: Run, outlook: Outlook) -> bool:
         """A train that is silent or overdue is left out, unless it was told to wait there."""
@@ -99,7 +107,7 @@ class Survey:
             if (crossings := self._within_reach(run)) and self._follows(run, outlook)
         }
         cases = self._state.cases
-        if cases or any(self._concerns(run, c) for run in bound for c in bound[run]):
+        if any(self._concerns(run, crossing) for run in bound for crossing in bound[run]):
             horizon_s = self.now_s + self._settings.forecast.zones * HOUR_S
             times = free_times_s(list(bound), outlook, cases, self._lift_s)
             for (run, crossings), times_s in zip(bound.items(), times, strict=True):
@@ -110,7 +118,7 @@ class Survey:
                         self._gate(name, crossing.place)
                         self._join(name, run, crossing, times_s, claim)
         for name, turns_s in self._state.turns_s.items():
-            place = self.places.get(name.rpartition("|")[0])
+            place = self.places.get(name.rpartition(_WAY)[0])
             if place and place.rationed:
                 self._add_those_gone(self._gate(name, place), place, turns_s, outlook)
 
@@ -130,7 +138,9 @@ class Survey:
         ]
 
     def _concerns(self, run: Run, crossing: Crossing) -> bool:
-        """Whether this area may have to advise on the run, or raise an alert over it."""
+        """Whether this area advises on the run or just did, or may raise an alert over it."""
+        if run.facts.serial in self._state.cases:
+            return True
         if run.freight and self.remit.advises(run, crossing.at):
             return True
         alert = crossing.place.alert
@@ -160,9 +170,14 @@ class Survey:
                 queue.claims.setdefault(serial, Claim(turn_s, serial, fixed=True))
 
     def _overloaded_lanes(self, outlook: Outlook) -> list[Lane]:
-        """Where a restriction is the cause, its own queue governs."""
+        """Where a restriction is the cause, its own queue governs.
+
+        Just after one ends, forecasts still take its trains to be stuck, so no lane is taken up.
+        """
         likely = self._settings.forecast.warn_chance
         lanes = {*outlook.crowded, *(o.lane for o in outlook.overloads if o.chance >= likely)}
+        if self.now_s < self._state.settled_s:
+            lanes.clear()
         causes = {case.cause for case in self._state.cases.values() if case.active}
         if causes.difference(self.places):
             lanes.update(lane for lane in outlook.lanes if lane_cause(lane) in causes)
@@ -220,4 +235,4 @@ def _gate_name(run: Run, crossing: Crossing) -> str:
     at, place = crossing
     links = place.restriction.links if place.restriction else ()
     back = run.facts.stations[at : at + 2] in links[len(links) // 2 :]
-    return f"{place.key}|{'back' if back else 'out'}"
+    return place.key + _WAY + ("back" if back else "out")

@@ -95,7 +95,7 @@ class Wording:
 
     def lift(self, run: Run, case: Case, order: int, wait: Wait | None) -> str:
         why = f"{case.place} no longer holds it up"
-        if wait and wait.wait_s > 0:
+        if wait:
             why = f"its turn at {case.place} is at {self._clock(wait.claim.due_s + wait.wait_s)}"
         return (
             f"Lift train {case.train} at {self._name(run.station)} to leave at "

@@ -11,7 +11,7 @@ class RegulationSettings(Group, frozen=True):
 
     min_wait_min: Annotated[
         Positive, about("A train that faces a shorter wait than this gets no advice.")
-    ] = 10
+    ] = 15
     max_hold_min: Annotated[
         Amount, about("The longest hold; a train that must wait longer is set aside.")
     ] = 30
