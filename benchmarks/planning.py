@@ -49,16 +49,17 @@ def header(*titles):
 
 
 def formation(seed, clock):
-    header("30 yards", "Car-hours", "Gap", "Seconds", "γ rule", "Saving on the rule")
+    header("30 yards", "Car-hours", "Gap", "Seconds", "γ rule", "Its gap", "Saving on the rule")
     for name, shape in FORMATION_CASES.items():
         case, started = formation_case(seed, **shape), clock()
         plan = best_plan(Problem(case, SETTINGS), Effort(SETTINGS, clock=clock))
         seconds = clock() - started
         try:
             rule = best_plan(Problem(case, SETTINGS, by_rule=True), Effort(SETTINGS, clock=clock))
-            against = f"{rule.car_hours:,.0f}", f"{1 - plan.car_hours / rule.car_hours:.1%}"
+            saving = 1 - plan.car_hours / rule.car_hours
+            against = f"{rule.car_hours:,.0f}", f"{rule.proof.gap:.2%}", f"{saving:.1%}"
         except InfeasibleError:
-            against = "breaks the limits", ""
+            against = "no plan within the limits", "", ""
         row(name, f"{plan.car_hours:,.0f}", f"{plan.proof.gap:.2%}", f"{seconds:.0f}", *against)
 
 

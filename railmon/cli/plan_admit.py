@@ -71,6 +71,8 @@ def command(
     loaded = load_document(case, AdmissionCase, read_options)
     carried = load_document(carry_in, CarryOver, read_options).requests if carry_in else []
     requests = [*carried, *loaded.requests]
+    if not loaded.requests:
+        printer.terminal.warn(f"{case}: the case has no requests")
     with about(case), searching(settings, time_limit, printer.terminal) as effort:
         network = network or _own_network(loaded)
         problem = Problem(network, requests, loaded.days, criterion, settings.planning)

@@ -63,6 +63,8 @@ def command(
     if log:
         loaded = _recorded(problem, log, network, settings, read_options, printer.terminal)
         problem = Problem(loaded, settings.planning, rule)
+    if not problem.streams:
+        printer.terminal.warn(f"{case}: no flow has any cars; list some, or give --log")
     if unpriced := problem.unpriced_yards():
         printer.terminal.warn(f"{case}: no saving_hours, so sorting is free, at {listed(unpriced)}")
     plans = _given_plans(loaded, compare, read_options)

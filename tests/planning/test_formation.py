@@ -140,7 +140,8 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_the_optimum_equals_brute_force(seed):
+def test_the_optimum_equals_brute_force(seed, monkeypatch):
+    monkeypatch.setattr(solve, "_SMALL_RIDES", math.inf)
     case = random_case(seed)
     least = brute_force(case)
     if least == math.inf:
@@ -153,9 +154,12 @@ def test_the_optimum_equals_brute_force(seed):
     relaxation = Relaxation(Problem(case, SETTINGS))
     relaxation.improve(300)
     assert 0.8 * least < relaxation.bound <= least + 1e-4
+    kept = relaxation.rides_within(least)
+    for stream, chain in enumerate(plan.chains):
+        assert all((stream, *block) in kept for block in itertools.pairwise(chain.yards))
 
 
-@pytest.mark.parametrize("seed", [2, 6])
+@pytest.mark.parametrize("seed", [0, 2, 3, 5, 6])
 def test_the_way_for_large_cases_reaches_the_same_optimum(seed, monkeypatch):
     monkeypatch.setattr(solve, "_SMALL_RIDES", 0)
     case = random_case(seed)

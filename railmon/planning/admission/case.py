@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from railmon.model.fields import Amount, Count, Id, Positive, PositiveCount
 from railmon.model.tables import NetworkTables
@@ -30,14 +30,14 @@ class AdmissionCase(Struct, kw_only=True):
     version: PositiveCount = PLAN_VERSION
     days: Positive
     network: NetworkTables | None = None
-    requests: list[Request] = field(default_factory=list)
+    requests: list[Request]
 
 
 class CarryOver(Struct, kw_only=True):
     """The requests that move to the next period."""
 
     version: PositiveCount = PLAN_VERSION
-    requests: list[Request] = field(default_factory=list)
+    requests: list[Request]
 
 
 class Accepted(Struct):

@@ -68,8 +68,10 @@ class RoutePool:
         options: Any = {"time_limit": seconds, "presolve": False, "run_crossover": "off"}
         options["ipm_optimality_tolerance"] = 1e-6
         if corner:
+            # Ties go to short routes, and to large requests, so that small ones can fill the gaps.
+            cars = problem.cars[self.owners]
             km = np.array([problem.route_km(route) for route in self.routes])
-            costs *= 1 - 1e-4 * km / (km.max() + 1)
+            costs *= 1 - 1e-4 * km / (km.max() + 1) + 1e-3 * cars / (cars + np.median(cars))
             options = {"time_limit": seconds}
         with silenced(), warnings.catch_warnings():
             # scipy warns that it hands the crossover option to HiGHS unread.

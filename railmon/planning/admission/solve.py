@@ -43,7 +43,9 @@ class _Search:
         self._problem, self._effort = problem, effort
         self._best = first
         self._pool = RoutePool(problem)
-        self._by_worth: list[int] = np.argsort(-problem.values / problem.cars).tolist()
+        self._by_worth: list[int] = np.lexsort(
+            (-problem.cars, -problem.values / problem.cars)
+        ).tolist()
         self.bound = problem.value(problem.shortest)
 
     @property

@@ -44,6 +44,7 @@ class Piece(NamedTuple):
     high: float
     base: float
     per_car: float
+    fixed: bool = False
 
 
 class Accumulation(Struct, frozen=True):
@@ -123,7 +124,7 @@ class Accumulation(Struct, frozen=True):
         for cars, (low, high) in zip(cuts, pairwise(edges), strict=True):
             cost = fixed_car_hours(cars, trains, self.train_cars)
             per_car = (fixed_car_hours(cars + 1e-6, trains, self.train_cars) - cost) / 1e-6
-            piece = Piece(low, high, cost - per_car * cars, per_car)
+            piece = Piece(low, high, cost - per_car * cars, per_car, fixed=True)
             if any(piece.base + per_car * n < self.on("flexible", n) for n in (low, high)):
                 yield piece
 

@@ -1,21 +1,22 @@
 """A lower bound on the car-hours, from pricing each flow's continuity instead of enforcing it.
 
-With a price on every (stream, yard), each block chooses its own cars: a continuous knapsack for
-each piece of its cost. The volume algorithm (Barahona and Anbil) moves the prices. Any prices give
-a valid bound, and the running mean of the choices shows which rides a good plan is likely to use.
+With a price on every (stream, yard), each block chooses its own cars. The volume algorithm
+(Barahona and Anbil) moves the prices. Any prices give a valid bound, and the running mean of the
+choices shows which blocks a good plan is likely to form.
 """
 
 from collections import Counter
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from railmon.planning.formation.case import Pair
-from railmon.planning.formation.problem import Problem
+from railmon.planning.formation.loading import Loader
+from railmon.planning.formation.problem import Problem, Ride
 from railmon.planning.highs import Floats, Indices
 
-_PARTS = 8  # pieces to each cost curve
 _PATIENCE = 20  # steps without gain before the step shrinks
 
 
@@ -24,6 +25,7 @@ class _Choice(NamedTuple):
     rides: Floats  # the share of each ride taken
     block_values: Floats  # each block's priced cost if it is formed
     formed: Floats
+    ride_costs: Floats
 
 
 class Relaxation:
@@ -35,8 +37,7 @@ class Relaxation:
         self._yards = list(problem.yards)
         self._index_rides(problem)
         self._index_blocks(problem)
-        dearest = np.maximum.reduceat(self._base + self._per_car * self._high, self._first_piece)
-        self._ceiling = 2 * float(dearest.sum() + self._saving[self._end] @ self._sorted) + 1
+        self._ceiling = 2 * (self._loader.dearest.sum() + self._saving[self._end] @ self._sorted)
         self._prices = np.zeros(len(self._demand))
         self._best = self._choose(self._prices)
         self.shares = self._best.rides
@@ -55,7 +56,7 @@ class Relaxation:
     @property
     def hopeless(self) -> bool:
         """Whether the bound is above what any plan could cost, so that there is none."""
-        return self.bound > self._ceiling
+        return bool(self.bound > self._ceiling + 1)
 
     def _index_rides(self, problem: Problem) -> None:
         """Number the priced rows: one for each yard's sorting limit, then each (stream, yard)."""
@@ -81,17 +82,7 @@ class Relaxation:
         )
 
     def _index_blocks(self, problem: Problem) -> None:
-        count = len(self.blocks)
-        most = np.bincount(self._block, self._cars, count)
-        self._before = np.cumsum(most) - most
-        pieces = [
-            (number, *piece)
-            for number, block in enumerate(self.blocks)
-            for piece in problem.accumulation(block).pieces(float(most[number]), _PARTS)
-        ]
-        owner, self._low, self._high, self._base, self._per_car = np.array(pieces).T
-        self._owner = owner.astype(np.intp)
-        self._first_piece = np.searchsorted(self._owner, np.arange(count))
+        self._loader = Loader([*map(problem.accumulation, self.blocks)], self._block, self._cars)
         self._standing = np.array([block in problem.standing for block in self.blocks])
         self._free = self._standing | [block in problem.neighbours for block in self.blocks]
         starts = np.array([start for start, _ in self.blocks])
@@ -105,26 +96,11 @@ class Relaxation:
     def _choose(self, prices: Floats) -> _Choice:
         sorting = (self._saving + prices[: len(self._saving)])[self._end] * self._sorted
         costs = sorting - prices[self._tail] + prices[self._head]
-        # One sort puts each block's rides together, cheapest per car first.
-        ratios = costs / self._cars
-        span = 2 * max(np.abs(ratios).max(), np.abs(self._per_car).max()) + 1
-        keys = self._block * span + ratios
-        order = np.argsort(keys)
-        loads = np.concatenate(([0.0], np.cumsum(self._cars[order])))
-        totals = np.concatenate(([0.0], np.cumsum(costs[order])))
-        before = self._before[self._owner]
-        worth = loads[np.searchsorted(keys[order], self._owner * span - self._per_car)] - before
-        cars = np.clip(worth, self._low, self._high)
-        riding = np.interp(before + cars, loads, totals) - np.interp(before, loads, totals)
-        values = self._base + self._per_car * cars + riding
-        block_values = np.minimum.reduceat(values, self._first_piece)
-        best = np.where(values == block_values[self._owner], cars, 0)
+        block_values, shares = self._loader.load(costs, np.where(self._standing, np.inf, 0))
         formed = self._form(block_values)
-        filled = self._before + formed * np.maximum.reduceat(best, self._first_piece)
-        rides = np.empty(len(order))
-        rides[order] = np.clip((filled[self._block] - loads[:-1]) / self._cars[order], 0, 1)
+        rides = shares * formed[self._block]
         bound = float((prices * self._demand).sum() + (block_values * formed).sum())
-        return _Choice(bound, rides, block_values, formed)
+        return _Choice(bound, rides, block_values, formed, costs)
 
     def _form(self, block_values: Floats) -> Floats:
         """The blocks that pay, as far as each yard has room."""
@@ -174,6 +150,16 @@ class Relaxation:
             self._stalls += 1
             if self._stalls % _PATIENCE == 0:
                 self._step *= 0.66
+
+    def rides_within(self, car_hours: float) -> list[Ride]:
+        """The rides that are left after dropping those that the prices prove would cost more."""
+        values, costs = self._best.block_values, self._best.ride_costs
+        gains = np.bincount(self._block, np.minimum(costs, 0), len(values))
+        floors = self._loader.cheapest + gains
+        with_ride = np.maximum(values[self._block], floors[self._block] + np.maximum(costs, 0))
+        counted = np.where(self._standing, values, np.minimum(values, 0))
+        bounds = self.bound + with_ride - counted[self._block]
+        return list(compress(self.rides, bounds <= car_hours * (1 + 1e-7)))
 
     def likely_blocks(self) -> dict[Pair, float]:
         """The blocks that the relaxation forms now and then, with how often."""

@@ -21,7 +21,7 @@ from railmon.planning.formation.exact import BlockProgram
 from railmon.planning.formation.problem import Problem, Ride
 from railmon.planning.formation.relaxation import Relaxation
 
-_SMALL_RIDES = 300  # HiGHS settles so few at once
+_SMALL_RIDES = 60  # HiGHS settles so few at once
 _LARGE_RIDES = 15_000  # HiGHS needs a good part of a minute for its first bound on so many
 _COVERS = "every chain of blocks along each flow's shortest route"
 
@@ -68,8 +68,7 @@ class _Search:
         if len(rides) <= _SMALL_RIDES:
             self._prove(rides)
         if not self._best:
-            self._approach(rides)
-            self._prove(rides)
+            self._prove(self._approach(rides))
         if not self._best:
             raise InfeasibleError(
                 f"no plan within the limits was found in {self._effort.limit_s:g} s, though one "
@@ -88,8 +87,11 @@ class _Search:
             self._best = plan
         return plan
 
-    def _approach(self, rides: Sequence[Ride]) -> None:
-        """Find a bound and a plan. On a large case, go on for as long as there is time."""
+    def _approach(self, rides: Sequence[Ride]) -> list[Ride]:
+        """Find a bound and a plan, and return the rides that a better plan could use.
+
+        On a large case, go on for as long as there is time.
+        """
         effort, large = self._effort, len(rides) > _LARGE_RIDES
         relaxation = Relaxation(self._problem)
         while not relaxation.settled and effort.left_s > 0.6 * effort.limit_s:
@@ -106,7 +108,8 @@ class _Search:
             self._report("refining")
             self._solve([ride for ride in rides if ride[1:] in blocks], effort.left_s / 15)
             if self._done or (steps >= 16 and not self._best):
-                return
+                break
+        return relaxation.rides_within(self._cost)
 
     def _heats(self, steps: int) -> Iterator[float]:
         """One cooling, which is hurried if time runs short."""
