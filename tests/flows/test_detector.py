@@ -141,6 +141,12 @@ def test_an_unlisted_flow_that_ends_is_dropped_and_a_listed_one_is_not():
     assert (listed.resolved, listed.snapshot.flows[0].deviation) == ([], "shortfall")
 
 
+def test_a_listed_flow_that_has_outgrown_its_plan_is_not_dropped_either():
+    played = Played(LISTED, *every(1, 0, 12 * DAY), until=24 * DAY)
+    assert played.deviations == ["surplus", "shortfall"]
+    assert played.snapshot.flows[0].deviation == "shortfall"
+
+
 def test_a_weekly_gap_that_keeps_coming_back_becomes_the_pattern():
     groups = [g for g in every(2, 0, 9 * WEEK) if hours(g.time) < 3 * WEEK or g.time.weekday() != 2]
     played = Played(UNLISTED, *groups, until=9 * WEEK)

@@ -87,6 +87,12 @@ def test_cars_do_not_idle_where_waiting_is_free(case):
     assert (answer["total_cost"], surplus(answer)) == (34, [(1, ["1", "2"], [10])])
 
 
+def test_a_wait_with_no_price_is_pointed_out(case, caplog):
+    del case["network"]["stations"][0]["wait_cost"]
+    assert solve(case)["total_cost"] == 34
+    assert caplog.messages == ["waiting is taken to be free at 1: no wait_cost"]
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_agrees_with_brute_force(seed):
     case = random_case(seed)

@@ -208,13 +208,13 @@ class FlowAgent:
         pair, was_surplus = (state.origin, state.destination), watch.deviation == "surplus"
         if surplus := watch.review(hour, self._advisor.cars_waiting(pair)):
             came, _ = model.history.totals(hour - 1, hour)
-            self._advisor.advise(pair, surplus, round(came) - surplus)
+            self._advisor.advise(pair, surplus, max(0, round(came) - surplus))
         elif was_surplus and watch.deviation != "surplus":
             self._advisor.lapse(pair, "the surplus is over")
         if not state.judged:
             model.due_hour = state.refit_hour
         idle = refitted and not state.episode and not model.history.cars.any()
-        if (watch.ended or idle) and not model.planned:
+        if (watch.ended or idle) and not state.planned_cars_per_day:
             self._drop(pair)
 
     def _view(self, watch: FlowWatch) -> FlowView:

@@ -11,7 +11,7 @@ from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
 
 KEPT_SIZES = 100
-_FEWEST_SIZES = 4
+FEWEST_SIZES = 4
 # A flow keeps times once it has this many groups for each o'clock that it uses, and in all.
 _GROUPS_PER_OCLOCK = 3
 _FEWEST_TIMES = 7
@@ -24,14 +24,14 @@ def trainload(sizes: list[int], assumed: float) -> float:
     if not sizes:
         return assumed
     seen = sum(size * size for size in sizes) / sum(sizes)
-    return max(seen, assumed) if len(sizes) < _FEWEST_SIZES else seen
+    return max(seen, assumed) if len(sizes) < FEWEST_SIZES else seen
 
 
 def size_limit(sizes: list[int], plan: Flow | None, settings: FlowSettings) -> float | None:
     """The most cars that a regular group has; None where nothing is known."""
     count = len(sizes)
     limits = []
-    if count >= _FEWEST_SIZES:
+    if count >= FEWEST_SIZES:
         mean = sum(sizes) / count
         spread = math.sqrt(max(0, sum(size * size for size in sizes) / count - mean * mean))
         reach = settings.band_sigmas * (1 + 12 / count) * spread

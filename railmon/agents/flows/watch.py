@@ -5,7 +5,7 @@ from datetime import tzinfo
 from railmon.agents.book import Book
 from railmon.agents.flows import course
 from railmon.agents.flows.bands import DAY_WINDOW, variance_per_car
-from railmon.agents.flows.groups import KEPT_SIZES, nearest_usual
+from railmon.agents.flows.groups import FEWEST_SIZES, KEPT_SIZES, nearest_usual
 from railmon.agents.flows.history import SHORTFALL, SURPLUS, UNTRIED
 from railmon.agents.flows.local_days import DAY_H, hour_of
 from railmon.agents.flows.model import FlowModel
@@ -178,16 +178,18 @@ class FlowWatch:
         # The first day may hold a burst, or the last of the old traffic.
         start = min(episode.onset_hour + DAY_H, episode.fired_hour)
         cars, expected = history.totals(start, hour)
-        if not cars and self.model.planned:
+        listed = bool(state.planned_cars_per_day)
+        if not cars and listed:
             return  # cars that are planned and never come stay on the board
         ratio = cars / expected if expected else 1.0
         history.rescale(episode.onset_hour, ratio)
         history.expected[history.span(episode.onset_hour, hour)] *= ratio
-        state.sizes = episode.sizes if len(episode.sizes) >= 4 else state.sizes
+        if len(episode.sizes) >= FEWEST_SIZES:
+            state.sizes = episode.sizes
         state.since_hour, state.owed_cars = hour, 0.0
         self.ended = not cars
         cars_per_day = cars * DAY_H / (hour - start)
-        listed, state.outgrown_plan = self.model.planned, True
+        state.outgrown_plan = True
         self._resolve(self._wording.new_normal(episode.onset_hour * HOUR_S, cars_per_day, listed))
         self.model.refit(hour)
 

@@ -1,5 +1,6 @@
 """A rerouting case as it is stored, and its answer."""
 
+import logging
 import math
 from collections.abc import Callable
 from itertools import pairwise
@@ -18,6 +19,8 @@ from railmon.planning.reroute.problem import MINUTE_MS, Group, Place, Plan, Term
 from railmon.planning.reroute.quick import MOST_TRIPS, Limits, quick_plan
 from railmon.planning.reroute.reserves import Reserves
 from railmon.planning.reroute.routes import Router
+
+log = logging.getLogger(__name__)
 
 _HOLDS_TO_TRY = 50
 
@@ -87,12 +90,14 @@ def solve_case(
     if plan.stranded:
         raise InfeasibleError(_why_stranded(plan, terms))
     trips = sorted(plan.trips, key=lambda trip: (trip.departures_ms[0], not trip.group.regular))
+    moves = [_move(trip, terms) for trip in trips]
+    _warn_of_free_waits(moves, terms.network)
     return Answer(
         total_cost=plan.total_cost,
         cost=plan.cost,
         optimal=plan.optimal,
         bound=plan.total_cost if plan.optimal else round(plan.bound, 6),
-        moves=[_move(trip, terms) for trip in trips],
+        moves=moves,
     )
 
 
@@ -137,6 +142,17 @@ def _check_row(row: CaseGroup, network: Network) -> None:
     for start, end in pairwise(row.route):
         if end not in network.neighbours[start]:
             raise InputError(f"route has no link between {start} and {end}")
+
+
+def _warn_of_free_waits(moves: list[Move], network: Network) -> None:
+    waited = {
+        station
+        for move in moves
+        for station, minutes in zip(move.route, move.waits_min, strict=False)
+        if minutes and network.stations[station].wait_cost is None
+    }
+    if waited:
+        log.warning("waiting is taken to be free at %s: no wait_cost", ", ".join(sorted(waited)))
 
 
 def _limit_text(place: Place, terms: Terms) -> str:
