@@ -100,10 +100,10 @@ class Timetable:
         Lifting each run far above the one before keeps the running maximum within the run.
         """
         firsts = self.legs.firsts
-        total_s = self._took_s.cumsum()
+        total_s = np.minimum(self._took_s, _FAR_S).cumsum()
         total_s -= (total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))).repeat(self.legs.sizes)
         floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
-        ahead_s: Floats = np.maximum.accumulate(floor_s - total_s) + total_s
+        ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
         return ahead_s.round(1)
 
     def _blend_estimates(self, runs: Sequence[Run], weight: float) -> None:
