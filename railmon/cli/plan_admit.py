@@ -29,7 +29,7 @@ from railmon.streams.files.options import ReadOptions
 _LONGEST_ROUTE = 8  # stations printed in full
 
 
-@click.command("admit")
+@click.command("admit", short_help="Accept, divert or defer shipping requests.")
 @click.argument("case")
 @click.option(
     "--criterion",
@@ -106,7 +106,7 @@ def _table(plan: AdmissionPlan, requests: Sequence[Request]) -> Iterator[Sequenc
 
 
 def _describe(plan: AdmissionPlan, printer: Printer) -> None:
-    way = "In order of arrival" if plan.in_order else "Best selection"
+    way = "In order of arrival" if plan.in_order else "Best selection found"
     printer.say(
         f"{way}: {plan.value:,.10g} {plan.criterion}, with "
         f"{counted(len(plan.accepted), 'request')} accepted and {len(plan.deferred)} deferred."

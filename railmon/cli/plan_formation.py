@@ -1,10 +1,11 @@
 """`railmon plan formation`: which blocks each yard forms."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import click
-from msgspec import structs, to_builtins
+from msgspec import ValidationError, convert, structs, to_builtins
 
 from railmon.cli.options import with_optional_network, with_read_options, with_settings
 from railmon.cli.plan_drawing import block_diagram, block_sketch, write_drawing, yard_order
@@ -18,12 +19,12 @@ from railmon.model.words import counted, listed
 from railmon.planning.formation.case import FormationCase, FormationPlan, GivenBlock, GivenPlan
 from railmon.planning.formation.problem import Problem
 from railmon.planning.formation.recorded import RecordedFlows
-from railmon.streams.files.documents import load_document
+from railmon.streams.files.documents import load_document, read_data, refuse_newer
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.logs import read_logs
 
 
-@click.command("formation")
+@click.command("formation", short_help="Choose the blocks that each yard forms.")
 @click.argument("case")
 @click.option("--rule", is_flag=True, help="Plan by the γ rule instead of finding the optimum.")
 @click.option("--compare", metavar="PLAN", multiple=True, help="Evaluate this plan too.")
@@ -114,7 +115,16 @@ def _given_plans(
     plans: dict[str, list[GivenBlock]] = {}
     for block in case.blocks:
         plans.setdefault(block.plan, []).append(block)
-    return plans | {path: load_document(path, GivenPlan, options).blocks for path in paths}
+    return plans | {path: _load_plan(path, options).blocks for path in paths}
+
+
+def _load_plan(path: str, options: ReadOptions) -> GivenPlan:
+    """What --json printed has many more fields, which deserve no warning."""
+    if path.lower().endswith(".json") and "chains" in (data := read_data(path, options)):
+        refuse_newer(data, GivenPlan, path)
+        with suppress(ValidationError):  # the usual reader names the place of a fault
+            return convert(data, GivenPlan)
+    return load_document(path, GivenPlan, options)
 
 
 def _table(plan: FormationPlan) -> Iterator[Sequence[Cell]]:

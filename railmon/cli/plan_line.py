@@ -19,7 +19,7 @@ from railmon.streams.files.documents import load_document
 from railmon.streams.files.options import ReadOptions
 
 
-@click.command("line")
+@click.command("line", short_help="Plan a year for lightly used lines across borders.")
 @click.argument("case")
 @click.option(
     "--strategy",

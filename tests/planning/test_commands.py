@@ -80,10 +80,11 @@ def test_the_formation_example_is_compared_and_drawn(tmp_path):
     assert {"Aldan", "Foros", "104"} <= set(texts(tmp_path / "a.svg"))
 
 
-def test_a_printed_plan_is_costed_the_same_when_given_back(tmp_path):
+def test_a_printed_plan_is_costed_the_same_when_given_back(tmp_path, caplog):
     printed = answer("formation", FORMATION, "--rule")
     compared = answer("formation", FORMATION, "--compare", saved(tmp_path / "a.json", printed))
     assert compared["compared"][0]["blocks"] == printed["blocks"]
+    assert not caplog.records
 
 
 def test_flows_come_from_a_log_with_repeats_counted_once(tmp_path):
