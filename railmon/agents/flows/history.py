@@ -10,7 +10,8 @@ from railmon.agents.flows.state import HistoryState
 
 Array: TypeAlias = NDArray[Any]
 
-# Marks. The pattern is learned from the first two kinds of hour only.
+# Marks. The pattern is learned from the first three kinds of hour only.
+FIRST_WEEKEND = -1  # judged, though its errors say nothing of how well later hours are forecast
 ORDINARY = 0
 UNTRIED = 1  # nothing sound was known of this hour, so a lack of cars says nothing
 SURPLUS = 2

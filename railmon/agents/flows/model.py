@@ -14,7 +14,7 @@ from railmon.agents.flows.bands import (
     variance_per_car,
 )
 from railmon.agents.flows.course import doubtful_since
-from railmon.agents.flows.history import ORDINARY, UNSEEN, UNTRIED, History
+from railmon.agents.flows.history import UNSEEN, History
 from railmon.agents.flows.local_days import (
     DAY_H,
     WEEK_H,
@@ -148,8 +148,8 @@ class FlowModel:
         hours = np.arange(hour, history.end_hour)
         oclock = day_hours(day, self._zone).searchsorted(hours, "right") - 1
         history.expected[ahead] = pattern.cars[oclock]
+        history.marks[ahead] = pattern.marks[oclock]
         blind = plan is None and pattern.hours_seen < DAY_H
-        history.marks[ahead] = np.where(pattern.untried[oclock] | blind, UNTRIED, ORDINARY)
         state.since_hour = history.end_hour if blind else min(state.since_hour, hour)
 
     def _learn_sizes(self) -> None:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from msgspec import Struct
 
-from railmon.agents.flows.history import SHORTFALL, UNTRIED, Array, History
+from railmon.agents.flows.history import FIRST_WEEKEND, ORDINARY, SHORTFALL, UNTRIED, Array, History
 from railmon.agents.flows.local_days import DAY_H, hour_grid, is_weekend
 
 _HALF_LIFE_DAYS = 21
@@ -37,7 +37,7 @@ class DayPattern(Struct):
     """By o'clock."""
 
     cars: Array
-    untried: Array  # where a lack of cars may only be a weekly pattern that is still unknown
+    marks: Array
     hours_seen: int
 
 
@@ -53,9 +53,13 @@ def day_pattern(
     hours_seen = int(np.count_nonzero(sound))
 
     unknown = sound[7::7].sum(axis=0) == 0
-    untried = unknown & (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)
+    ahead = np.where(unknown & is_weekend(day), FIRST_WEEKEND, ORDINARY)
+    # A shortfall with nothing to compare it with may have been the weekly pattern.
+    ahead[unknown & (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)] = UNTRIED
     if hours_seen < DAY_H:
-        return DayPattern(np.zeros(DAY_H) if plan is None else plan, untried, hours_seen)
+        if plan is None:
+            return DayPattern(np.zeros(DAY_H), np.full(DAY_H, UNTRIED), hours_seen)
+        return DayPattern(plan, ahead, hours_seen)
 
     plan_total = 0.0 if plan is None else float(plan.sum())
     groups = _day_weights(day % 7, days)
@@ -73,8 +77,8 @@ def day_pattern(
         trust = _PLAN_DAYS / (_PLAN_DAYS + hours_seen / DAY_H)
         cars = cars * (1 + trust * (plan_total / DAY_H / mean - 1)) if mean else plan * trust
     elif is_weekend(day) and sums[0, _NIGHT].sum() < _NIGHT_SHARE * sums[0].sum():
-        untried = unknown  # a flow that rests at night may well rest at weekends
-    return DayPattern(cars, untried, hours_seen)
+        ahead[unknown] = UNTRIED  # a flow that rests at night may well rest at weekends
+    return DayPattern(cars, ahead, hours_seen)
 
 
 @lru_cache(maxsize=512)
