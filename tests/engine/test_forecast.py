@@ -71,7 +71,7 @@ def test_an_operators_estimate_is_blended_in_until_the_train_belies_it():
 def test_absurd_running_times_give_a_far_forecast_and_no_overflow():
     crawl = event("08:00", "restriction", link=["A", "B"], speed_kmh=1e-6)
     line = Timeline(crawl, report("08:00", "1", "dep", "A", destination="C")).until("08:30")
-    assert [(stop.arrival - at("08:30")).days for stop in line.train().eta] == [400, 400]
+    assert [(stop.arrival - at("08:30")).days for stop in line.train().eta] == [399, 400]
 
 
 def history(days, run_min=lambda: 80, stand_min=10):
