@@ -134,6 +134,16 @@ def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp
     worker = deployment.start_worker()
     deployment.wait_for_snapshot(has_read(22), "the neighbours")
 
+    with deployment.producer(transactional_id=deployment.prefix) as producer:
+        producer.init_transactions()
+        for train, end in (
+            ("no", producer.abort_transaction),
+            ("yes", producer.commit_transaction),
+        ):
+            producer.begin_transaction()
+            producer.send(topic, position(train, "A", 1)).get(60)
+            end()
+
     with KafkaAdminClient(bootstrap_servers=deployment.address) as admin:
         admin.create_partitions({topic: 2})
     kcat = require(shutil.which("kcat"), "kcat")
@@ -142,9 +152,9 @@ def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp
         lines = b"\n".join(position(f"{codec}-{n}", "A", 1) for n in range(20))
         command = [kcat, "-P", "-b", deployment.address, "-t", topic, "-p", str(number % 2)]
         subprocess.run([*command, "-z", codec], input=lines, check=True, timeout=60)
-    snapshot = deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 112, "kcat's events")
+    snapshot = deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 113, "kcat's events")
 
-    assert snapshot["counts"] == {"read": 122, "duplicate": 0, "rejected": 10}
+    assert snapshot["counts"] == {"read": 123, "duplicate": 0, "rejected": 10}
     letters = sorted(deployment.read("dead-letters"), key=lambda letter: letter["offset"])
     assert [(d["topic"], d["partition"], d["offset"]) for d in letters] == [
         (topic, 0, offset) for offset in range(1, 20, 2)
@@ -173,14 +183,18 @@ def test_a_live_feed_gets_ticks_and_its_silence_an_alert_that_record_reproduces(
         lines.append(position("4", "A", 0, datetime(2090, 1, 1, tzinfo=UTC)))
         producer.send(deployment.topic("train-events"), b"\n".join(lines))
         wait_for(states, "feed_silent")
-        lines = [position(train, "B", 0, datetime.now(UTC)) for train in "567"]
+        back = datetime.now(UTC)
+        lines = [position(train, "B", 0, back) for train in "567"]
         producer.send(deployment.topic("train-events"), b"\n".join(lines))
         wait_for(lambda: len(states()) >= 3, "the feed to come back and fall silent again")
-    clock = deployment.wait_for_snapshot(has_read(7), "the last events")["time"]
+    clock = deployment.wait_for_snapshot(
+        lambda s: has_read(7)(s) and "feed_silent" in {a["alert"]["kind"] for a in s["alerts"]},
+        "the last tick",
+    )["time"]
     assert worker.stop() == 0
 
     assert states() == ["firing", "resolved", "firing"]
-    assert start < datetime.fromisoformat(clock) <= datetime.now(UTC)
+    assert back + timedelta(seconds=1) < datetime.fromisoformat(clock) <= datetime.now(UTC)
     assert [letter["fault"] for letter in deployment.read("dead-letters")] == ["dated_ahead"]
     deployment.run("record", "--output", tmp_path / "live.jsonl")
     again = Replayed(network, tmp_path / "live.jsonl", "--set", silent)

@@ -140,7 +140,7 @@ class Slots(Service):
             self._doubt_until_s = now_s + 2 * _HEARTBEAT_S
         self._awake_s = now_s
 
-    async def _on_assigned(self, _app: Any, *signalled: Any, **_: Any) -> None:
+    async def _on_assigned(self, _app: Any, /, *signalled: Any, **_: Any) -> None:
         self._recovered = False
         self.drop_jobs(keep=frozenset(partition for _, partition in signalled[0]))
 
@@ -165,3 +165,7 @@ class Slots(Service):
             await job.run()
         except Exception as error:
             self.failure = error
+        finally:
+            # Not even a stray cancellation may end a job unnoticed.
+            if job in self.jobs and not job.stopping:
+                self.failure = self.failure or ConnectionError(f"{job} was interrupted")

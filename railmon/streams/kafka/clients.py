@@ -65,7 +65,12 @@ async def consuming(broker: Broker, **options: Any) -> AsyncIterator[AIOKafkaCon
         await consumer.start()
         yield consumer
     finally:
-        await consumer.stop()
+        try:
+            await consumer.stop()
+        except asyncio.CancelledError:
+            # While the broker is away, aiokafka lets out the cancellation of its own fetch.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
 
 
 def partitions_of(consumer: AIOKafkaConsumer, topics: Sequence[str]) -> set[TopicPartition]:

@@ -74,8 +74,8 @@ class Intake:
         merged = self._merge.take(time.monotonic(), self._inputs.behind(), _ENTRY_EVENTS)
         if merged.events or merged.dead_letters:
             wall_s = time.time()
-            self._cursor.pulse.hear(merged.events[-_PULSE_EVENTS:], wall_s, self._settings)
             admitted = self._guard.admit(merged.events, merged.origins, moment(wall_s))
+            self._cursor.pulse.hear(admitted.events[-_PULSE_EVENTS:], wall_s, self._settings)
             return self._entry(admitted, merged.dead_letters)
         await self._wait_for_missing()
         if not self.caught_up:

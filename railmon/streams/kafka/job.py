@@ -100,7 +100,7 @@ class Job(ABC):
                 await self._checkpoint()
             except BROKER_ERRORS as error:
                 self._working = False
-                _log.warning("%s lost the broker (%r); retrying", self, error)
+                _log.warning("%s has trouble with the broker (%r); retrying", self, error)
                 await asyncio.sleep(_RETRY_S)
 
     def __str__(self) -> str:
@@ -142,13 +142,13 @@ class Job(ABC):
             self._marked_s = monotonic()
 
     async def _keep_up(self, backlog: bool) -> None:
-        """Do a chore, if one is due. The state must be at the end of an entry."""
+        """Do the chores that are due. The state must be at the end of an entry."""
         self._working = True
         if monotonic() < self.site.next_chore_s:
             return
         if self._checkpoint_due():
             await self._checkpoint()
-        elif self.current and self._forecast_due(backlog):
+        if self.current and self._forecast_due(backlog):
             await self._forecast()
 
     def _checkpoint_due(self) -> bool:
@@ -165,7 +165,7 @@ class Job(ABC):
         return monotonic() - self._forecast_s >= wait_s
 
     def _chore_done(self, began_s: float) -> float:
-        """Returns its cost. Chores hold up all the worker's jobs, so they never come in a row."""
+        """Returns its cost. Chores hold up all the worker's jobs, so the other jobs' must wait."""
         cost_s = thread_time() - began_s
         self.site.next_chore_s = monotonic() + _CHORE_SPACING * cost_s
         return cost_s

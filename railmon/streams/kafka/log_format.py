@@ -2,6 +2,7 @@
 
 import json
 import logging
+import threading
 
 from railmon.model.times import moment
 
@@ -27,6 +28,10 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, ensure_ascii=False)
 
 
+def _log_thread_error(error: threading.ExceptHookArgs) -> None:
+    logging.getLogger(__name__).warning("a thread ended on an error", exc_info=error.exc_value)
+
+
 def quieten_libraries() -> None:
     for name, level in _LIBRARY_LEVELS.items():
         logging.getLogger(name).setLevel(level)
@@ -37,4 +42,5 @@ def log_as_json() -> None:
     handler.setFormatter(_JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    threading.excepthook = _log_thread_error
     logging.getLogger("railmon").setLevel(logging.INFO)
