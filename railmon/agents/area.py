@@ -23,7 +23,7 @@ from railmon.agents.train_views import train_views
 from railmon.model.events import Action, CarFlow, Restriction
 from railmon.model.settings import Settings
 from railmon.model.snapshot import AreaView, Record, Snapshot
-from railmon.model.times import MINUTE_S, moment
+from railmon.model.times import moment
 
 
 class AreaState(Struct):
@@ -35,7 +35,6 @@ class AreaState(Struct):
     saturation: SaturationState = field(default_factory=list)
     forecaster: ForecasterState = field(default_factory=ForecasterState)
     silent: SilentTrainsState = field(default_factory=dict)
-    learned_s: float = 0.0
     flows: FlowsState | None = None
     regulation: RegulationState | None = None
 
@@ -71,7 +70,6 @@ class Area:
         self._flows = FlowAgent(network, settings, name, book, restrictions, state.flows)
         self._regulator = Regulator(network, settings, name, book, restrictions, state.regulation)
         self._silent_trains = SilentTrains(network, book, state.silent)
-        self._learned_s = state.learned_s
         self._runs: dict[int, Run] = {}
         self._parked: dict[int, Run] = {}
         self._silent: dict[int, Run] = {}
@@ -191,7 +189,6 @@ class Area:
 
     def review(self, now_s: float, asked: bool) -> None:
         self._book.now_s = now_s
-        settings = self._settings.forecast
         version = self._restrictions.version
         self._restrictions.expire(now_s)
         if self._restrictions.version != version:
@@ -199,8 +196,7 @@ class Area:
         elif self._saturation.touched:
             self._saturation.judge()
         outlook = self._outlook(now_s)
-        if _crossed(self._learned_s, now_s, settings.learn_min):
-            self._learned_s = now_s
+        if self._forecaster.round_due(now_s):
             self._forecaster.learn(self._runs.values(), now_s, outlook.crowded)
         if asked:
             self._approach.look_afresh()
@@ -260,11 +256,6 @@ class Area:
             saturation=self._saturation.save(),
             forecaster=self._forecaster.save(),
             silent=self._silent_trains.state,
-            learned_s=self._learned_s,
             flows=self._flows.save(),
             regulation=self._regulator.save(),
         )
-
-
-def _crossed(before_s: float, now_s: float, period_min: float) -> bool:
-    return now_s // (period_min * MINUTE_S) > before_s // (period_min * MINUTE_S)

@@ -15,9 +15,10 @@ from railmon.agents.messages import AreaInput
 from railmon.agents.restrictions import Restrictions, missing_place, place_key
 from railmon.agents.trains.gps import GpsReports
 from railmon.agents.trains.orders import Orders
-from railmon.agents.trains.reports import ROUNDING_S, Reports
+from railmon.agents.trains.reports import Reports
 from railmon.agents.trains.roster import Roster, RosterState
 from railmon.agents.trains.silence import sweep
+from railmon.agents.trains.steps import step_on
 from railmon.agents.trains.train import RejectionError, unknown_station
 from railmon.model import events as ev
 from railmon.model.settings import Settings
@@ -109,10 +110,8 @@ class Router:
         return None if self._roster.now_s == -math.inf else self._roster.now_s
 
     def process(self, events: Iterable[ev.Event]) -> list[Rejected]:
-        """Apply the events. The common one, a train at its next point, is handled in line."""
+        """Apply the events. Most are a train at its next point, and take the short way."""
         roster, state = self._roster, self._state
-        running = roster.running
-        km_per_s = self._settings.trains.max_speed_kmh / HOUR_S
         rejected: list[Rejected] = []
         index = -1
         for index, event in enumerate(events):
@@ -120,34 +119,9 @@ class Router:
             if type(event) is ev.Position and time_s >= roster.now_s:
                 if time_s >= state.next_review_s:
                     self._hear_feed(time_s)
-                train = running.get(event.train)
-                if train is not None and train.plain and event.station and not event.correction:
-                    facts = train.facts
-                    here = facts.point >> 1
-                    stations = facts.stations
-                    point = -1
-                    if event.station == stations[here]:
-                        if event.event == "departure" and not facts.point & 1:
-                            point = facts.point + 1
-                    elif here + 1 < len(stations) and event.station == stations[here + 1]:
-                        km = train.course.km
-                        took_s = time_s - facts.times_s[facts.point] + ROUNDING_S
-                        if km[here + 1] - km[here] <= took_s * km_per_s:
-                            point = 2 * here + (2 if (event.event or "arrival") == "arrival" else 3)
-                    if (
-                        point > 0
-                        and (event.destination is None or event.destination == facts.destination)
-                        and (event.category is None or event.category == facts.category)
-                        and (event.cars is None or event.cars == facts.cars)
-                        and (
-                            event.deadline is None or event.deadline.timestamp() == facts.deadline_s
-                        )
-                        and (event.length_m is None or event.length_m == facts.length_m)
-                        and event.dangerous_goods in (None, facts.dangerous_goods)
-                    ):
-                        roster.now_s = state.last_event_s = time_s
-                        roster.move(train, point, time_s, event.event == "pass")
-                        continue
+                if step_on(roster, event, time_s):
+                    state.last_event_s = time_s
+                    continue
             try:
                 self._apply(event, time_s)
             except RejectionError as error:

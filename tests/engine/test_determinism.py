@@ -71,6 +71,15 @@ def test_separate_stages_give_what_one_monitor_gives():
     assert encode(merge_snapshots([routing.snapshot(), *parts])) == encode(snapshot)
 
 
+def test_the_short_way_for_plain_reports_changes_nothing(monkeypatch):
+    net, events, records, snapshot = demo()
+    monkeypatch.setattr("railmon.agents.routing.step_on", lambda *_: False)
+    monitor = Monitor(net)
+    assert encode([monitor.process(events).records, monitor.snapshot()]) == encode(
+        [records, snapshot]
+    )
+
+
 def test_an_edited_network_keeps_its_trains():
     line = Timeline(
         plan("07:00", "1", "B 08:00, C 09:00, D 09:30, E 10:00, F 10:30"),

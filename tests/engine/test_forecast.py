@@ -77,7 +77,7 @@ def test_absurd_running_times_give_a_far_forecast_and_no_overflow():
 def history(days, run_min=lambda: 80, stand_min=10):
     """A freight train each day from A to C, slower than the network says."""
     for day in range(-days, 0):
-        train, start = f"old{day}", day * 1440
+        train, start = f"old{day}", day * 1440 + day * 7 % 60
         arrives = start + run_min()
         yield report(start, train, "dep", "A", destination="C")
         yield report(arrives, train, "arr", "B")

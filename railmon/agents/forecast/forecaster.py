@@ -21,9 +21,9 @@ from railmon.model.times import MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
 _PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
-# Once a kind's intervals rest on this many outcomes, it is enough to probe a sample of its trains,
-# and to learn from a train when it has many points to tell of.
-_SETTLED_PROBES, _SAMPLE, _RIPE_POINTS = 400, 7, 40
+# Once an area has made this many probes, a few more trains change little. Its rounds of learning
+# are then this many times further apart, and it probes one train in `_SAMPLE`.
+_SETTLED_PROBES, _THINNING, _SAMPLE = 1000, 6, 3
 
 
 class ForecasterState(Struct):
@@ -32,6 +32,7 @@ class ForecasterState(Struct):
     scores: list[ForecastScore] = field(default_factory=list)
     disturbed: list[tuple[str, str]] = field(default_factory=list)
     probes: int = 0
+    learned_s: float = 0.0
 
 
 class Forecaster:
@@ -49,7 +50,7 @@ class Forecaster:
         ]
         self.retired: list[Run] = []  # gone from the area, with reports yet to be learned from
         self._disturbed = {pair for pair in state.disturbed if pair in atlas.link_legs}
-        self._probes = state.probes
+        self._probes, self._learned_s = state.probes, state.learned_s
 
     def admit(self, run: Run) -> None:
         """Number a new run's kind now, so that taking a snapshot cannot change the numbering."""
@@ -96,23 +97,28 @@ class Forecaster:
         for station in self._restrictions.by_station:
             self._disturbed.update((n, station) for n in self._atlas.network.neighbours[station])
 
+    @property
+    def settled(self) -> bool:
+        return self._probes > _SETTLED_PROBES
+
+    def round_due(self, now_s: float) -> bool:
+        period_s = self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self.settled else 1)
+        return now_s // period_s > self._learned_s // period_s
+
     def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[Lane]) -> None:
         """One round: learn from the latest reports, score old probes, and set new ones."""
-        present = list(runs)
+        present, self._learned_s = list(runs), now_s
         disturbed = np.zeros(len(self._atlas.leg_s), np.bool_)
         for start, end in self._disturbed:
             disturbed[[self._atlas.link_legs[start, end], self._atlas.stand_legs[start]]] = True
-        settled = [calibration.probes > _SETTLED_PROBES for calibration in self.habits.calibrations]
-        least = 0 if self._disturbed else _RIPE_POINTS
-        ripe = [r for r in present if r.facts.point - r.learned > settled[r.kind] * least]
-        learn([*self.retired, *ripe], self.habits, disturbed)
+        learn([*self.retired, *present], self.habits, disturbed)
         for run in (*self.retired, *present):
             if run.probe and run.facts.point >= run.probe.point:
                 self._score(run, run.probe)
         self.retired.clear()
         self._disturbed.clear()
         self.note_restrictions()
-        sampled = [r for r in present if not (settled[r.kind] and r.facts.serial % _SAMPLE)]
+        sampled = [r for r in present if not (self.settled and r.facts.serial % _SAMPLE)]
         self._set_probes(sampled, now_s, crowded)
 
     def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[Lane]) -> None:
@@ -160,5 +166,10 @@ class Forecaster:
     def save(self) -> ForecasterState:
         retired = [run.save() for run in self.retired]
         return ForecasterState(
-            self.habits.save(), retired, self.scores, sorted(self._disturbed), self._probes
+            self.habits.save(),
+            retired,
+            self.scores,
+            sorted(self._disturbed),
+            self._probes,
+            self._learned_s,
         )

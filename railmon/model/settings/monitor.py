@@ -73,7 +73,9 @@ class ForecastSettings(Group, frozen=True):
     full_step_min: Annotated[
         Positive, about("Event time between forecasts for sections with room to spare.")
     ] = 90
-    learn_min: Annotated[Positive, about("Event time between rounds of learning.")] = 60
+    learn_min: Annotated[
+        Positive, about("Event time between rounds of learning, until much is known.")
+    ] = 30
     memory_trains: Annotated[
         PositiveCount, about("A place's learned times reflect about this many recent trains.")
     ] = 20
