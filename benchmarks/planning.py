@@ -48,10 +48,12 @@ def header(*titles):
     row(*["---"] * len(titles))
 
 
-def formation(seed, clock):
+def formation(options, clock):
     header("30 yards", "Car-hours", "Gap", "Seconds", "γ rule", "Its gap", "Saving on the rule")
     for name, shape in FORMATION_CASES.items():
-        case, started = formation_case(seed, **shape), clock()
+        if options.only not in name:
+            continue
+        case, started = formation_case(options.seed, **shape), clock()
         plan = best_plan(Problem(case, SETTINGS), Effort(SETTINGS, clock=clock))
         seconds = clock() - started
         try:
@@ -63,8 +65,8 @@ def formation(seed, clock):
         row(name, f"{plan.car_hours:,.0f}", f"{plan.proof.gap:.2%}", f"{seconds:.0f}", *against)
 
 
-def admission_at_size(seed, clock):
-    graph = russian_graph()
+def admission_at_size(options, clock):
+    graph, seed = russian_graph(), options.seed
     network, requests = admission_case(seed, graph or generated_graph(8400, seed))
     title = f"5,000 requests, {'Russian' if graph else 'generated'} graph"
     header(title, "Value", "Gap", "Seconds", "Accepted", "Gain on order of arrival")
@@ -78,7 +80,7 @@ def admission_at_size(seed, clock):
     print(f"\nThe bound covers {plan.proof.covers}.")
 
 
-def line(_seed, clock):
+def line(_options, clock):
     header("Line example", "Visited", "On trial", "Cut off", "Seconds", "Complete", "Pareto set")
     for strategy in get_args(Strategy):
         started, effort = clock(), Effort(SETTINGS, clock=clock)
@@ -96,10 +98,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", default="", help="formation cases whose names contain this")
     parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy machine")
     options = parser.parse_args()
     for part in options.parts or parts:
-        parts[part](options.seed, time.process_time if options.cpu else time.monotonic)
+        parts[part](options, time.process_time if options.cpu else time.monotonic)
 
 
 if __name__ == "__main__":

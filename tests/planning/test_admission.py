@@ -153,7 +153,9 @@ def test_the_optimum_equals_brute_force(seed):
 def test_the_bound_for_large_cases_covers_every_route(seed, monkeypatch):
     monkeypatch.setattr(solve, "_ALL_ROUTES_TERMS", -1)
     case, criterion = random_case(seed), CRITERIA[seed % 4]
-    plan = best(case, criterion)
+    ticks = itertools.count()
+    effort = Effort(SETTINGS, clock=lambda: next(ticks) / 10)
+    plan = solve.best_plan(problem(case, criterion), effort)
     assert plan.in_order_value <= plan.value <= brute_force(case, criterion) + 1e-6
     assert brute_force(case, criterion) <= plan.proof.bound + 1e-6
 

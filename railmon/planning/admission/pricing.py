@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning, linprog
 from scipy.sparse import csr_array, vstack
 
-from railmon.planning.admission.problem import Problem, Route, Routes
+from railmon.planning.admission.problem import Problem, Route
 from railmon.planning.highs import Floats, Indices, silenced
 
 _TOLERANCE = 1e-7
@@ -28,7 +28,10 @@ class RoutePool:
         self.prices: Floats = np.zeros(len(problem.room))  # for one car on each limit
         self.value = 0.0
         for index, route in problem.shortest.items():
-            self.add(index, route)
+            unavoidable = route[-2:] if problem.requests[index].accepts_detour else route
+            if problem.room[unavoidable].min() >= problem.cars[index]:
+                self.add(index, route)
+        self._hopeful = list(zip(self.owners, self.routes, strict=True))
 
     def add(self, index: int, route: Route) -> bool:
         """Whether the route is new."""
@@ -121,7 +124,7 @@ class RoutePool:
         weights = problem.lengths(problem.room >= 1) + prices[: len(problem.km)] * km_per_price
         problem.junctions.weigh(weights)
         added = 0
-        for index, shortest in problem.shortest.items():
+        for index, shortest in self._hopeful:
             cars, at_most = problem.cars[index], problem.values[index]
             at_most -= cars * prices[shortest[-2:]].sum()
             worth = (at_most - best[index]) / cars
@@ -136,24 +139,3 @@ class RoutePool:
                     added += self.add(index, route)
         priced = prices[self.limits] @ problem.room[self.limits]
         return float(priced + best.sum() + 2 * slack * problem.cars.sum()), added
-
-    def doubtful(self, plan: Routes, count: int) -> list[tuple[int, Route]]:
-        """The `count` changes to a plan that cost least at the prices, and the routes they replace.
-
-        A change takes another route, accepts a request, or drops one.
-        """
-        problem, profits = self._problem, self.profits()
-        now = np.zeros(len(problem.requests))
-        for index, route in plan.items():
-            now[index] = problem.values[index] - problem.cars[index] * self.prices[route].sum()
-        in_plan = [
-            index in plan and np.array_equal(plan[index], route)
-            for index, route in zip(self.owners, self.routes, strict=True)
-        ]
-        losses = now[self.owners] - np.where(in_plan, 0, profits)
-        # Ties go to the routes that the relaxation splits.
-        losses[: len(self.shares)] -= np.abs(self.shares - in_plan[: len(self.shares)]) * now.mean()
-        chosen = np.argsort(losses, kind="stable")[:count].tolist()
-        freed = sorted({self.owners[column] for column in chosen} & set(plan))
-        changes = [(self.owners[c], self.routes[c]) for c in chosen if not in_plan[c]]
-        return changes + [(index, plan[index]) for index in freed]

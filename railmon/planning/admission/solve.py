@@ -7,12 +7,14 @@ from railmon.planning.admission.check import check_plan
 from railmon.planning.admission.exact import choose_among_all, choose_routes
 from railmon.planning.admission.explain import describe
 from railmon.planning.admission.laying import Layer
+from railmon.planning.admission.neighbourhoods import Neighbourhoods
 from railmon.planning.admission.pricing import RoutePool
 from railmon.planning.admission.problem import Problem, Routes
 from railmon.planning.effort import Effort, Progress, prove, relative_gap
 
-_ALL_ROUTES_TERMS = 100_000  # with more, HiGHS gets nowhere in a minute
-_FIRST_CORE = 200  # requests reconsidered in the first round; it doubles in each round
+_ALL_ROUTES_TERMS = 30_000  # with more, HiGHS seldom gets far in a minute
+_FIRST_PART = 40  # requests decided again in the first round
+_ROUND_S = 0.4  # the part grows or shrinks so that HiGHS takes about this long
 _COVERS = "every route for a request that accepts a detour, and the shortest for the rest"
 
 
@@ -46,7 +48,8 @@ class _Search:
         self._by_worth: list[int] = np.lexsort(
             (-problem.cars, -problem.values / problem.cars)
         ).tolist()
-        self.bound = problem.value(problem.shortest)
+        self._rank = {index: rank for rank, index in enumerate(self._by_worth)}
+        self.bound = float(problem.values[self._pool.owners].sum())
 
     @property
     def _done(self) -> bool:
@@ -55,9 +58,10 @@ class _Search:
     def _report(self, stage: str) -> None:
         self._effort.report(Progress(stage, self._problem.value(self._best), self.bound))
 
-    def _offer(self, routes: Routes) -> None:
-        routes = Layer(self._problem, routes).lay(self._by_worth)
-        if self._problem.value(routes) > self._problem.value(self._best):
+    def _offer(self, routes: Routes, waiting: list[int] | None = None) -> None:
+        """Fill the room that is left, and keep the plan if it is no worse."""
+        routes = Layer(self._problem, routes).lay(waiting or self._by_worth)
+        if self._problem.value(routes) >= self._problem.value(self._best):
             self._best = routes
 
     def run(self) -> Routes:
@@ -65,9 +69,10 @@ class _Search:
         free = sum(request.accepts_detour for request in problem.requests)
         terms = free * len(problem.km) + sum(map(len, problem.shortest.values()))
         small = terms <= _ALL_ROUTES_TERMS
-        if not self._done and self._relax():
+        tiny = small and len(problem.requests) <= _FIRST_PART
+        if not tiny and not self._done and self._relax():
             self._round()
-            self._improve(keep_s=effort.left_s * (0.75 if small else 0.1))
+            self._improve(keep_s=effort.left_s * (0.7 if small else 0.1))
         if small and not self._done:
             self._report("proving")
             routes, bound = choose_among_all(problem, 0.95 * effort.left_s, effort.gap / 2)
@@ -85,15 +90,17 @@ class _Search:
     def _relax(self) -> bool:
         """Solve the relaxation, as far as time allows. Return whether there is any solution."""
         pool, effort = self._pool, self._effort
-        while effort.left_s > 0.3 * effort.limit_s and pool.solve(0.8 * effort.left_s):
+        while effort.left_s > 0.25 * effort.limit_s and pool.solve(0.8 * effort.left_s):
             self._report("bounding")
             if pool.add_overloaded() > 0.1 * len(pool.limits):
                 continue
-            bound, added = pool.add_cheapest(lambda: effort.left_s > 0.2 * effort.limit_s)
+            bound, added = pool.add_cheapest(lambda: effort.left_s > 0.15 * effort.limit_s)
             self.bound = min(self.bound, bound)
-            if not added or relative_gap(pool.value, self.bound) < 2e-4:
+            if not added or relative_gap(pool.value, self.bound) < 5e-4:
                 break
-        while effort.left_s > 0.3 * effort.limit_s and pool.solve(0.5 * effort.left_s, corner=True):
+        while effort.left_s > 0.15 * effort.limit_s and pool.solve(
+            0.7 * effort.left_s, corner=True
+        ):
             self._report("rounding")
             if not pool.add_overloaded():
                 break
@@ -110,18 +117,17 @@ class _Search:
         self._offer(layer.routes)
 
     def _improve(self, keep_s: float) -> None:
-        """Let HiGHS reconsider the requests that the prices leave most in doubt."""
-        problem, pool, effort = self._problem, self._pool, self._effort
-        size = _FIRST_CORE
-        while not self._done and effort.left_s > keep_s:
+        """Let HiGHS decide one part of the plan after another again, until a part is the whole."""
+        problem, effort = self._problem, self._effort
+        parts, size = Neighbourhoods(problem, self._pool), _FIRST_PART
+        while not self._done and (left_s := effort.left_s) > keep_s:
             self._report("improving")
-            for index, route in self._best.items():
-                pool.add(index, route)
-            core = pool.doubtful(self._best, size)
-            freed = {index for index, _ in core}
+            part = parts.draw(self._best, size)
+            freed = {index for index, _ in part}
             kept = {index: route for index, route in self._best.items() if index not in freed}
-            seconds = min(effort.left_s - keep_s, effort.limit_s / 5)
-            self._offer(choose_routes(problem, kept, core, seconds, effort.gap))
-            if size >= len(pool.routes):
+            routes = choose_routes(problem, kept, part, min(left_s - keep_s, 8 * _ROUND_S), 1e-3)
+            quick = left_s - effort.left_s < _ROUND_S
+            self._offer(routes, sorted(freed, key=self._rank.__getitem__))
+            if quick and size >= len(problem.requests):
                 return
-            size *= 2
+            size = size + size // 4 if quick else max(10, size - size // 5)

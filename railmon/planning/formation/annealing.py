@@ -134,8 +134,8 @@ class Annealer:
             )
         return blocks, heads
 
-    def _cost(self, variants: _Variants) -> tuple[Floats, Flags]:
-        """Each column's car-hours with penalties, and the blocks that it really uses."""
+    def _cost(self, variants: _Variants) -> tuple[Floats, Floats, Flags]:
+        """Each column's car-hours, its penalty for broken limits, and the blocks that it uses."""
         blocks, heads = self._route(variants)
         cars = np.repeat(self._own_cars, _BATCH, axis=1)
         for level in reversed(self._levels):
@@ -146,13 +146,11 @@ class Annealer:
         yards = len(self._saving)
         resorted = _add_up(self._stop_yard[:, None], (cars - self._own_cars)[:-1], yards)
         counts = _add_up(self._start[:, None], (used | self._neighbour[:, None]) * 1.0, yards)
-        by_yard = (
-            self._saving * resorted
-            + _EXCESS_CAR_HOURS * np.maximum(resorted - self._max_sorted, 0)
-            + 2 * self._block_hours * np.maximum(counts - self._max_blocks, 0)
-        )
+        penalties = _EXCESS_CAR_HOURS * np.maximum(resorted - self._max_sorted - 1e-6, 0)
+        penalties += self._block_hours * np.maximum(counts - self._max_blocks, 0)
         accumulation = np.take_along_axis(self._car_hours, column, axis=1) * used
-        return accumulation.sum(axis=0) + by_yard.sum(axis=0), used
+        car_hours = accumulation.sum(axis=0) + (self._saving * resorted).sum(axis=0)
+        return car_hours, penalties.sum(axis=0), used
 
     def _neighbours(self) -> _Variants:
         """The present variant, then copies with a block added, dropped or moved, or a new toll."""
@@ -177,15 +175,18 @@ class Annealer:
 
     def cool(self, heats: Iterable[float]) -> Sorting:
         """Take a step at each heat, given as a share of one block's cost, and return the best."""
-        best, best_cost = self._present, math.inf
+        best, best_score, severity = self._present, (math.inf, math.inf), 1.0
         for heat in heats:
             batch = self._neighbours()
-            costs, used = self._cost(batch)
-            if costs.min() < best_cost:
-                best, best_cost = batch.column(int(costs.argmin())), costs.min()
+            costs, penalties, used = self._cost(batch)
+            first = int(np.lexsort((costs, penalties))[0])
+            if (score := (penalties[first], costs[first])) < best_score:
+                best, best_score = batch.column(first), score
             noise = self._random.gumbel(size=_BATCH) * heat * self._block_hours
-            kept = _Variants(used | self._neighbour[:, None], batch.tolls)
-            self._present = kept.column(int((costs - noise).argmin()))
+            drawn = int((costs + severity * penalties - noise).argmin())
+            self._present = _Variants(used | self._neighbour[:, None], batch.tolls).column(drawn)
+            # Penalties grow for as long as a limit stays broken, and then ease again.
+            severity = min(severity * 1.05, 1e3) if penalties[drawn] else max(severity / 1.05, 0.05)
         self._present = best
         blocks, _ = self._route(best)
         return {stop: self._blocks[b][1] for stop, b in zip(self._stops, blocks[:, 0], strict=True)}

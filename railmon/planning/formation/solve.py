@@ -107,7 +107,7 @@ class _Search:
             blocks = {(block.start, block.end) for block in plan.blocks}
             self._report("refining")
             self._solve([ride for ride in rides if ride[1:] in blocks], effort.left_s / 15)
-            if self._done or (steps >= 16 and not self._best):
+            if self._done:
                 break
         return relaxation.rides_within(self._cost)
 
