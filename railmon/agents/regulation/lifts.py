@@ -41,7 +41,7 @@ class Lifts:
         for (leave_s, *_), run, case, wait in sorted(due, key=lambda lift: lift[0]):
             self._advise(run, case, wait, leave_s)
         causes = {case.cause for case in self._state.cases.values() if case.active}
-        self._state.lifts = {key: v for key, v in self._state.lifts.items() if key in causes}
+        self._state.lifted = {key: n for key, n in self._state.lifted.items() if key in causes}
 
     def resume(self, kept_back: list[tuple[Run, Case]]) -> None:
         """Space out the trains that a yard kept back, by deadline, so that they form no new jam."""
@@ -75,19 +75,20 @@ class Lifts:
         return later and wait.place.notice_s not in (None, case.notice_s)
 
     def _advise(self, run: Run, case: Case, wait: Wait | None, leave_s: float) -> None:
-        order, last_s = self._state.lifts.get(case.cause, (0, -math.inf))
-        if wait is None:  # no queue spaces these trains out
-            leave_s = max(leave_s, last_s + self._gap_s)
-        self._state.lifts[case.cause] = (order + 1, leave_s)
+        if wait is None:  # no queue spaces out the trains that leave one station
+            for other in self._state.cases.values():
+                if other.stage == "lift" and other.route == case.route:
+                    leave_s = max(leave_s, (other.until_s or 0) + self._gap_s)
+        order = self._state.lifted[case.cause] = self._state.lifted.get(case.cause, 0) + 1
         case.stage, case.until_s = "lift", leave_s
         self._book.advise(
             case.key,
             "lift",
-            self._words.lift(run, case, order + 1, wait),
+            self._words.lift(run, case, order, wait),
             train=case.train,
             station=run.station,
             until=moment(leave_s),
-            order=order + 1,
+            order=order,
         )
 
 

@@ -93,10 +93,14 @@ class Measures:
         held_s = max(0, self._survey.now_s - case.since_s) if case and case.stage == "hold" else 0
         if stop_s <= longest_s and held_s + stop_s <= 2 * longest_s:
             return Verdict(self._hold(wait) if wait.wait_s <= longest_s else None)
-        return self._park(wait, middling=stop_s <= 2 * longest_s)
+        on_the_way = self._survey.remit.has_stations(wait.run, wait.at)
+        return self._park(wait, middling=stop_s <= (4 if on_the_way else 2) * longest_s)
 
     def _park(self, wait: Wait, middling: bool) -> Verdict:
-        """A middling wait is worth neither leaving the route nor an alarm."""
+        """A middling wait is worth neither leaving the route nor an alarm.
+
+        It may be longer where the stations on the way are only full, since tracks come free.
+        """
         last_chance = self._survey.remit.is_last(wait.run, wait.at)
         choice = self.tracks.choose(wait, may_stray=last_chance and not middling)
         if choice.station:

@@ -47,6 +47,10 @@ class Remit:
         others = (area != self._area for area in self._parking_areas(run, at))
         return not (self._restricted.ahead(run) and any(others))
 
+    def has_stations(self, run: Run, at: int) -> bool:
+        """Whether any station on the run's way, up to number `at`, could take it when empty."""
+        return any(self._parking_areas(run, at))
+
     def alerts_on(self, place: Bottleneck) -> bool:
         """Whether the place is closed, and is this area's."""
         if place.restriction is None or not place.closed:

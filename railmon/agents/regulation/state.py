@@ -51,7 +51,7 @@ class RegulationState(Struct):
     cases: dict[int, Case] = field(default_factory=dict)  # by the run's serial
     turns_s: dict[str, dict[int, float]] = field(default_factory=dict)  # by queue, then serial
     detours_s: dict[str, list[float]] = field(default_factory=dict)  # starts, by the way taken
-    lifts: dict[str, tuple[int, float]] = field(default_factory=dict)  # by cause: order, time
+    lifted: dict[str, int] = field(default_factory=dict)  # how many lifts were advised, by cause
     settled_s: float = 0.0  # when the trains freed by the last reopening have all got moving
     alerted: dict[str, str] = field(default_factory=dict)  # places in words, by alert
 
