@@ -1,7 +1,6 @@
 """`railmon worker`: monitor live on Kafka."""
 
 import asyncio
-import gc
 import logging
 from contextlib import AsyncExitStack, closing
 
@@ -25,8 +24,6 @@ from railmon.web.access import Access
 from railmon.web.worker_pages import add_worker_pages
 
 _USUAL_PORT = 8000
-# A fetch makes tens of thousands of short-lived objects, and none of them is in a cycle.
-_OBJECTS_PER_COLLECTION = 200_000
 _log = logging.getLogger(__name__)
 
 
@@ -59,8 +56,6 @@ def command(
     if learned:
         Monitor(network, settings).learn_from(learned)  # refuses a state of another railway
     log_as_json()
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     with closing(Notifier(settings)) as notifier:
         worker = Worker(network, settings, cluster, notifier, learned)
         try:

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any
 
 
@@ -17,8 +18,9 @@ async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
             signal.signal(number, signal.SIG_DFL)
         task.cancel()
 
-    for number in signals:
-        loop.add_signal_handler(number, stop)
+    with suppress(NotImplementedError):  # on Windows, where asyncio.run itself cancels on Ctrl-C
+        for number in signals:
+            loop.add_signal_handler(number, stop)
     await asyncio.wait([task])
     if not task.cancelled():
         task.result()

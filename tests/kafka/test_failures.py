@@ -134,15 +134,11 @@ def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
     def loads(snapshot):
         return {(s["id"], s["area"]): s["trains"] for s in snapshot["sections"] if s["trains"]}
 
-    expected = {("AB", "west"): 2, ("BC", "centre"): 1}
-    snapshot = deployment.wait_for_snapshot(
-        lambda s: loads(s) == expected and len(s["areas"]) == 3, "the trains on the new network"
-    )
-    assert [(t["id"], t["station"]) for t in snapshot["trains"]] == [
-        ("1", "B"),
-        ("2", "A"),
-        ("3", "A"),
-    ]
+    def trains(snapshot):
+        return {train["id"]: train["station"] for train in snapshot["trains"]}
+
+    expected = {("AB", "west"): 2, ("BC", "centre"): 1}, {"1": "B", "2": "A", "3": "A"}
+    deployment.wait_for_snapshot(lambda s: (loads(s), trains(s)) == expected, "the same trains")
     assert worker.areas() == {"west", "centre", "east"}
 
 

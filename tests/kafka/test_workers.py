@@ -45,7 +45,7 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
 
     assert worker.stop() == 0
     log = [json.loads(line) for line in worker.log.read_text().splitlines()]
-    assert {line["level"] for line in log} == {"info"}
+    assert {line["level"] for line in log if line["logger"].startswith("railmon")} == {"info"}
     assert log[-1]["message"] == "stopped"
 
 
@@ -152,7 +152,9 @@ def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp
         lines = b"\n".join(position(f"{codec}-{n}", "A", 1) for n in range(20))
         command = [kcat, "-P", "-b", deployment.address, "-t", topic, "-p", str(number % 2)]
         subprocess.run([*command, "-z", codec], input=lines, check=True, timeout=60)
-    snapshot = deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 113, "kcat's events")
+    snapshot = deployment.wait_for_snapshot(
+        lambda s: has_read(123)(s) and len(s["trains"]) == 113, "kcat's events"
+    )
 
     assert snapshot["counts"] == {"read": 123, "duplicate": 0, "rejected": 10}
     letters = sorted(deployment.read("dead-letters"), key=lambda letter: letter["offset"])

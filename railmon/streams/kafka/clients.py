@@ -15,6 +15,8 @@ from railmon.streams.kafka.broker import Broker
 
 REQUEST_TIMEOUT_S = 20
 POLL_S = 0.5  # the longest that any loop waits before it looks at its timers
+_CLOSE_S = 0.1
+_closing: set[asyncio.Task[None]] = set()  # the loop itself holds tasks only weakly
 _log = logging.getLogger(__name__)
 
 
@@ -65,12 +67,12 @@ async def consuming(broker: Broker, **options: Any) -> AsyncIterator[AIOKafkaCon
         await consumer.start()
         yield consumer
     finally:
-        try:
-            await consumer.stop()
-        except asyncio.CancelledError:
-            # While the broker is away, aiokafka lets out the cancellation of its own fetch.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
+        # Over TLS, closing waits for the fetch in flight, which can take seconds. And while the
+        # broker is away, aiokafka lets out the cancellation of that fetch. So it closes apart.
+        closing = asyncio.create_task(consumer.stop())
+        _closing.add(closing)
+        closing.add_done_callback(_closing.discard)
+        await asyncio.wait([closing], timeout=_CLOSE_S)
 
 
 def partitions_of(consumer: AIOKafkaConsumer, topics: Sequence[str]) -> set[TopicPartition]:
