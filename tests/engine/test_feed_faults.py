@@ -42,6 +42,11 @@ def test_a_passed_station_with_a_slightly_later_time_is_no_reversal():
     assert (line.places, line.faults["backwards"]) == ({"1": "E"}, 1)
 
 
+def test_a_passed_station_reported_too_soon_to_have_run_back_to_is_no_reversal():
+    line = under_way(report("09:00", "1", "arr", "E"), report("09:20", "1", "dep", "D"))
+    assert (line.places, line.faults["backwards"]) == ({"1": "E"}, 1)
+
+
 def test_a_real_reversal_is_followed():
     line = under_way(report("09:00", "1", "arr", "E"), report("09:40", "1", "arr", "D"))
     assert (line.places, line.route(), line.faults) == ({"1": "D"}, "EFG", {"left_route": 1})
@@ -86,7 +91,48 @@ def test_two_trains_at_once_under_one_number_are_both_tracked():
         report("09:00", "1", "pass", "B"),
     )
     assert line.places == {"1": "B", "1#2": "E"}
-    assert line.faults == {"impossible_jump": 1, "number_shared": 1}
+    assert line.faults == {"number_shared": 1}
+
+
+def test_two_trains_under_one_number_may_report_in_turn():
+    line = Timeline(
+        report("08:00", "1", "dep", "A", destination="G"),
+        report("08:05", "1", "dep", "F"),
+        report("08:50", "1", "arr", "B"),
+        report("08:52", "1", "pass", "E"),
+    )
+    assert line.places == {"1": "B", "1#2": "E"}
+    assert line.section(towards="D").train_ids == ["1#2"]
+
+
+def test_a_second_train_is_not_taken_for_a_very_fast_first():
+    line = Timeline(
+        report("08:00", "1", "dep", "A", destination="G"),
+        report("08:05", "1", "dep", "F"),
+        report("08:40", "1", "pass", "E"),  # 180 km from A, and 30 from F
+    )
+    assert line.places == {"1": "A", "1#2": "E"}
+
+
+def test_two_trains_under_one_number_are_told_apart_by_destination_as_they_cross():
+    line = Timeline(
+        report("08:00", "1", "dep", "D", destination="G"),
+        report("08:01", "1", "dep", "F", destination="A"),
+        report("08:30", "1", "arr", "E", destination="A"),
+        report("08:31", "1", "pass", "E", destination="G"),
+        report("08:35", "1", "dep", "E", destination="A"),
+    )
+    assert (line.route("1"), line.route("1#2")) == ("FG", "DCBA")
+    assert line.faults == {"number_shared": 1}
+
+
+def test_a_stray_report_ahead_leaves_no_second_train_when_the_first_gets_there():
+    line = under_way(
+        report("08:01", "1", "pass", "F"),
+        report("08:30", "1", "pass", "D"),
+        report("09:30", "1", "pass", "F"),
+    )
+    assert (line.places, line.faults) == ({"1": "F"}, {"impossible_jump": 1})
 
 
 def test_a_run_goes_on_over_midnight_and_for_days():

@@ -140,6 +140,24 @@ def test_two_gps_points_give_the_direction():
     assert line.arrivals() == "B 08:40 A 09:40"
 
 
+def test_gps_scatter_at_the_edge_of_a_station_does_not_turn_the_train():
+    points = [fix("08:00", 30), fix("08:10", 40), fix("08:30", 59.55), fix("08:31", 59.45)]
+    line = Timeline(*points, net=gps_line())
+    assert (line.train().status, line.route()) == ("standing", "CD")
+
+
+def test_gps_scatter_gives_no_direction_but_small_steps_add_up():
+    line = Timeline(fix("08:00", 30), fix("08:01", 29.95), net=gps_line())
+    assert line.section("A-C", "A").trains == 0
+    assert line.then(fix("08:02", 30.3), fix("08:03", 30.6)).route() == "BCD"
+
+
+def test_a_gps_train_with_no_destination_may_turn_back_on_a_link():
+    line = Timeline(fix("08:00", 80), fix("08:10", 90), fix("08:30", 85), net=gps_line())
+    assert line.arrivals() == "B 08:55 A 09:55"
+    assert (line.section("A-C", "A").trains, line.section("A-C", "C").trains) == (1, 0)
+
+
 def test_a_gps_point_far_from_the_track_is_rejected():
     line = Timeline(fix("08:00", 20, lon=11), net=gps_line())
     assert [r.cause for r in line.rejected] == ["the point is 71 km from the nearest link, A-B"]

@@ -59,6 +59,10 @@ class LinkFinder:
         return Fix(link.start, link.end, float(shares[best]), time_s), float(off_km[best])
 
 
+def _same_link(earlier: Fix | None, fix: Fix) -> bool:
+    return earlier is not None and (earlier.start, earlier.end) == (fix.start, fix.end)
+
+
 class GpsReports:
     """A point on a link counts as a departure from the station behind it, dated so that the
     network's running time puts the train at the point."""
@@ -80,14 +84,32 @@ class GpsReports:
         if earlier and time_s <= earlier.time_s:
             self._roster.faults["duplicate" if fix == earlier else "late"] += 1
             return
-        link_km = self._atlas.network.neighbours[fix.start][fix.end].km
-        if min(fix.share, 1 - fix.share) * link_km <= self._roster.settings.station_km:
+        if self._is_at(nearest, fix, known):
             self._reports.apply(replace(report, event="arrival"), nearest, time_s)
             train = self._roster.find(report.train)
         else:
             train = self._on_link(report, fix, known, earlier)
         if train:
             train.memory.fix, train.memory.heard_s = fix, max(time_s, train.memory.heard_s)
+            anchor = train.memory.anchor
+            if not _same_link(anchor, fix) or self._movement(anchor, fix) is not None:
+                train.memory.anchor = fix
+
+    def _is_at(self, station: str, fix: Fix, train: Train | None) -> bool:
+        """A train that stands at the station must go twice as far to leave it."""
+        standing = train is not None and train.station == station and train.facts.point % 2 == 0
+        reach_km = self._roster.settings.station_km * (2 if standing else 1)
+        return min(fix.share, 1 - fix.share) * self._link_km(fix) <= reach_km
+
+    def _link_km(self, fix: Fix) -> float:
+        return self._atlas.network.neighbours[fix.start][fix.end].km
+
+    def _movement(self, anchor: Fix | None, fix: Fix) -> bool | None:
+        """True towards the link's end, False towards its start, None if it may be scatter."""
+        if anchor is None or not _same_link(anchor, fix):
+            return None
+        km = (fix.share - anchor.share) * self._link_km(fix)
+        return km > 0 if abs(km) >= self._roster.settings.station_km else None
 
     def _snap(self, report: Position, time_s: float) -> Fix:
         if report.lat is None or report.lon is None:
@@ -116,6 +138,8 @@ class GpsReports:
         left_s = fix.time_s - share * float(run_s)
         facts = train.facts
         facts.approximate = True
+        if facts.open_ended and facts.stations[max(facts.point, 0) // 2 :][:2] == (ahead, behind):
+            routes.restart(self._atlas, facts, behind)  # it has turned back on the link
         if facts.point >= 0 and facts.point % 2 and train.station == behind:
             self._reports.take_news(train, report)
             facts.times_s[facts.point] = left_s
@@ -131,13 +155,16 @@ class GpsReports:
         self, report: Position, fix: Fix, train: Train | None, earlier: Fix | None
     ) -> bool | None:
         """True towards the link's end, False towards its start, None while nothing tells."""
+        moved = self._movement(train.memory.anchor, fix) if train else None
+        if train and train.facts.open_ended and moved is not None:
+            return moved
         if train and (train.facts.point >= 0 or train.facts.planned_s):
             for pair in pairwise(train.facts.stations[max(train.facts.point, 0) // 2 :]):
                 if set(pair) == {fix.start, fix.end}:
                     return pair[0] == fix.start
-        if earlier and (earlier.start, earlier.end) == (fix.start, fix.end):
-            return None if fix.share == earlier.share else fix.share > earlier.share
-        if train and (train.facts.point >= 0 or earlier):
+        if _same_link(earlier, fix) and (moved is not None or not report.destination):
+            return moved
+        if train and (train.facts.point >= 0 or earlier) and not _same_link(earlier, fix):
             source = earlier.start if earlier else train.station
             bridge = routes.path(self._atlas, source, fix.end)
             return fix.start in bridge if bridge else None

@@ -4,14 +4,15 @@ from math import isnan
 
 from railmon.agents.messages import RunFacts
 from railmon.agents.trains import routes
+from railmon.agents.trains.jumps import ROUNDING_S, Jumps
 from railmon.agents.trains.roster import Roster
-from railmon.agents.trains.train import RejectionError, Train, unknown_station
+from railmon.agents.trains.train import Train, unknown_station
 from railmon.model.events import Plan, Position
 from railmon.model.times import HOUR_S, MINUTE_S
 
-# Feeds round times to the minute, so two reports can be this much further apart than they say.
-ROUNDING_S = MINUTE_S
 TWIN_MARK = "#2"
+# A train that turns back takes at least this share of the usual running time.
+_QUICKEST_SHARE = 0.75
 
 
 def take_particulars(facts: RunFacts, event: Position | Plan) -> bool:
@@ -36,6 +37,7 @@ class Reports:
         self._atlas = roster.atlas
         self._settings = roster.settings
         self._faults = roster.faults
+        self._jumps = Jumps(roster.atlas, roster.settings)
 
     def apply(self, report: Position, station: str, time_s: float) -> None:
         if station not in self._atlas.stand_legs:
@@ -61,16 +63,13 @@ class Reports:
             roster.finish(train, train.heard_s)
             train = roster.find(report.train)
         twin = roster.running.get(report.train + TWIN_MARK)
-        if (
-            twin
-            and self._speed_kmh(twin, station, time_s) <= self._settings.max_speed_kmh
-            and (train is None or self._km(twin, station) < self._km(train, station))
-        ):
+        if twin and self._jumps.fits_better(twin, train, report, station, time_s):
             return twin
         if train is None:
             return roster.begin(report.train, station, time_s)
-        if self._speed_kmh(train, station, time_s) > self._settings.max_speed_kmh:
-            return self._second_train(train, report, station, time_s, twin is None)
+        if twin is None and (first := self._jumps.second_train(train, report, station, time_s)):
+            return self._begin_twin(train, first, report)
+        self._jumps.check(train, report, station, time_s)
         return train
 
     def take_news(self, train: Train, report: Position) -> bool:
@@ -100,7 +99,8 @@ class Reports:
         index = self.reach(train, station, leaving, time_s)
         if changed or facts.stations != stations:
             self._roster.announce(train, settled=False)
-        train.memory.suspect = None
+        if train.memory.suspect:
+            self._jumps.forget_old(train, time_s)
         if report.correction:
             train.memory.corrected.append((station, leaving))
         passed = report.event == "pass" and facts.point < 2 * index
@@ -162,8 +162,10 @@ class Reports:
         corrected = (station, report.event in ("departure", "pass")) in train.memory.corrected
         if report.correction or (corrected and newer_s <= self._settings.lateness_min * MINUTE_S):
             return False
+        stations, here, run_s = train.facts.stations, train.facts.point // 2, train.course.run_s
+        back_s = run_s[here] - run_s[max(i for i in range(here) if stations[i] == station)]
         if (
-            newer_s > self._settings.backwards_min * MINUTE_S
+            newer_s > max(self._settings.backwards_min * MINUTE_S, _QUICKEST_SHARE * back_s)
             or train.facts.open_ended
             or self._has_gone_round(train, station, newer_s)
         ):
@@ -238,49 +240,12 @@ class Reports:
             and station not in facts.stations[here:]
         )
 
-    def _second_train(
-        self, train: Train, report: Position, station: str, time_s: float, may_begin: bool
-    ) -> Train:
-        """Reject an impossible jump, unless it follows on from the last one."""
-        suspect, train.memory.suspect, train.plain = train.memory.suspect, report, False
-        if suspect and suspect.station and may_begin and suspect.time < report.time:
-            hours = (time_s - suspect.time.timestamp() + ROUNDING_S) / HOUR_S
-            bridge = routes.path(self._atlas, suspect.station, station)
-            if (
-                bridge
-                and self._atlas.network.km_along(bridge) <= self._settings.max_speed_kmh * hours
-            ):
-                train.memory.suspect = None
-                self._faults["number_shared"] += 1
-                first_s = suspect.time.timestamp()
-                twin = self._roster.begin(report.train + TWIN_MARK, suspect.station, first_s)
-                self.advance(twin, suspect, suspect.station, first_s)
-                if twin.memory.ended_s is None:
-                    return twin
-        minutes = abs(time_s - (train.reported_s or 0)) / MINUTE_S
-        raise RejectionError(
-            "impossible_jump",
-            f"train {report.train} cannot cover the {self._km(train, station):.0f} km from "
-            f"{train.station} to {station} in {minutes:.0f} min",
-        )
-
-    def _km(self, train: Train, station: str) -> float:
-        bridge = routes.path(self._atlas, train.station, station)
-        return self._atlas.network.km_along(bridge) if bridge else 0.0
-
-    def _speed_kmh(self, train: Train, station: str, time_s: float) -> float:
-        """The least speed that the report implies."""
-        reported_s = train.reported_s
-        if reported_s is None:
-            return 0.0
-        # Near the last report, a late or backwards time explains a station just behind or ahead.
-        here, stations = train.facts.point // 2, train.facts.stations
-        if time_s < reported_s:
-            excused = stations[: here + 2]
-        elif time_s <= reported_s + self._settings.backwards_min * MINUTE_S:
-            excused = stations[max(0, here - 1) : here + 1]
-        else:
-            excused = ()
-        if station in excused:
-            return 0.0
-        return self._km(train, station) * HOUR_S / (abs(time_s - reported_s) + ROUNDING_S)
+    def _begin_twin(self, train: Train, first: Position, report: Position) -> Train | None:
+        """Begin a second run under the train's number, from its `first` report."""
+        station, first_s = first.station or train.station, first.time.timestamp()
+        train.memory.suspect = None
+        self._faults["number_shared"] += 1
+        twin = self._roster.begin(report.train + TWIN_MARK, station, first_s)
+        if first is not report:
+            self.advance(twin, first, station, first_s)
+        return twin if twin.memory.ended_s is None else None

@@ -166,7 +166,7 @@ class Roster:
     def _refit(self, facts: RunFacts, memory: Memory) -> bool:
         """Put a run on an edited network, at the last of its stations that is still there."""
         known = self.atlas.stand_legs
-        memory.uncut = memory.fix = memory.suspect = None
+        memory.uncut = memory.fix = memory.anchor = memory.suspect = None
         if memory.next_plan and any(stop.station not in known for stop in memory.next_plan.stops):
             memory.next_plan = None
         if self.atlas.fits(facts.stations):

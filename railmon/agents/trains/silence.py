@@ -1,6 +1,6 @@
 """Notices trains that have gone quiet, and forgets them in time."""
 
-from itertools import pairwise, takewhile
+from itertools import takewhile
 
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.trains.roster import Roster
@@ -23,7 +23,6 @@ def sweep(roster: Roster, restrictions: Restrictions) -> None:
             else train.memory.heard_s <= forgotten_s
         )
     ]
-    closed_links, closed_stations = restrictions.closed_links(), restrictions.closed_stations()
     for train in quiet:
         facts = train.facts
         if facts.aside:
@@ -32,8 +31,7 @@ def sweep(roster: Roster, restrictions: Restrictions) -> None:
             roster.faults["forgotten"] += 1
             roster.finish(train, train.heard_s)
         elif facts.point >= 0 and not facts.silent and now_s - _due_s(train) >= silent_s / 2:
-            ahead = facts.stations[facts.point // 2 :]
-            if closed_stations.intersection(ahead) or closed_links.intersection(pairwise(ahead)):
+            if restrictions.bar(facts.stations[facts.point // 2 :]):
                 train.memory.excused_s = now_s
             elif now_s - _due_s(train) >= silent_s:
                 facts.silent = True

@@ -1,6 +1,6 @@
 """The short way for the commonest report: a train at its next point, with nothing new to tell."""
 
-from railmon.agents.trains.reports import ROUNDING_S
+from railmon.agents.trains.jumps import ROUNDING_S
 from railmon.agents.trains.roster import Roster
 from railmon.model.events import Position
 from railmon.model.times import HOUR_S

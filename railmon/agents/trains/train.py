@@ -42,6 +42,7 @@ class Memory(Struct, omit_defaults=True):
     corrected: list[tuple[str, bool]] = field(default_factory=list)  # station, and leaving it
     suspect: Position | None = None  # an impossible jump, which a second train would explain
     fix: Fix | None = None
+    anchor: Fix | None = None  # the point from which its movement along a link is measured
     excused_s: float = 0.0  # until when a closure ahead explained its silence
     ended_s: float | None = None
     cancelled: bool = False
