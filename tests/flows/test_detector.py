@@ -196,3 +196,28 @@ def test_flows_at_start_up_or_on_a_network_that_lists_none_are_not_unplanned():
 def test_a_new_flow_is_unplanned_once_the_known_ones_have_settled():
     played = Played(UNLISTED, *every(2, 0, 10 * DAY), group(9 * DAY, flow="BD"), until=10 * DAY)
     assert played.fired == [("unplanned", 9 * DAY)]
+
+
+def test_three_times_the_plan_on_the_first_day_is_a_surplus():
+    played = Played(railway(Flow("A", "C", 240)), *every(6, 0, DAY, cars=180), until=DAY)
+    assert played.fired == [("surplus", 12.5)]  # the third group passes twice the day's plan
+
+
+def test_a_planned_flow_that_never_begins_is_missed_after_a_day():
+    assert Played(railway(Flow("A", "C", 240)), until=2 * DAY).fired == [("shortfall", DAY)]
+
+
+def test_a_week_of_daily_trains_is_enough_to_miss_three():
+    quiet = Played(railway(), *every(DAY, 0, WEEK), until=WEEK + 12)
+    stopped = Played(railway(), *every(DAY, 0, WEEK), until=WEEK + 2 * DAY + 2)
+    assert (quiet.deviations, stopped.deviations) == ([], ["shortfall"])
+
+
+def test_short_trains_after_a_steady_week_are_a_shortfall():
+    groups = [*every(6, 0, WEEK, cars=60), *every(6, WEEK, WEEK + 3 * DAY, cars=20)]
+    assert Played(railway(), *groups, until=WEEK + 3 * DAY).deviations == ["shortfall"]
+
+
+def test_a_new_flow_after_a_few_settled_days_is_unplanned():
+    groups = [*every(6, 0, 4 * DAY), group(4 * DAY - 1, flow="BC")]
+    assert Played(railway(), *groups, until=4 * DAY).deviations == ["unplanned"]

@@ -34,6 +34,7 @@ _NEVER = 1e30
 _DAILY_SHARE = 0.7
 # Until its day is known, a flow may send all of the day's cars in one shift.
 _SHIFT_H = 8
+_FIRST_DAY_RATIO = 2
 
 
 def learn_dispersion(history: History, seen_hour: int, trainload: float) -> list[float]:
@@ -128,6 +129,12 @@ class Bands:
         edge = root * root + np.sqrt(width * np.interp(hours, WINDOWS_H, above) * root)
         material = np.maximum(most * settings.min_ratio, most + margin)
         self.high = np.maximum(edge * np.sqrt(edge), material)
+        if state.hours_seen < DAY_H and (plan := state.planned_cars_per_day):
+            # The first groups set the trainload, so large ones must not widen their own band.
+            usual_margin = settings.min_trainloads * min(state.trainload, settings.cars_per_train)
+            planned = plan * np.maximum(hours / DAY_H, 1)
+            most_cars = np.maximum(_FIRST_DAY_RATIO * planned, planned + usual_margin)
+            self.high = np.minimum(self.high, most_cars)
 
         root = np.cbrt(least)
         edge = root * root - np.sqrt(width * np.interp(hours, WINDOWS_H, below) * root)

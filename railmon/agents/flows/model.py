@@ -25,6 +25,7 @@ from railmon.agents.flows.local_days import (
 )
 from railmon.agents.flows.pattern import Scatter, day_pattern
 from railmon.agents.flows.state import FlowState, Reading
+from railmon.agents.flows.steadiness import steadied
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
 from railmon.model.times import DAY_S, HOUR_S
@@ -114,7 +115,8 @@ class FlowModel:
         seen_hour = self._trusted_until(hour)
         self._redraw()
         self._learn_sizes()
-        state.dispersion = learn_dispersion(history, seen_hour, state.trainload)
+        dispersion = learn_dispersion(history, seen_hour, state.trainload)
+        state.dispersion = steadied(dispersion, history, seen_hour, self.planned)
         self._forecast(day, hour, seen_hour)
         minutes, state.odd_hours = groups.usual_times(
             history, day, self.plan, self._zone, settings.off_time_hours

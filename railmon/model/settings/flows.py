@@ -49,7 +49,7 @@ class FlowSettings(Group, frozen=True):
     settled_days: Annotated[
         Amount,
         about("Where most flows are unlisted, one is unplanned after this long with no new flow."),
-    ] = 8
+    ] = 3
     max_flows: Annotated[
         PositiveCount, about("The most unlisted flows watched in one area. The rest are counted.")
     ] = 5000
