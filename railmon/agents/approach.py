@@ -62,16 +62,18 @@ class Approach:
         self.state = state if len(state.headroom) == len(lanes) else ApproachState()
         self.state.headroom = self.state.headroom or [lane.norm.limit for lane in lanes]
 
-    def admit(self, run: Run, lane_of: dict[int, Lane]) -> None:
-        """Count a new train against the room last found, and look again soon if it may not fit."""
+    def admit(self, run: Run, lane_of: dict[int, Lane]) -> bool:
+        """Count a new train against the room last found. False means that it may not fit."""
         run_s, headroom = run.course.run_s, self.state.headroom
         point, reach_s = run.facts.point, run_s[run.index] + self._horizon_s
+        fits = True
         for way, entry, exit_ in run.passages:
             if exit_ > point and run_s[entry // 2] <= reach_s:
                 index = lane_of[way].index
                 headroom[index] -= 1
                 if headroom[index] < 0:
-                    self.state.due_s = 0.0
+                    self.state.due_s, fits = 0.0, False
+        return fits
 
     def look_afresh(self) -> None:
         """Have the next step look at every lane."""

@@ -23,11 +23,15 @@ from railmon.agents.train_views import train_views
 from railmon.model.events import Action, CarFlow, Restriction
 from railmon.model.settings import Settings
 from railmon.model.snapshot import AreaView, Record, Snapshot
-from railmon.model.times import moment
+from railmon.model.times import HOUR_S, moment
+
+# Reviews between steps: this many in hand, and one more for each period of event time.
+_PROMPT_REVIEWS, _PROMPT_EVERY_S = 12, HOUR_S
 
 
 class AreaState(Struct):
     now_s: float = 0.0
+    spent_s: float = 0.0  # the allowance for prompt reviews is used up to this time
     approach: ApproachState = field(default_factory=ApproachState)
     runs: list[RunState] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
@@ -70,6 +74,7 @@ class Area:
         self._flows = FlowAgent(network, settings, name, book, restrictions, state.flows)
         self._regulator = Regulator(network, settings, name, book, restrictions, state.regulation)
         self._silent_trains = SilentTrains(network, book, state.silent)
+        self._spent_s, self._urgent = state.spent_s, False
         self._runs: dict[int, Run] = {}
         self._parked: dict[int, Run] = {}
         self._silent: dict[int, Run] = {}
@@ -120,18 +125,43 @@ class Area:
         self._book.now_s = now_s
         former = self._let_go(facts.serial)
         run = self._make_run(copy_facts(facts))
+        news = False
         if run and former and former.course.stations == facts.stations and not former.facts.aside:
             run.learned, run.probe = former.learned, None if facts.aside else former.probe
         else:
             self._retire(former)
             if run:
-                self._approach.admit(run, self._saturation.lane_of)
+                news = not self._approach.admit(run, self._saturation.lane_of) or self._barred(run)
             if run and former and former.facts.aside:
                 run.learned = facts.point | 1  # the stand in the siding is no usual one
         if run:
             self._take_up(run)
-        if settled and self._saturation.touched:
+        self._urgent = self._urgent or news
+        if settled:
+            self._settle(now_s)
+        elif run:
+            run.next_mark = 0  # so that the move which follows settles it
+
+    def _barred(self, run: Run) -> bool:
+        """Whether a closure lies on the run's way ahead."""
+        return self._restrictions.bar(run.facts.stations[run.index :])
+
+    def _settle(self, now_s: float) -> None:
+        """Judge the loads that an event has changed, and look ahead at once if it is urgent.
+
+        Such looks have an allowance, so that a rush of events cannot cost a forecast each.
+        """
+        self._book.now_s = now_s
+        if self._saturation.touched:
             self._saturation.judge()
+        if self._urgent:
+            self._urgent = False
+            spent_s = (
+                max(self._spent_s, now_s - _PROMPT_REVIEWS * _PROMPT_EVERY_S) + _PROMPT_EVERY_S
+            )
+            if spent_s <= now_s:
+                self._spent_s = spent_s
+                self.review(now_s, asked=False)
 
     def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
         run = self._runs.get(serial)
@@ -144,19 +174,15 @@ class Area:
             facts.times_s[point - 1] = time_s
         if point >= run.next_mark:
             self._saturation.cross(run)
-        if self._saturation.touched:
-            self._book.now_s = now_s
-            self._saturation.judge()
+            self._settle(now_s)
 
     def revise(self, serial: int, point: int, time_s: float) -> None:
         if run := self._runs.get(serial):
             run.facts.times_s[point] = time_s
 
     def drop(self, now_s: float, serial: int) -> None:
-        self._book.now_s = now_s
         self._retire(self._let_go(serial))
-        if self._saturation.touched:
-            self._saturation.judge()
+        self._settle(now_s)
 
     def clear(self, now_s: float) -> None:
         self._book.now_s = now_s
@@ -180,6 +206,8 @@ class Area:
             self._restrictions.expire(now_s)
             self._restrictions.apply(event, now_s)
             self._follow_restrictions(now_s)
+            self._urgent = bool(self._runs)
+            self._settle(now_s)
 
     def _follow_restrictions(self, now_s: float) -> None:
         self._saturation.restrict(self._restrictions, now_s)
@@ -188,7 +216,7 @@ class Area:
         self._approach.look_afresh()
 
     def review(self, now_s: float, asked: bool) -> None:
-        self._book.now_s = now_s
+        self._book.now_s, self._urgent = now_s, False
         version = self._restrictions.version
         self._restrictions.expire(now_s)
         if self._restrictions.version != version:
@@ -249,6 +277,7 @@ class Area:
     def save(self) -> AreaState:
         return AreaState(
             now_s=self._book.now_s,
+            spent_s=self._spent_s,
             approach=self._approach.state,
             runs=[run.save() for run in self._runs.values()],
             restrictions=self._restrictions.events(),

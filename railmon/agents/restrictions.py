@@ -1,7 +1,7 @@
 """The restrictions in force, on the whole network."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from msgspec import Struct
@@ -81,6 +81,14 @@ class Restrictions:
 
     def closed_stations(self) -> set[str]:
         return {station for station, r in self.by_station.items() if r.closed}
+
+    def bar(self, route: Sequence[str]) -> bool:
+        """Whether a station or a link of the route is closed."""
+        return any(
+            r.event.station in route or (r.links and not set(r.links).isdisjoint(pairwise(route)))
+            for r in self.by_place.values()
+            if r.closed
+        )
 
     def events(self) -> list[Restriction]:
         return [r.event for r in self.by_place.values()]

@@ -90,7 +90,7 @@ def test_evaluate_reports_warnings_that_came_true(tmp_path):
     (tmp_path / "log.jsonl").write_bytes(encode_events(events))
     (tmp_path / "net.json").write_text(json.dumps(tables()))
     done = railmon("evaluate", tmp_path / "log.jsonl", "--network", tmp_path / "net.json")
-    assert "Precision 100%, recall 100%, median lead 86 min." in done.stdout
+    assert "Precision 100%, recall 100%, median lead 90 min." in done.stdout
 
 
 def test_finnish_cargo_forecasts_beat_the_baselines():

@@ -42,22 +42,36 @@ def bunch():
 def test_a_warning_comes_well_before_the_section_is_over_saturated():
     line = bunch().until("08:30")
     (warning,) = line.alerts("saturation_forecast")
-    assert (hhmm(warning.time), hhmm(warning.expected_at), warning.trains) == ("08:20", "09:46", 3)
+    assert (hhmm(warning.time), hhmm(warning.expected_at), warning.trains) == ("08:16", "09:46", 3)
     assert warning.summary.endswith("Hold back 1 train before D (freight then due: 3).")
     assert line.section().chance[1] > 0.8
     line.then(*(report(540 + 8 * i, str(i + 1), "pass", "C") for i in range(3)))
     line.then(*(report(570 + 8 * i, str(i + 1), "pass", "D") for i in range(3))).until("10:00")
     assert line.changes("section_saturated") == ["09:46 firing"]
-    assert line.changes("saturation_forecast") == ["08:20 firing", "09:50 resolved"]
+    assert line.changes("saturation_forecast") == ["08:16 firing", "09:50 resolved"]
 
 
 def test_the_warning_resolves_when_a_train_is_set_aside():
     line = bunch().then(event("08:40", "set_aside", train="3", station="B")).until("09:00")
-    assert line.changes("saturation_forecast") == ["08:20 firing", "09:00 resolved"]
+    assert line.changes("saturation_forecast") == ["08:16 firing", "09:00 resolved"]
 
 
-def test_a_tick_asks_for_a_forecast_at_once():
-    assert bunch().then(event("08:16", "tick")).changes("saturation_forecast") == ["08:16 firing"]
+def test_prompt_looks_have_an_allowance_and_a_tick_always_gets_one():
+    slow = [event("08:00", "restriction", link=["E", "Y"], speed_kmh=10 + i) for i in range(12)]
+    line = Timeline(
+        leave("08:00", "1", "B", "F"), *slow, *(leave("08:01", n, "B", "F") for n in "23")
+    )
+    assert line.changes("saturation_forecast") == []
+    assert line.then(event("08:02", "tick")).changes("saturation_forecast") == ["08:02 firing"]
+
+
+def test_a_closure_is_answered_at_once_whichever_comes_first():
+    closure, train = (
+        event("08:00", "restriction", station="G", capacity=0),
+        leave("08:00", "1", "C"),
+    )
+    for events in ((closure, train), (train, closure)):
+        assert Timeline(*events).changes("route_blocked") == ["08:00 firing"]
 
 
 def test_trains_far_enough_apart_raise_no_warning():
