@@ -1,8 +1,8 @@
 """Three policies on the same simulated disruptions: train-hours lost and deadlines missed.
 
-python -m benchmarks.regulation [--seeds 10] [--first-seed 5000] [--set regulation.NAME=VALUE]
+python -m benchmarks.regulation [--seeds 10] [--first-seed 9000] [--set regulation.NAME=VALUE]
 
-The defaults were tuned on seeds below 2000, so the figures are taken from 5000 up.
+Seeds below 9000 were used in tuning and in finding faults, so the figures start there.
 """
 
 import argparse
@@ -94,7 +94,7 @@ def print_kinds(results: list[Result]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare regulation policies in a closed loop.")
     parser.add_argument("--seeds", type=int, default=10, help="disruptions of each kind")
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--set", action="append", default=[], metavar="GROUP.NAME=VALUE")
     args = parser.parse_args()
     settings = load_settings(None, {}, args.set)

@@ -1,4 +1,4 @@
-"""Which measure a train gets. The railway is drawn in line.py; reviews are five minutes apart."""
+"""Which measure a train gets. The railway is drawn in line.py."""
 
 import msgspec
 import pytest
@@ -34,7 +34,7 @@ def test_the_worked_case_sends_a_train_from_p_to_s(place, reported, until):
         net=worked_case(("P", 40)),
     ).until("08:30")
     (advice,) = line.advice
-    assert (advice.kind, advice.time, advice.route) == ("set_aside", at("08:05"), ["P", "Q", "S"])
+    assert (advice.kind, advice.time, advice.route) == ("set_aside", at("08:01"), ["P", "Q", "S"])
     assert (advice.km, advice.minutes) == (30, 60)
     assert [rejected.station for rejected in advice.rejected] == ["P", "Q", "U", "R"]
 
@@ -54,8 +54,8 @@ def test_a_train_that_will_be_overdue_goes_to_the_quickest_station(deadline, sta
     [
         ("10:05", []),
         ("10:25", ["09:00 hold 1 D 09:55"]),
-        ("13:00", ["08:05 set_aside 1 B 11:30"]),
-        (None, ["08:05 set_aside 1 B"]),
+        ("13:00", ["08:00 set_aside 1 B 11:30"]),
+        (None, ["08:00 set_aside 1 B"]),
     ],
 )
 def test_the_longer_the_wait_the_stronger_the_measure(until, told):
@@ -74,7 +74,7 @@ def test_a_train_that_has_not_started_is_formed_later():
         close("08:00", "14:00", station="Z"),
         net=railway({"B": 1}),
     ).until("11:55")
-    assert line.told == ["08:05 delay_forming 1 A 12:00"]
+    assert line.told == ["08:00 delay_forming 1 A 12:00"]
     assert line.standing == {"1": "delay_forming"}
     assert line.until("12:05").standing == {}
 
@@ -86,7 +86,7 @@ def test_a_passenger_train_raises_the_alert_and_gets_no_advice():
         net=railway({"B": 1}),
     ).until("13:00")
     assert line.told == []
-    assert line.changes("route_blocked") == ["08:05 firing", "12:00 resolved"]
+    assert line.changes("route_blocked") == ["08:00 firing", "12:00 resolved"]
 
 
 def test_a_closure_alerts_once_and_only_with_trains_bound_for_it():
@@ -98,7 +98,7 @@ def test_a_closure_alerts_once_and_only_with_trains_bound_for_it():
         close("09:30", "15:00", link=["D", "E"]),
         net=railway({"B": 2}, west="AB"),
     ).until("10:00")
-    assert line.changes("route_blocked") == ["09:05 firing"]
+    assert line.changes("route_blocked") == ["09:01 firing"]
 
 
 @pytest.mark.parametrize(("until", "kind"), [("09:20", "hold"), ("12:00", "detour")])
@@ -160,7 +160,7 @@ def test_one_track_is_promised_to_one_train_and_the_rest_raise_an_alert():
         close("08:04", station="Z"),
         net=railway({"B": 1, "D": 1}),
     ).until("08:25")
-    assert line.told == ["08:05 set_aside 0 B", "08:05 set_aside 1 D"]
+    assert line.told == ["08:04 set_aside 0 B", "08:04 set_aside 1 D"]
     assert "after 1 set aside or on the way" in line.advice[1].rejected[0].reason
     (alert,) = line.alerts("no_set_aside_station")
     assert (alert.train, alert.state) == ("2", "firing")
@@ -173,7 +173,7 @@ def test_a_promise_moves_when_another_train_is_parked_on_its_track():
         event("08:12", "set_aside", train="stranger", station="B"),
         net=railway({"B": 1, "D": 1}),
     ).until("08:25")
-    assert line.told == ["08:05 set_aside 1 B", "08:15 set_aside 1 D"]
+    assert line.told == ["08:00 set_aside 1 B", "08:15 set_aside 1 D"]
 
 
 def test_the_station_must_suit_the_train():
@@ -184,7 +184,7 @@ def test_the_station_must_suit_the_train():
             dict.fromkeys("BCD", 1), B={"track_length_m": 700}, C={"dangerous_goods": False}
         ),
     )
-    assert line.until("08:05").told == ["08:05 set_aside 1 D"]
+    assert line.until("08:05").told == ["08:00 set_aside 1 D"]
 
 
 def test_a_station_on_the_way_beats_a_nearer_one_up_a_branch():
@@ -193,7 +193,7 @@ def test_a_station_on_the_way_beats_a_nearer_one_up_a_branch():
         close("08:00", station="Z"),
         net=railway({"Y": 1, "C": 1}, f"{MAIN}, B Y 10"),
     ).until("08:05")
-    assert line.told == ["08:05 set_aside 1 C"]
+    assert line.told == ["08:00 set_aside 1 C"]
 
 
 def test_a_station_beyond_the_closure_is_not_reached_by_a_long_way_round():
@@ -203,7 +203,7 @@ def test_a_station_beyond_the_closure_is_not_reached_by_a_long_way_round():
         net=railway({"D": 1}, WITH_DETOUR),
         regulation={"max_detour_min": 0},
     ).until("08:05")
-    assert (line.told, line.changes("no_set_aside_station")) == ([], ["08:05 firing"])
+    assert (line.told, line.changes("no_set_aside_station")) == ([], ["08:00 firing"])
 
 
 def test_a_long_overflow_sets_approaching_freight_aside():
@@ -249,7 +249,7 @@ def test_a_train_that_finds_one_area_full_is_taken_up_by_the_next():
         report("08:32", "2", "pass", "B"),
         net=railway({"B": 1, "D": 1}, west="ABC"),
     ).until("08:55")
-    assert line.told == ["08:05 set_aside 1 B", "08:35 set_aside 2 D"]
+    assert line.told == ["08:03 set_aside 1 B", "08:35 set_aside 2 D"]
     assert [advice.area for advice in line.advice] == ["west", "east"]
     assert line.alerts("no_set_aside_station") == []
 
@@ -261,7 +261,7 @@ def test_a_review_takes_on_a_bounded_number_of_trains_the_nearest_first():
         net=railway({"B": 3}),
         regulation={"max_choices": 2},
     ).until("08:10")
-    assert line.told == ["08:05 set_aside 0 B", "08:05 set_aside 1 B", "08:10 set_aside 2 B"]
+    assert line.told == ["08:04 set_aside 0 B", "08:04 set_aside 1 B", "08:05 set_aside 2 B"]
 
 
 def test_a_train_is_not_sent_round_a_station_where_it_has_work():
@@ -271,3 +271,26 @@ def test_a_train_is_not_sent_round_a_station_where_it_has_work():
         net=railway({}, WITH_DETOUR),
     ).until("08:05")
     assert line.standing == {"1": "delay_forming"}
+
+
+def test_a_full_section_on_a_network_without_track_data_raises_no_second_alert():
+    line = Regulated(
+        leaves("08:00", "0", "C"),
+        leaves("08:01", "1", "B"),
+        leaves("08:02", "2"),
+        net=railway(dict.fromkeys("ABCDEZ"), sections=LIMIT_ONE),
+    ).until("08:20")
+    assert line.changes("saturation_forecast") != []
+    assert line.changes("no_set_aside_station") == []
+
+
+def test_reasons_that_tell_something_come_before_missing_data():
+    line = Regulated(
+        leaves("08:00", "1"),
+        close("08:00", station="Z"),
+        net=railway({"A": None, "B": None, "D": 1}),
+    )
+    assert (
+        "Passed over: C, no free track (reserve 0.00, 1 needed); 2 stations with no track data."
+        in (line.advice[0].summary)
+    )

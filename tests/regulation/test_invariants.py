@@ -8,6 +8,7 @@ import pytest
 from railmon.agents.monitor import Monitor
 from railmon.model.advice import Advice
 from railmon.model.settings import Settings
+from railmon.model.settings.regulation import RegulationSettings
 from railmon.model.times import moment
 from railmon.planning.set_aside_rules import track_reserve
 from railmon.simulation.closed_loop import Trial
@@ -93,3 +94,10 @@ def test_parking_at_the_nearest_station_is_no_straw_man():
     trial = Trial("destination closed", seed=0)
     nothing = trial.loss(lambda _: DoNothing())
     assert trial.loss(ParkNearest).train_hours < 0.6 * nothing.train_hours
+
+
+def test_trains_waiting_for_two_full_sections_do_not_keep_each_other_out_for_ever():
+    # Found at random: this once lost over 1,200 train-hours, against 268 with no regulation.
+    no_detours = Settings(regulation=RegulationSettings(max_detour_min=0))
+    loss = Trial("capacity cut", seed=5005).loss(lambda world: FollowRailmon(world, no_detours))
+    assert loss.train_hours < 400

@@ -29,21 +29,21 @@ def reopened(clock):
 
 def test_advice_lapses_with_its_cause():
     line = one_train(None).then(reopened("08:12")).until("09:00")
-    assert line.told == ["08:05 set_aside 1 B", "08:15 withdrawn 1"]
+    assert line.told == ["08:00 set_aside 1 B", "08:12 withdrawn 1"]
     assert line.advice[1].replaces == line.advice[0].id
     assert line.standing == {}
 
 
 def test_a_train_that_runs_past_its_station_is_given_the_next():
     line = one_train(None).then(report("08:31", "1", "pass", "B")).until("09:00")
-    assert line.told == ["08:05 set_aside 1 B", "08:35 set_aside 1 D"]
+    assert line.told == ["08:00 set_aside 1 B", "08:35 set_aside 1 D"]
 
 
 def test_a_parked_train_is_lifted_so_as_to_come_when_the_closure_ends():
     line = one_train("14:00").then(parked("08:30")).until("11:00")
     assert line.standing == {}
     line.until("12:25")
-    assert line.told == ["08:05 set_aside 1 B 12:30", "12:00 lift 1 B 12:30"]
+    assert line.told == ["08:00 set_aside 1 B 12:30", "12:00 lift 1 B 12:30"]
     line.then(event("12:30", "lift", train="1"), report("12:30", "1", "dep", "B")).until("12:55")
     assert (len(line.told), line.standing) == (2, {})
 
@@ -52,7 +52,7 @@ def test_a_lift_is_taken_back_when_the_closure_is_extended():
     line = one_train("14:00").then(parked("08:30"), close("12:06", "17:00", station="Z"))
     assert line.until("15:10").told[1:] == [
         "12:00 lift 1 B 12:30",
-        "12:10 withdrawn 1",
+        "12:06 withdrawn 1",
         "15:00 lift 1 B 15:30",
     ]
 
@@ -61,7 +61,7 @@ def test_after_a_reopening_trains_are_lifted_a_headway_apart_by_deadline():
     deadlines = [("1", {}), ("2", {"deadline": at("22:00")}), ("3", {"deadline": at("18:00")})]
     line = bound_for_a_closure(None, *deadlines)
     line.then(*(parked("08:30", train) for train in "123"), reopened("13:58")).until("15:00")
-    assert line.told[3:] == ["14:00 lift 3 B 14:15", "14:00 lift 2 B 14:23", "14:00 lift 1 B 14:31"]
+    assert line.told[3:] == ["13:58 lift 3 B 14:13", "13:58 lift 2 B 14:21", "13:58 lift 1 B 14:29"]
     assert [advice.order for advice in line.advice[3:]] == [1, 2, 3]
 
 
@@ -96,7 +96,7 @@ def test_a_detour_that_is_followed_ends_without_a_word(followed):
         followed,
         net=railway({"B": 1}, WITH_DETOUR),
     ).until("09:55")
-    assert (line.told, line.standing) == (["08:05 detour 1 C"], {})
+    assert (line.told, line.standing) == (["08:00 detour 1 C"], {})
 
 
 def test_a_hold_becomes_a_setting_aside_when_the_wait_grows():
@@ -106,7 +106,7 @@ def test_a_hold_becomes_a_setting_aside_when_the_wait_grows():
         close("08:21", "12:00", station="Z"),
         net=railway({"D": 1}),
     ).until("10:00")
-    assert line.told == ["08:05 hold 1 D 08:30", "08:25 set_aside 1 D 11:30"]
+    assert line.told == ["08:00 hold 1 D 08:30", "08:21 set_aside 1 D 11:30"]
 
 
 def test_advice_follows_a_train_that_is_renumbered():
@@ -132,9 +132,9 @@ def test_trains_that_were_kept_back_leave_one_by_one_after_a_reopening():
         net=railway({}),
     ).until("14:30")
     assert line.told[3:] == [
-        "14:00 withdrawn 3",
-        "14:00 delay_forming 2 A 14:08",
-        "14:00 delay_forming 1 A 14:16",
+        "13:58 withdrawn 3",
+        "13:58 delay_forming 2 A 14:06",
+        "13:58 delay_forming 1 A 14:14",
     ]
     assert line.standing == {}
 
@@ -146,5 +146,5 @@ def test_a_train_parked_in_another_area_than_advised_is_lifted_by_that_area_alon
         parked("08:30"),
         net=railway({"D": 1}, west="AB"),
     ).until("13:00")
-    assert line.told == ["08:05 set_aside 1 D 13:30", "12:00 lift 1 B 12:30"]
+    assert line.told == ["08:00 set_aside 1 D 13:30", "12:00 lift 1 B 12:30"]
     assert [advice.area for advice in line.advice] == ["east", "west"]

@@ -46,6 +46,7 @@ class Measures:
         state: RegulationState,
     ) -> None:
         self._settings = settings.regulation
+        self._stations = network.stations
         self._survey = survey
         self._cases = state.cases
         self.tracks = Tracks(network, settings, area, restrictions, survey, state.cases)
@@ -107,7 +108,11 @@ class Measures:
             return Verdict(self._set_aside(wait, choice))
         if not last_chance:
             return Verdict()
-        return Verdict(self._hold(wait)) if middling else Verdict(refusals=choice.rejected)
+        # A full section has an alert of its own, and a network without track data adds nothing.
+        unknown = all(self._stations[r.station].tracks is None for r in choice.rejected)
+        if middling or (unknown and wait.place.restriction is None):
+            return Verdict(self._hold(wait))
+        return Verdict(refusals=choice.rejected)
 
     def _hold(self, wait: Wait) -> Measure | None:
         """Where it is held already; else near the bottleneck, on a spare track if there is one.

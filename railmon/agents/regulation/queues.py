@@ -15,7 +15,7 @@ class Claim(NamedTuple):
     fixed: bool = False  # regulation cannot move it: it carries passengers, or is already there
     latest_s: float = math.inf  # the last turn that keeps its deadline
     run_s: float = 0.0  # its time on a lane
-    booked_s: float = math.inf  # the turn that it was given at the last review
+    booked_s: float = math.inf  # its place in the queue, from an earlier review
 
 
 # Gives each claim's turn by serial, letting the serials named go ahead of other newcomers.
@@ -88,6 +88,7 @@ class Queue:
         self._discipline = discipline
         self.claims = {claim.serial: claim for claim in claims}
         self._turns_s: dict[int, float] | None = None
+        self._supposed_s: dict[Claim, float] = {}
 
     @property
     def turns_s(self) -> dict[int, float]:
@@ -116,7 +117,10 @@ class Queue:
         """A train's turn, or for one that is not in the queue, the turn that it would get."""
         if claim.serial in self.claims:
             return self.turns_s[claim.serial]
-        return Queue(self._discipline, [*self.claims.values(), claim]).turns_s[claim.serial]
+        if claim not in self._supposed_s:
+            joined = Queue(self._discipline, [*self.claims.values(), claim])
+            self._supposed_s[claim] = joined.turns_s[claim.serial]
+        return self._supposed_s[claim]
 
     def behind(self, claim: Claim) -> int:
         """How many trains would move up if this one left: those after it, up to the first gap."""
@@ -127,4 +131,4 @@ class Queue:
 
     def leave(self, serial: int) -> None:
         if self.claims.pop(serial, None):
-            self._turns_s = None
+            self._turns_s, self._supposed_s = None, {}

@@ -62,7 +62,8 @@ class Survey:
         if outlook.overloads or outlook.crowded or self._state.cases:
             for lane in self._overloaded_lanes(outlook):
                 self._queue_at_lane(lane, outlook)
-        self._state.turns_s = {name: q.turns_s for name, q in self._queues.items() if q.claims}
+        if self._queues or self._state.turns_s:
+            self._book_turns()
 
     def worst(self, serial: int) -> Wait | None:
         """A train's longest wait among those that this area advises on."""
@@ -88,17 +89,29 @@ class Survey:
     def _join(
         self, name: str, run: Run, crossing: Crossing, times_s: list[float], claim: Claim
     ) -> None:
-        """A train that was sent round keeps no place. On a lane, only advice books one."""
+        """A train takes no turn if it was sent round, nor on a lane while it waits elsewhere."""
         serial, place, queue = claim.serial, crossing.place, self._queues[name]
         case = self._state.cases.get(serial)
-        stage = case.stage if case and case.active and case.cause == place.key else None
-        if place.restriction or stage:
-            claim = claim._replace(booked_s=self._state.turns_s.get(name, {}).get(serial, math.inf))
-        if stage != "detour":
-            queue.claims[serial] = claim
-        self.waits.setdefault(serial, []).append(
-            Wait(run, place, crossing.at, times_s, claim, queue)
-        )
+        case = case if case and case.active else None
+        booked_s = self._state.turns_s.get(name, {}).get(serial, math.inf)
+        if case and case.cause != place.key and not place.restriction:
+            claim = claim._replace(booked_s=case.since_s)
+        else:
+            claim = claim._replace(booked_s=booked_s) if case or place.restriction else claim
+            if not (case and case.stage == "detour" and case.cause == place.key):
+                queue.claims[serial] = claim
+        wait = Wait(run, place, crossing.at, times_s, claim, queue)
+        self.waits.setdefault(serial, []).append(wait)
+
+    def _book_turns(self) -> None:
+        """On a lane a train ranks by when it was first due, so that newcomers cannot starve it."""
+        self._state.turns_s = {
+            name: queue.turns_s
+            if _WAY in name
+            else {serial: min(c.due_s, c.booked_s) for serial, c in queue.claims.items()}
+            for name, queue in self._queues.items()
+            if queue.claims
+        }
 
     def _queue_at_restrictions(self, outlook: Outlook) -> None:
         bound = {

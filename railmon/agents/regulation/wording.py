@@ -33,6 +33,7 @@ _STAGES = {
 class Wording:
     def __init__(self, network: Network, book: Book) -> None:
         self._name = network.name
+        self._stations = network.stations
         self._clock = book.clock
 
     def trouble(self, place: Bottleneck) -> str:
@@ -88,10 +89,14 @@ class Wording:
         ]
 
     def reasons(self, rejected: Sequence[RejectedStation]) -> str:
-        nearest = rejected[:_REASONS_IN_WORDS]
-        text = "; ".join(f"{self._name(r.station)}, {r.reason}" for r in nearest)
-        more = len(rejected) - len(nearest)
-        return f"{text}; and {more} more" if more else text
+        """The nearest stations' reasons. Those that only lack data are counted, not told."""
+        known = [r for r in rejected if self._stations[r.station].tracks is not None]
+        parts = [f"{self._name(r.station)}, {r.reason}" for r in known[:_REASONS_IN_WORDS]]
+        if more := len(known) - len(parts):
+            parts.append(f"{more} more")
+        if unknown := len(rejected) - len(known):
+            parts.append(f"{counted(unknown, 'station')} with no track data")
+        return "; ".join(parts)
 
     def lift(self, run: Run, case: Case, order: int, wait: Wait | None) -> str:
         why = f"{case.place} no longer holds it up"
@@ -135,6 +140,5 @@ class Wording:
             f"Train {wait.run.facts.train} must wait, as {self.trouble(wait.place)}, and no "
             f"station near {self._name(stations[wait.first])} can take it{reasons}. Free a track, "
             f"or agree one with a neighbouring area, before it blocks the line at "
-            f"{self._name(stations[wait.at])} at {self._clock(wait.claim.due_s)}; the same goes "
-            "for the freight behind it."
+            f"{self._name(stations[wait.at])} at {self._clock(wait.claim.due_s)}."
         )
