@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from railmon.planning.admission.problem import Problem, Route
 from railmon.planning.highs import Floats, Indices, silenced
 
 _TOLERANCE = 1e-7
+_POOR_SHARE = 0.2  # of a request's value
 _STALLED = 4  # linprog's status for numerical trouble
 
 
@@ -101,6 +103,17 @@ class RoutePool:
             self.limits, np.array([limit for limit in worst if overload[limit] > 1], np.intp)
         )
         return len(self.limits) - before
+
+    def drop_poor(self) -> None:
+        """Forget the detours that pay clearly less than their request's best, to solve faster."""
+        profits, best = self.profits(), np.zeros(len(self._problem.requests))
+        np.maximum.at(best, self.owners, profits)
+        kept = profits >= (best - _POOR_SHARE * self._problem.values)[self.owners]
+        kept[: len(self._hopeful)] = True
+        self.owners = list(compress(self.owners, kept))
+        self.routes = list(compress(self.routes, kept))
+        self.shares = self.shares[kept]
+        self._known = set(zip(self.owners, map(np.ndarray.tobytes, self.routes), strict=True))
 
     def profits(self) -> Floats:
         """What each route earns after paying the prices."""

@@ -94,6 +94,8 @@ class _Search:
             self._report("bounding")
             if pool.add_overloaded() > 0.1 * len(pool.limits):
                 continue
+            if pool.value < 0.995 * self.bound:
+                pool.drop_poor()
             bound, added = pool.add_cheapest(lambda: effort.left_s > 0.15 * effort.limit_s)
             self.bound = min(self.bound, bound)
             if not added or relative_gap(pool.value, self.bound) < 5e-4:
