@@ -67,6 +67,16 @@ def test_a_car_is_one_car_however_its_number_is_written(tmp_path):
     assert [record.cause for record in unreadable] == ["'#REF!' is not a car's number"]
 
 
+def test_the_date_and_the_time_may_share_a_column_or_have_one_each(tmp_path):
+    for header, when in (
+        ("Дата операции;Время операции", "02.03.2026;08:10"),
+        ("Operation time;Operation date", "08:10:00;2026-03-02 00:00:00"),
+        ("Дата операции", "02.03.2026 08:10"),
+    ):
+        path = table(tmp_path, [f"51;{when};A;2001"], f"Вагон;{header};Станция;Поезд")
+        assert [e.time for e in of_type(read(path)[0], ev.Position)] == [at(10)]
+
+
 def test_a_russian_report_with_operations_and_codes(tmp_path):
     header = (
         "Дислокация вагонов на утро\n"

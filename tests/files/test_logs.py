@@ -166,3 +166,14 @@ def test_a_missing_file_is_reported_before_any_is_read(tmp_path):
     paths = [write(tmp_path / "log", [report(0)]), tmp_path / "absent"]
     with pytest.raises(FileNotFoundError):
         next(read_logs(paths, NETWORK, Settings()))
+
+
+def test_a_link_may_be_written_with_a_dash(tmp_path):
+    rows = "type,time,link,capacity\nrestriction,2026-03-22 02:00,A-B,0"
+    assert [event.link for event in Read(write(tmp_path / "log", rows)).events] == [("A", "B")]
+
+
+def test_a_guessed_code_page_is_mentioned_once(tmp_path, caplog):
+    rows = "Отчёт о движении поездов\ntrain;station;time\n2;A;22.03.2026 02:05"
+    Read(write(tmp_path / "log", rows, "cp1251"))
+    assert caplog.text.count("read as cp1251") == 1

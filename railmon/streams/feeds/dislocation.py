@@ -18,6 +18,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.feeds.records import Item
 from railmon.streams.feeds.rows import SortedRows, cell, header_rows
+from railmon.streams.files.dates import on_date
 from railmon.streams.files.names import StationIndex, as_code, did_you_mean, plain, shown
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.files.tables import Row, read_table
@@ -31,10 +32,11 @@ _COLUMNS = {
         *("car id", "вагон", "номер вагона", "№ вагона", "N вагона"),
     ),
     "time": (
-        *("OPERDATE", "operation time", "operation date", "timestamp", "date time"),
-        *("дата операции", "время операции", "дата и время операции", "дата и время"),
-        *("дата последней операции", "дата и время последней операции"),
+        *("OPERDATE", "operation time", "timestamp", "date time"),
+        *("время операции", "дата и время операции", "дата и время"),
+        *("время последней операции", "дата и время последней операции"),
     ),
+    "operation_date": ("дата операции", "дата последней операции"),
     "station": (
         *("ST_ID_DISL", "current station", "station id", "station code", "operation station"),
         *("станция", "станция операции", "станция дислокации", "текущая станция"),
@@ -77,7 +79,7 @@ def read(
     stations = _Stations(network)
     with closing(SortedRows(_Sighting)) as sightings:
         for path in paths:
-            rows = read_table(path, options, _COLUMNS, ("car", "time"), warn_unknown=False)
+            rows = read_table(path, options, _COLUMNS, ("car",), warn_unknown=False)
             yield from sightings.add(rows, stations.sighting)
         fleet = _Fleet(stations, settings.feeds.max_cars)
         for time, moment in groupby(sightings.in_order(), itemgetter(0)):
@@ -89,6 +91,16 @@ def _car_number(text: str) -> str:
     if not (number := _CAR_NUMBER.fullmatch(as_code(text))):
         raise InputError(f"{shown(text)} is not a car's number")
     return plain(number[0]).lstrip("0")
+
+
+def _when(row: Row) -> str:
+    """The operation's time, from one column or from a date and a time of day."""
+    date, time = (row.cells.get(name, "") for name in ("operation_date", "time"))
+    if not (date or time):
+        raise InputError(
+            "time is empty; if its column has another header, give --column time=HEADER"
+        )
+    return on_date(date, time) if time else date
 
 
 class _Sighting(Struct, array_like=True, gc=False):
@@ -128,7 +140,7 @@ class _Stations:
         )
         if not (sighting.train or sighting.destination):
             raise InputError("the car has neither a train nor a destination")
-        return row.values.time(cell(row, "time")), sighting
+        return row.values.time(_when(row)), sighting
 
     def _named(self, row: Row, name: str) -> str | None:
         text = row.cells.get(f"{name}_code") or row.cells.get(name)

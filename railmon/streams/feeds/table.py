@@ -10,6 +10,7 @@ from railmon.model.events import Event, Stop
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.decode import Unreadable
+from railmon.streams.files.dates import has_time, on_date
 from railmon.streams.files.names import as_code, did_you_mean, plain
 from railmon.streams.files.options import AmbiguousError, ReadOptions
 from railmon.streams.files.shaping import fields_of
@@ -43,8 +44,6 @@ _MOVEMENTS = {
 _TIME_HEADERS = {plain(name) for name in ("time", "date", "arrival", "departure")}
 _TIME_HEADERS |= {plain(name) for name in (*_OTHER_HEADERS["time"], *_OTHER_HEADERS["date"])}
 _SUBJECT_HEADERS = {plain(name) for name in ("type", "origin", "train", *_OTHER_HEADERS["train"])}
-_TIME_OF_DAY = re.compile(r"\d{1,2}[:.]\d\d(?![.\d]{3}\d|\.\d\d \d)")
-_MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")
 
 
 def recognises(head: str) -> bool:
@@ -97,9 +96,8 @@ def _dated(cells: dict[str, str]) -> dict[str, Any]:
     if date := data.pop("date", None):
         times = [name for name in ("time", "arrival", "departure") if name in data]
         for name in times:
-            if _TIME_OF_DAY.match(data[name]):
-                data[name] = f"{_MIDNIGHT.sub('', date)} {data[name]}"
-        if not times and ":" in _MIDNIGHT.sub("", date):
+            data[name] = on_date(date, data[name])
+        if not times and has_time(date):
             data["time"] = date
     return data
 

@@ -33,6 +33,8 @@ _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d+)?")
 _SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (29_221, 73_051)  # the years in YEARS
 _EPOCH_S = (315_532_800, 4_102_444_800)
+_TIME_OF_DAY = re.compile(r"\d{1,2}[:.]\d\d(?![.\d]{3}\d|\.\d\d \d)")
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")
 
 
 def parse_time(value: object, date_order: Callable[[str], DateOrder]) -> datetime:
@@ -160,3 +162,13 @@ class LocalClock:
             return first
         # A long step back is the start of another train in a log that is sorted by train.
         return second if self.previous - second < self._REPEATED else first
+
+
+def on_date(date: str, time: str) -> str:
+    """A date cell joined to a time of day. A time that has its own date stays as it is."""
+    return f"{_MIDNIGHT.sub('', date)} {time}" if date and _TIME_OF_DAY.match(time) else time
+
+
+def has_time(date: str) -> bool:
+    """Whether a date cell gives a time too, other than the midnight that spreadsheets add."""
+    return ":" in _MIDNIGHT.sub("", date)

@@ -136,6 +136,8 @@ class Shaper:
 
     def _sequence(self, items: list[object], kind: Any, trail: Trail) -> list[object]:
         fixed = isinstance(kind, types.TupleType)
+        if fixed and len(items) == 1 and isinstance(items[0], str):
+            items = list(re.split("[-–—]", items[0]))  # a link written as A-B
         kinds = kind.item_types if fixed else [kind.item_type] * len(items)
         if len(items) != len(kinds):
             raise InputError(f"expected {len(kinds)} items, not {len(items)}")

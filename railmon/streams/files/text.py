@@ -70,11 +70,12 @@ class _BlockStream(io.RawIOBase):
 class Source:
     """One pass over an input, as unpacked UTF-8. `bytes_read` counts the bytes as stored."""
 
-    def __init__(self, path: FilePath, options: ReadOptions) -> None:
+    def __init__(self, path: FilePath, options: ReadOptions, quiet: bool = False) -> None:
         self.name = display_name(path)
         self.bytes_read = 0
         self._limits = options.limits
-        self.blocks = to_utf8(self._unpacked(self._stored(path)), options.encoding, self.name)
+        blocks = self._unpacked(self._stored(path))
+        self.blocks = to_utf8(blocks, options.encoding, "" if quiet else self.name)
 
     def _stored(self, path: FilePath) -> Iterator[bytes]:
         piped = os.fspath(path) == STDIN
@@ -159,9 +160,10 @@ def open_source(path: FilePath, options: ReadOptions) -> Source:
 
 def read_head(path: FilePath, options: ReadOptions) -> str:
     """The start of the text, for telling its format. A pipe loses nothing by it."""
-    source = open_source(path, options)
-    if not is_rereadable(path):
-        _peeked[os.fspath(path)] = source
+    if is_rereadable(path):
+        source = Source(path, options, quiet=not options.encoding)  # its reader will warn
+    else:
+        source = _peeked[os.fspath(path)] = open_source(path, options)
     return source.head(whole_line_is_enough=is_pipe(path))
 
 

@@ -19,6 +19,7 @@ from railmon.streams.ordering.entries import Entries, Entry, Note, Places
 
 _MOST_DOUBTED = 1000
 _OPENING_ENTRIES = 200
+_FEWEST_TO_OUTVOTE = 20  # entries before a lone last one
 _MOST_STALE_SHARE = 0.02  # of a log that still counts as being in time order
 _MOST_WRONG_SHARE = 0.05  # beyond which the log's order is at fault, and not its dates
 _JUST_AFTER = timedelta(microseconds=1)
@@ -133,7 +134,11 @@ class LogGuard:
         self._previous = entry
 
     def finish(self) -> Entries:
-        admitted = Entries()
+        admitted, clock = Entries(), self._lookout.clock
+        for held in self._lookout.held if self._shape.count > _FEWEST_TO_OUTVOTE else ():
+            # Sorting a log by time puts a wrong year last, where no follower can refute it.
+            if clock and not held.against and self._is_stray(held):
+                held.against.append(clock)
         self._take(*self._lookout.finish(), admitted)
         self._judge(admitted)
         return admitted
