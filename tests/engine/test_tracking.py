@@ -146,6 +146,11 @@ def test_gps_scatter_at_the_edge_of_a_station_does_not_turn_the_train():
     assert (line.train().status, line.route()) == ("standing", "CD")
 
 
+def test_gps_scatter_across_a_station_does_not_turn_the_train():
+    points = [fix("08:00", 30, destination="D"), fix("08:30", 60.6), fix("08:31", 59.4)]
+    assert Timeline(*points, net=gps_line()).route() == "CD"
+
+
 def test_gps_scatter_gives_no_direction_but_small_steps_add_up():
     line = Timeline(fix("08:00", 30), fix("08:01", 29.95), net=gps_line())
     assert line.section("A-C", "A").trains == 0

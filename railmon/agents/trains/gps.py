@@ -96,9 +96,12 @@ class GpsReports:
                 train.memory.anchor = fix
 
     def _is_at(self, station: str, fix: Fix, train: Train | None) -> bool:
-        """A train that stands at the station must go twice as far to leave it."""
-        standing = train is not None and train.station == station and train.facts.point % 2 == 0
-        reach_km = self._roster.settings.station_km * (2 if standing else 1)
+        """A train must go twice as far to leave where it stands, or to go back the way it came."""
+        reach_km = self._roster.settings.station_km
+        if train and train.station == station:
+            here, leaving = divmod(train.facts.point, 2)
+            if not leaving or {*train.facts.stations[here - 1 : here + 1]} == {fix.start, fix.end}:
+                reach_km *= 2
         return min(fix.share, 1 - fix.share) * self._link_km(fix) <= reach_km
 
     def _link_km(self, fix: Fix) -> float:
