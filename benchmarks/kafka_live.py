@@ -7,6 +7,7 @@ probe, and the time runs from just before the send until a consumer of the alert
 """
 
 import argparse
+import sys
 import threading
 import time
 from contextlib import closing
@@ -18,6 +19,7 @@ from tests.kafka.servers import Worker, wait_for
 
 _WARM_UP_S = 5
 _IDLE_S = 30
+_SLOW_TAKEOVER_S = 15
 
 
 class Feed:
@@ -79,6 +81,9 @@ def _takeover_s(feed: Feed, deployment: Deployment, workers: list[Worker], areas
     killed_s = time.monotonic()
     victim.kill()
     took_s = max(feed.fired_s[probe] for probe in feed.probe(areas, 0)) - killed_s
+    if took_s > _SLOW_TAKEOVER_S:
+        logs = "".join(worker.log.read_text() for worker in workers if worker is not victim)
+        print(f"A takeover took {took_s:.1f} s, until {time.ctime()}:\n{logs}", file=sys.stderr)
     workers[workers.index(victim)] = deployment.start_worker()
     _wait_until_shared(workers)
     time.sleep(_WARM_UP_S)

@@ -12,7 +12,7 @@ from railmon.streams.kafka.merge import Place, Source
 CONSUMER_OPTIONS = {
     "isolation_level": "read_committed",
     # A long wait on the idle partitions would hold up the next fetch of a busy one.
-    "fetch_max_wait_ms": 200,
+    "fetch_max_wait_ms": 100,
     "metadata_max_age_ms": 5000,
 }
 _FETCH_RECORDS = 10_000

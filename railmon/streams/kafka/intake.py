@@ -29,7 +29,8 @@ from railmon.streams.kafka.topics import Topics
 _ENTRY_EVENTS = 10_000
 _BACKLOG_EVENTS = 1000
 _HELD_EVENTS = 60_000  # fetched ahead, over all partitions
-_ENTRY_GAP_S = 0.03  # on a live feed, so that events share the fixed cost of an entry
+_ENTRY_GAP_S = 0.05  # on a live feed, so that events share the fixed cost of an entry
+_FETCH_GAP_S = 0.015  # the consumer asks for more only once its last answer is taken
 _PULSE_EVENTS = 100
 _TICK_ORIGIN = ("", -1, -1)
 _log = logging.getLogger(__name__)
@@ -68,7 +69,7 @@ class Intake:
 
     async def next_entry(self, clock: datetime | None) -> Entry | None:
         """The next entry, or None after a short wait. `clock` is the engine's."""
-        await self._fetch()
+        await self._gather()
         if self._inputs.changed():
             return None
         merged = self._merge.take(time.monotonic(), self._inputs.behind(), _ENTRY_EVENTS)
@@ -83,16 +84,22 @@ class Intake:
         quiet = time.monotonic() - self._entry_s >= self._settings.kafka.gap_wait_s
         return (self.settle_held() if quiet else None) or await self._tick(clock)
 
-    async def _fetch(self) -> None:
-        merge, behind = self._merge, self._inputs.behind()
-        if not behind:
-            await asyncio.sleep(self._entry_s + _ENTRY_GAP_S - time.monotonic())
+    async def _gather(self) -> None:
+        """Fetch until an entry can be made, or for a short while if none can."""
+        await self._fetch(POLL_S if self._merge.ripe_s(self._inputs.behind()) is None else 0)
+        deadline_s = time.monotonic() + POLL_S
+        while (ripe_s := self._merge.ripe_s(self._inputs.behind())) is not None:
+            due_s = ripe_s if self.backlog else max(ripe_s, self._entry_s + _ENTRY_GAP_S)
+            if (wait_s := min(due_s, deadline_s) - time.monotonic()) <= 0:
+                break
+            await asyncio.sleep(min(wait_s, _FETCH_GAP_S))
+            await self._fetch(0)
+
+    async def _fetch(self, wait_s: float) -> None:
+        merge = self._merge
         share = _HELD_EVENTS / len(merge.held)
         hungry = [source for source, held in merge.held.items() if held < share]
-        ripe_s = merge.ripe_s(behind)
-        wait_s = POLL_S if ripe_s is None else min(POLL_S, max(0, ripe_s - time.monotonic()))
-        # Let the consumer take in what has come, and ask for more, before the long work.
-        await asyncio.sleep(0 if hungry else wait_s)
+        await asyncio.sleep(0 if hungry else wait_s)  # the consumer takes in what has come
         for records in await self._inputs.fetch(hungry, wait_s) if hungry else ():
             source = records[0].topic, records[0].partition
             for block in decode_blocks(records, self._decoder, time.monotonic()):
