@@ -21,8 +21,8 @@ from aiokafka import AIOKafkaProducer
 
 from benchmarks.kafka_rig import Rig, cpu_s, probe_lines, probe_of, rigged
 from tests.kafka.deployment import Deployment, Topic
-from tests.kafka.servers import Worker, wait_for
-from tests.support import ROOT
+from tests.kafka.servers import Worker
+from tests.support import ROOT, wait_for
 
 _PEERS = {
     "faust": ("faust_agent.py", ["faust-streaming==0.15.3", "aiokafka==0.14.0"]),

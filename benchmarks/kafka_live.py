@@ -15,7 +15,8 @@ from statistics import median, quantiles
 
 from benchmarks.kafka_rig import Rig, cpu_s, probe_lines, probe_of, rigged
 from tests.kafka.deployment import Deployment, Topic
-from tests.kafka.servers import Worker, wait_for
+from tests.kafka.servers import Worker
+from tests.support import wait_for
 
 _WARM_UP_S = 5
 _IDLE_S = 30

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,15 @@ def railmon(*args, **options):
     return subprocess.run(
         [*RAILMON, *map(str, args)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def wait_for(condition, what="a condition", timeout_s=120, every_s=0.1):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(every_s)
+    return value
 
 
 def free_port():

@@ -21,9 +21,9 @@ from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables
 from railmon.streams.decode import decode_clean
 from railmon.streams.live import Arrivals
-from tests.kafka.servers import Server, wait_for
+from tests.kafka.servers import Server
 from tests.ops.line import MORNING, NETWORK, at
-from tests.support import RAILMON, free_port
+from tests.support import RAILMON, free_port, wait_for
 
 OVERLOAD, CLEARING = MORNING[:3], MORNING[3:]
 

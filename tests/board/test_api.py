@@ -15,9 +15,9 @@ from railmon.model.errors import InputError
 from railmon.model.settings.serve import ServeSettings
 from railmon.web.access import Access, RateLimit
 from tests.board.line import CLEARING, OVERLOAD, post_until_killed, serve_command
-from tests.kafka.servers import wait_for
 from tests.ops.line import invoke, report
 from tests.ops.parts import Receiver
+from tests.support import wait_for
 
 NUMBERS = count(100)
 

@@ -8,9 +8,8 @@ from playwright.sync_api import expect
 
 from tests.board.chromium import find_chromium, launched
 from tests.board.line import CLEARING, OVERLOAD, Site, event
-from tests.kafka.servers import wait_for
 from tests.ops.line import MORNING, NETWORK, at, invoke, report, write_log
-from tests.support import real_data, require
+from tests.support import real_data, require, wait_for
 
 MARKUP = '</script><img src=x onerror="alert(1)"><b>&amp;'
 FORMULA = '=HYPERLINK("x"),1'

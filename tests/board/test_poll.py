@@ -11,8 +11,8 @@ import pytest
 
 from railmon.streams.poll import Poller, PollError
 from tests.board.line import seconds
-from tests.kafka.servers import wait_for
 from tests.ops.line import at
+from tests.support import wait_for
 
 
 def train(number, version, left=None, arrived=None):

@@ -13,9 +13,9 @@ from contextlib import closing
 from pathlib import Path
 
 from tests.kafka.deployment import Deployment, Replayed
-from tests.kafka.servers import Kafka, Server, wait_for
+from tests.kafka.servers import Kafka, Server
 from tests.kafka.traffic import Traffic, write_log
-from tests.support import RAILMON
+from tests.support import RAILMON, wait_for
 
 # Checkpoints come every second or so, so that kills also land in the middle of them.
 SETTINGS = ["kafka.checkpoint_s=1", "kafka.connect_s=120"]

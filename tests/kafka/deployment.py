@@ -11,8 +11,8 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from railmon.model.snapshot import merge_snapshots
 from railmon.streams.kafka.forecasts import ForecastPage, Picture
-from tests.kafka.servers import Worker, wait_for
-from tests.support import railmon
+from tests.kafka.servers import Worker
+from tests.support import railmon, wait_for
 
 
 class Replayed:

@@ -4,24 +4,14 @@ import os
 import signal
 import socket
 import subprocess
-import time
 import urllib.error
 import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import RAILMON, ROOT, free_port
+from tests.support import RAILMON, ROOT, free_port, wait_for
 
 USER, PASSWORD = "dispatcher", "correct-horse-battery"
-
-
-def wait_for(condition, what, timeout_s=120, every_s=0.1):
-    """The condition's first true value."""
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(every_s)
-    return value
 
 
 class Server:

@@ -3,8 +3,8 @@
 import json
 
 from tests.board.line import OVERLOAD, Site, event
-from tests.kafka.servers import wait_for
 from tests.ops.line import NETWORK, write_log
+from tests.support import wait_for
 
 
 def test_the_board_shows_the_workers_picture_records_an_action_and_misses_a_dead_worker(

@@ -17,8 +17,8 @@ from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.ledger import Entry, append, read_entries
 from railmon.streams.kafka.topics import MAX_RECORD_BYTES, Topics, create_internal_topics
 from tests.kafka.chaos import SETTINGS, Chaos
-from tests.kafka.servers import wait_for
 from tests.kafka.traffic import has_read, position, write_line, write_log
+from tests.support import wait_for
 
 
 def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.kafka.servers import PASSWORD, USER, wait_for
+from tests.kafka.servers import PASSWORD, USER
 from tests.kafka.traffic import has_read, position, write_line, write_log
-from tests.support import free_port, railmon
+from tests.support import free_port, railmon, wait_for
 
 VARIABLE = "RAILMON_KAFKA_PASSWORD"
 

@@ -16,9 +16,8 @@ from railmon.model.settings import Settings
 from railmon.model.settings.kafka import KafkaSettings
 from railmon.streams.kafka.view import ClusterView
 from tests.kafka.deployment import Replayed, streams
-from tests.kafka.servers import wait_for
 from tests.kafka.traffic import has_read, position, write_line, write_log
-from tests.support import railmon, real_data, require
+from tests.support import railmon, real_data, require, wait_for
 
 
 def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(

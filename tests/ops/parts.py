@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
@@ -12,7 +11,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import yaml
 
-from tests.support import ROOT, require
+from tests.support import ROOT, require, wait_for
 
 CONFIG = ROOT / "config"
 _DIRECT = build_opener(ProxyHandler({}))
@@ -20,15 +19,6 @@ _DIRECT = build_opener(ProxyHandler({}))
 
 def tool(*names):
     return require(next(filter(None, map(shutil.which, names)), None), names[0])
-
-
-def until(condition, what="a condition", timeout_s=90):
-    """Wait until `condition` gives something true, and return that."""
-    deadline = time.monotonic() + timeout_s
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.05)
-    return found
 
 
 def fetch(url, body=None, **query):
@@ -51,7 +41,7 @@ def running(command, ready_url, log):
     with log.open("a") as output:
         process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
     try:
-        until(lambda: process.poll() is not None or answers(ready_url))
+        wait_for(lambda: process.poll() is not None or answers(ready_url))
         assert process.poll() is None, log.read_text()
         yield process
     finally:

@@ -13,8 +13,8 @@ from railmon.model.settings import Settings
 from railmon.model.settings.delivery import DeliverySettings
 from railmon.model.snapshot import ActiveAlert
 from railmon.streams.delivery.notifier import Notifier
-from tests.ops.parts import alertmanager, fetch, until
-from tests.support import free_port
+from tests.ops.parts import alertmanager, fetch
+from tests.support import free_port, wait_for
 
 LONG_AGO = datetime(2020, 3, 1, 4, 0, tzinfo=UTC)
 LATER = LONG_AGO + timedelta(hours=1)
@@ -104,7 +104,7 @@ def test_a_hung_receiver_blocks_nothing_and_the_oldest_go_past_the_bound(notifie
     receiver.open.clear()
     sender = notifier(webhook_url=receiver.url, max_queued=3)
     sender.submit([firing("first")])
-    until(lambda: receiver.requests)
+    wait_for(lambda: receiver.requests)
     sender.submit([firing(str(n)) for n in range(1000)])
     assert (sender.stats.queued, receiver.taken) == (3, [])
     receiver.open.set()
@@ -116,7 +116,7 @@ def test_closing_reports_what_never_arrived_without_showing_the_secret(notifier,
     port = free_port()
     sender = notifier(webhook_url=f"http://me:hush@127.0.0.1:{port}/hush?hush", flush_s=0)
     sender.submit([firing("A")])
-    until(lambda: sender.stats.failures)
+    wait_for(lambda: sender.stats.failures)
     sender.close()
     assert f"1 notifications never reached the webhook at 127.0.0.1:{port}" in caplog.text
     assert "hush" not in caplog.text
@@ -126,10 +126,10 @@ def test_closing_reports_what_never_arrived_without_showing_the_secret(notifier,
 def test_reminders_skip_shelved_and_acknowledged_alerts_until_the_shelf_ends(notifier, receiver):
     sender = notifier(webhook_url=receiver.url, remind_s=0.02)
     sender.sync([shelved("A"), ActiveAlert(firing("B"), LATER), ActiveAlert(firing("C"))])
-    until(lambda: len(receiver.taken) >= 3)
+    wait_for(lambda: len(receiver.taken) >= 3)
     assert set(heard(receiver)) == {("C", "firing")}
     sender.sync([ActiveAlert(firing("A"))])
-    until(lambda: receiver.alerts(key="A"))
+    wait_for(lambda: receiver.alerts(key="A"))
     assert not receiver.alerts("resolved")
 
 
@@ -181,18 +181,18 @@ def test_alertmanager_pages_once_and_never_for_a_shelved_alert(notifier, receive
     with alertmanager(tmp_path / "am", free_port(), receiver) as url:
         sender = notifier(alertmanager=url)
         sender.sync([shelved("A")])
-        until(lambda: held(url, "A"))
+        wait_for(lambda: held(url, "A"))
         sender.submit([firing("B"), advice("B")])
-        until(lambda: receiver.alerts(key="B"))
+        wait_for(lambda: receiver.alerts(key="B"))
         sender.submit([advice("B", "withdrawn")])
-        until(lambda: "advice" not in held(url, "B")[0]["annotations"])
+        wait_for(lambda: "advice" not in held(url, "B")[0]["annotations"])
         sender.submit([resolved("B")])
-        until(lambda: receiver.alerts("resolved"))
+        wait_for(lambda: receiver.alerts("resolved"))
         assert heard(receiver) == [("B", "firing"), ("B", "resolved")]
         assert receiver.alerts()[0]["annotations"]["advice"] == "Hold 7 at B."
 
         sender.sync([ActiveAlert(firing("A"))])
-        until(lambda: receiver.alerts("firing", key="A"))
+        wait_for(lambda: receiver.alerts("firing", key="A"))
         assert silences(url) == ["expired"]
         sender.close()
 
@@ -201,11 +201,11 @@ def test_alerts_and_silences_come_back_after_alertmanager_loses_them(notifier, r
     port = free_port()
     sender = notifier(alertmanager=f"http://127.0.0.1:{port}", resend_s=1, flush_s=0)
     sender.sync([shelved("A"), ActiveAlert(firing("B"))])
-    until(lambda: sender.stats.failures)
+    wait_for(lambda: sender.stats.failures)
     for life in ("first", "second"):
         with alertmanager(tmp_path / life, port, receiver) as url:
-            [alert] = until(lambda: held(url, "B"))
-            until(lambda: [a for a in held(url, "B") if a["endsAt"] > alert["endsAt"]])  # noqa: B023
+            [alert] = wait_for(lambda: held(url, "B"))
+            wait_for(lambda: [a for a in held(url, "B") if a["endsAt"] > alert["endsAt"]])  # noqa: B023
             assert silences(url).count("active") == 1
     assert not receiver.alerts(key="A")
 
@@ -214,14 +214,14 @@ def test_an_area_that_moves_between_workers_is_not_announced_again(notifier, rec
     with alertmanager(tmp_path / "am", free_port(), receiver) as url:
         one, other = notifier(alertmanager=url), notifier(alertmanager=url)
         one.submit([firing("A")])
-        until(lambda: receiver.taken)
+        wait_for(lambda: receiver.taken)
         one.sync([])
         one.close()
         other.sync([ActiveAlert(firing("A"))])
         other.submit([firing("marker")])
-        until(lambda: receiver.alerts(key="marker"))
+        wait_for(lambda: receiver.alerts(key="marker"))
         other.submit([resolved("A")])
-        until(lambda: receiver.alerts("resolved"))
+        wait_for(lambda: receiver.alerts("resolved"))
     assert heard(receiver) == [("A", "firing"), ("marker", "firing"), ("A", "resolved")]
     assert receiver.alerts()[0]["startsAt"] == receiver.alerts()[2]["startsAt"]
 
@@ -229,7 +229,7 @@ def test_an_area_that_moves_between_workers_is_not_announced_again(notifier, rec
 def test_a_dead_member_of_a_cluster_does_not_hold_up_the_others(notifier, receiver):
     sender = notifier(alertmanager=f"http://127.0.0.1:{free_port()}, {receiver.url}/am/", flush_s=0)
     sender.submit([firing("A")])
-    until(lambda: sender.stats.sent and sender.stats.failures)
+    wait_for(lambda: sender.stats.sent and sender.stats.failures)
     assert receiver.requests[0][0] == "/am/api/v2/alerts"
     [[alert]] = receiver.taken
     lease = datetime.fromisoformat(alert["endsAt"]) - datetime.now(UTC)
@@ -253,13 +253,13 @@ def test_an_alert_that_lapses_while_railmon_is_down_is_not_called_resolved(recei
     down = {"alertname": "RailmonDown", "service": "railmon", "team": "operators"}
     with alertmanager(tmp_path / "am", free_port(), receiver) as url:
         post({"labels": labels}, {"labels": {"key": "not railmon's"}})
-        until(lambda: len(receiver.alerts("firing")) == 2)
+        wait_for(lambda: len(receiver.alerts("firing")) == 2)
         post({"labels": down})
-        until(lambda: held(url, "A")[0]["status"]["inhibitedBy"])
+        wait_for(lambda: held(url, "A")[0]["status"]["inhibitedBy"])
         now = datetime.now(UTC).isoformat()
         post({"labels": labels, "endsAt": now}, {"labels": {"key": "not railmon's"}, "endsAt": now})
-        until(lambda: receiver.alerts("resolved"))
+        wait_for(lambda: receiver.alerts("resolved"))
         # A second round trip through the same timers shows that A's turn has come and gone.
         post({"labels": {"key": "marker"}})
-        until(lambda: receiver.alerts(key="marker"))
+        wait_for(lambda: receiver.alerts(key="marker"))
     assert [alert["status"] for alert in receiver.alerts(key="A")] == ["firing"]

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 from scripts.dashboards import FOLDER
 from tests.ops.line import at, invoke, records
-from tests.ops.parts import alertmanager, fetch, prometheus, promtool, running, until
-from tests.support import RAILMON, free_port
+from tests.ops.parts import alertmanager, fetch, prometheus, promtool, running
+from tests.support import RAILMON, free_port, wait_for
 
 
 def dashboard_queries():
@@ -53,14 +53,14 @@ def test_an_overload_pages_once_and_resolves_and_every_dashboard_query_has_data(
         stack.enter_context(running(command, f"{serve}/healthz", tmp_path / "serve.log"))
 
         post("", fired["time"])
-        [page] = until(lambda: receiver.alerts("firing", key=fired["key"]))
+        [page] = wait_for(lambda: receiver.alerts("firing", key=fired["key"]))
         assert page["annotations"]["summary"] == fired["summary"]
         assert page["labels"]["section"] == fired["section"]
         ratio = f'railmon_section_saturation_ratio{{section="{fired["section"]}"}}'
-        until(lambda: values(prom, f"{ratio} > 1"))
+        wait_for(lambda: values(prom, f"{ratio} > 1"))
 
         post(fired["time"], min(time for time, _ in events if time > ended["time"]))
-        until(lambda: receiver.alerts("resolved", key=fired["key"]))
+        wait_for(lambda: receiver.alerts("resolved", key=fired["key"]))
         heard = receiver.alerts(key=fired["key"])
         assert [alert["status"] for alert in heard] == ["firing", "resolved"]
         assert heard[1]["annotations"]["summary"] == ended["summary"]
@@ -69,7 +69,7 @@ def test_an_overload_pages_once_and_resolves_and_every_dashboard_query_has_data(
         queries = list(dashboard_queries())
         assert len(queries) > 30
         for query in queries:
-            until(lambda: values(prom, query), what=query)  # noqa: B023
+            wait_for(lambda: values(prom, query), what=query)  # noqa: B023
         [group] = json.loads(fetch(f"{prom}/api/v1/rules"))["data"]["groups"]
         assert {rule["health"] for rule in group["rules"]} == {"ok"}
 

@@ -1,0 +1,12 @@
+"""`make bench`: the speed and scale comparisons, one after another. It takes about 20 minutes."""
+
+import shutil
+import subprocess
+import sys
+
+for name in ("replay", "set_aside", "kafka_drain"):
+    print(f"== {name}", flush=True)
+    if name.startswith("kafka") and not (shutil.which("java") and shutil.which("mvn")):
+        print("skipped: needs Java and Maven")
+    else:
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
