@@ -19,7 +19,7 @@ from statistics import median
 
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.kafka_rig import Rig, cpu_s, probe_lines, probe_of, rigged
+from benchmarks.kafka_rig import Rig, cpu_s, noting_stolen_time, probe_lines, probe_of, rigged
 from tests.kafka.deployment import Deployment, Topic
 from tests.kafka.servers import Worker
 from tests.support import ROOT, wait_for
@@ -127,4 +127,5 @@ def _report(rates: dict[str, list[tuple[float, float]]]) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with noting_stolen_time():
+        main()

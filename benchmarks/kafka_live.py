@@ -13,7 +13,7 @@ import time
 from contextlib import closing
 from statistics import median, quantiles
 
-from benchmarks.kafka_rig import Rig, cpu_s, probe_lines, probe_of, rigged
+from benchmarks.kafka_rig import Rig, cpu_s, noting_stolen_time, probe_lines, probe_of, rigged
 from tests.kafka.deployment import Deployment, Topic
 from tests.kafka.servers import Worker
 from tests.support import wait_for
@@ -111,7 +111,8 @@ def main() -> None:
         _wait_until_shared(workers)
         feed = Feed(rig, deployment, args.rate)
         time.sleep(_WARM_UP_S)
-        busy = _cpu_shares(workers, lambda: feed.probe(probes, 0.1))
+        with noting_stolen_time():
+            busy = _cpu_shares(workers, lambda: feed.probe(probes, 0.1))
         delays_ms = [1000 * (feed.fired_s[p] - feed.sent_s[p]) for p in range(probes)]
         print(
             f"Publish to alert at {args.rate:,} events/s, {probes} probes: "

@@ -62,6 +62,21 @@ def cpu_s(worker: Worker) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def _machine_ticks() -> list[int]:
+    return [int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]]
+
+
+@contextmanager
+def noting_stolen_time() -> Iterator[None]:
+    """On a virtual machine, time that the host withholds spoils every wall-clock figure."""
+    before = _machine_ticks()
+    yield
+    spent = [now - then for now, then in zip(_machine_ticks(), before, strict=True)]
+    print(
+        f"The host withheld {spent[-1] / sum(spent):.1%} of the CPU time during this measurement."
+    )
+
+
 @contextmanager
 def rigged(events: int, probes: int) -> Iterator[Rig]:
     """On a throwaway broker, or on the one in KAFKA_BROKER."""

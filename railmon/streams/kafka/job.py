@@ -24,6 +24,7 @@ from railmon.streams.kafka.topics import Topics
 
 BROKER_ERRORS = (KafkaError, ProducerSendError, ConnectionError, TimeoutError)
 _CHORE_SHARE = 0.05  # of a worker's time: for forecasts, and again for checkpoints
+_BACKLOG_STRETCH = 4  # checkpoints are this much rarer while catching up
 _CHORE_SPACING = 3
 _MARK_S = 1.0
 _RETRY_S = 1.0
@@ -146,14 +147,15 @@ class Job(ABC):
         self._working = True
         if monotonic() < self.site.next_chore_s:
             return
-        if self._checkpoint_due():
+        if self._checkpoint_due(backlog):
             await self._checkpoint()
         if self.current and self._forecast_due(backlog):
             await self._forecast()
 
-    def _checkpoint_due(self) -> bool:
+    def _checkpoint_due(self, backlog: bool) -> bool:
         kafka = self.site.settings.kafka
         worth_s = max(kafka.checkpoint_work_s / self._jobs, self._checkpoint_cost_s / _CHORE_SHARE)
+        worth_s *= _BACKLOG_STRETCH if backlog else 1
         return self._work_s >= worth_s or monotonic() - self._checkpointed_s >= kafka.checkpoint_s
 
     def _forecast_due(self, backlog: bool) -> bool:
