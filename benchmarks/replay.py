@@ -3,6 +3,7 @@
 python -m benchmarks.replay [speed] [scale] [state]
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -85,6 +86,7 @@ def state():
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(railmon.__path__[0], quiet=1)  # as an installed package is
     parts = {"speed": speed, "scale": scale, "state": state}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -91,7 +91,7 @@ class Approach:
             lanes = [
                 lane
                 for lane, room in zip(lanes, state.headroom, strict=True)
-                if room <= _TIGHT or lane.limit - len(lane.runs) <= _TIGHT
+                if room <= _TIGHT or lane.limit - len(lane.runs) <= _TIGHT or lane.restrictions
             ]
             ways = {way for lane in lanes for way in lane.ways}
         if not lanes:

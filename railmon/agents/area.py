@@ -206,14 +206,23 @@ class Area:
             self._restrictions.expire(now_s)
             self._restrictions.apply(event, now_s)
             self._follow_restrictions(now_s)
-            self._urgent = bool(self._runs)
+            if self._concerns(event):
+                self._approach.look_afresh()
+                self._urgent = True
             self._settle(now_s)
+
+    def _concerns(self, event: Restriction) -> bool:
+        """Whether the restricted place touches the route of a train that the area follows."""
+        sections = self._atlas.network.sections
+        place = set(sections[event.section].stations if event.section else event.link or ())
+        place.update(filter(None, [event.station]))
+        return any(not place.isdisjoint(run.facts.stations) for run in self._runs.values())
 
     def _follow_restrictions(self, now_s: float) -> None:
         self._saturation.restrict(self._restrictions, now_s)
         self._saturation.judge()
         self._forecaster.note_restrictions()
-        self._approach.look_afresh()
+        self._approach.state.due_s = 0.0
 
     def review(self, now_s: float, asked: bool) -> None:
         self._book.now_s, self._urgent = now_s, False

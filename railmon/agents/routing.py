@@ -26,7 +26,7 @@ from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
 
 _FEED_KEY = "feed_silent"
-_SWEEP_S = 15 * MINUTE_S
+_SWEEP_S = 30 * MINUTE_S
 # In a long gap nothing is left to forecast, so reviews thin out and then stop.
 _GAP_S, _GAP_STEP_S, _DEAD_S = 3 * DAY_S, 6 * HOUR_S, 90 * DAY_S
 
