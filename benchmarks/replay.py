@@ -61,7 +61,7 @@ def scale():
         "10 times the network": region(size=10),
         "nation": nation(),
     }
-    results = side_by_side([replay(scenario) for scenario in scenarios.values()], 3)
+    results = side_by_side([replay(scenario) for scenario in scenarios.values()], 2)
     base_s, base_mb = results[0]
     for name, (seconds, mb) in zip(scenarios, results, strict=True):
         print(

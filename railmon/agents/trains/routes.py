@@ -1,6 +1,7 @@
 """Builds and changes routes: from a plan, a destination, or the lie of the track."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from math import isnan, nan
 
@@ -75,7 +76,8 @@ def interpolate(times_s: list[float], run_s: Sequence[float]) -> None:
                 times_s[point] = times_s[before] + pace * (run_s[point // 2] - start_s)
 
 
-def onward(atlas: Atlas, before: str | None, station: str, leaving: bool) -> list[str]:
+@lru_cache(16_384)
+def onward(atlas: Atlas, before: str | None, station: str, leaving: bool) -> Route:
     """The stations that must come next: along the section, or where the track has no branch."""
     ahead: list[str] = []
     seen = {station}
@@ -93,7 +95,7 @@ def onward(atlas: Atlas, before: str | None, station: str, leaving: bool) -> lis
         before, station = station, choices[0]
         ahead.append(station)
         seen.add(station)
-    return ahead
+    return tuple(ahead)
 
 
 def redirect(
