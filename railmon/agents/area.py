@@ -174,7 +174,8 @@ class Area:
             facts.times_s[point - 1] = time_s
         if point >= run.next_mark:
             self._saturation.cross(run)
-            self._settle(now_s)
+            if self._urgent or self._saturation.touched:
+                self._settle(now_s)
 
     def revise(self, serial: int, point: int, time_s: float) -> None:
         if run := self._runs.get(serial):

@@ -1,5 +1,6 @@
 """The `railmon` command. A command's module is imported only when it runs, so help is quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -71,7 +72,10 @@ class _Railmon(click.Group):
 @click.version_option(package_name="railmon")
 def main() -> None:
     """A monitor for freight railway dispatchers. Advisory only: no part of signalling."""
+    # No array here is large enough to share out, and idle BLAS threads spin at start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # collecting a whole railway on the way out helps nobody
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for names that the locale lacks
