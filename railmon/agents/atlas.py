@@ -133,7 +133,7 @@ class Atlas:
                 for pair in pairwise(stations):
                     self.leg_ways[self.link_legs[pair]] += (len(self.ways),)
                 self.ways.append(Way(section, stations, area))
-        self.course = lru_cache(_CACHED_COURSES)(self._course)
+        self.course = lru_cache(max(_CACHED_COURSES, len(self.stand_legs) // 4))(self._course)
 
     def _course(self, stations: Route) -> Course:
         return Course(self, stations)

@@ -4,6 +4,9 @@ A *kind* is a category, with or without a plan. A *slot* is one leg for one kind
 to a *group* of like legs, whose mean stands in while the slot has seen few trains.
 """
 
+import math
+import mmap
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -157,9 +160,12 @@ class Habits:
 
 def _grown(rows: Floats, more: int) -> Floats:
     """With rows of zeros added. Only used rows are written, so the rest take no memory."""
-    grown = np.zeros((len(rows) + more, *rows.shape[1:]))
-    used = rows.nonzero()
-    grown[used] = rows[used]
+    shape = (len(rows) + more, *rows.shape[1:])
+    # NumPy's own zeros come in huge pages, of which one used row would claim a whole one.
+    pages = mmap.mmap(-1, 8 * math.prod(shape) + 8, access=mmap.ACCESS_COPY)
+    grown = np.frombuffer(pages, count=math.prod(shape)).reshape(shape)
+    used = np.flatnonzero(rows != 0)
+    grown.put(used, rows.take(used))
     return grown
 
 

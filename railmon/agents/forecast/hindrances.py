@@ -6,20 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from railmon.agents.atlas import Atlas, Floats
+from railmon.agents.atlas import Atlas, Floats, Ints
 from railmon.agents.lanes import Lane
-from railmon.agents.restrictions import Restrictions
+from railmon.agents.restrictions import InForce, Restrictions
 from railmon.model.settings import Settings
 from railmon.model.speed import section_speed_kmh
-from railmon.model.times import HOUR_S
+from railmon.model.times import HOUR_S, MINUTE_S
 
+# Rows, with times in seconds from now. No train may begin a leg before OPENS, nor end it before
+# RECEIVES. Up to SLOW_UNTIL it takes at least LEAST, and a share SLOWDOWN longer than usual.
+OPENS, RECEIVES, LEAST, SLOWDOWN, SLOW_UNTIL, _ROWS = range(6)
 # The models bring a jammed lane to a standstill; real ones creep.
 _MOST_SLOWDOWN = 4.0
 
 
 class Hindrances:
-    """One value per leg. Times are in seconds from now."""
-
     def __init__(
         self,
         atlas: Atlas,
@@ -28,45 +29,54 @@ class Hindrances:
         crowded: Iterable[Lane],
         now_s: float,
     ) -> None:
-        table = np.zeros((5, len(atlas.leg_s)))
-        self.opens_s: Floats = table[0]  # no train may begin the leg before this
-        self.receives_s: Floats = table[1]  # nor end it before this
-        self.least_s: Floats = table[2]
-        self.slowdown: Floats = table[3]  # the share of its time that is added
-        self.slow_until_s: Floats = table[4]
-        open_s = settings.forecast.open_closure_hours * HOUR_S
+        self._atlas = atlas
+        self._settings = settings
+        self._by_leg: dict[int, list[float]] = {}
         for restriction in restrictions.by_place.values():
-            left_s, event = restriction.until_s - now_s, restriction.event
-            closed_s = open_s if left_s == math.inf else left_s
-            if left_s <= 0:
-                continue
-            if event.station and restriction.closed:
-                for neighbour in atlas.network.neighbours[event.station]:
-                    self.receives_s[atlas.link_legs[neighbour, event.station]] = closed_s
-            for leg in (atlas.link_legs[pair] for pair in restriction.links):
-                if restriction.closed:
-                    self.opens_s[leg] = max(self.opens_s[leg], closed_s)
-                elif event.speed_kmh:
-                    least_s = HOUR_S * atlas.leg_km[leg] / event.speed_kmh
-                    self.least_s[leg] = max(self.least_s[leg], least_s)
-                    self.slow_until_s[leg] = max(self.slow_until_s[leg], left_s)
+            if restriction.until_s > now_s:
+                self._restrict(restriction, restriction.until_s - now_s)
         for lane in crowded:
-            self._slow_down(atlas, settings, lane)
+            self._slow_down(lane)
 
-    def _slow_down(self, atlas: Atlas, settings: Settings, lane: Lane) -> None:
+    def on(self, legs: Ints) -> Floats | None:
+        """A column for each of the legs, or None if nothing hinders any of them."""
+        hindered = np.array([-1, *sorted(self._by_leg)])
+        at = hindered.searchsorted(legs, side="right") - 1
+        at *= hindered[at] == legs
+        if not at.any():
+            return None
+        table = np.array([[0.0] * _ROWS, *(self._by_leg[leg] for leg in sorted(self._by_leg))])
+        return table.T.take(at, axis=1)
+
+    def _add(self, link: tuple[str, str], row: int, value: float) -> None:
+        values = self._by_leg.setdefault(self._atlas.link_legs[link], [0.0] * _ROWS)
+        values[row] = max(values[row], value)
+
+    def _restrict(self, restriction: InForce, left_s: float) -> None:
+        event, network = restriction.event, self._atlas.network
+        open_s = self._settings.forecast.open_closure_hours * HOUR_S
+        closed_s = open_s if left_s == math.inf else left_s
+        if event.station and restriction.closed:
+            for neighbour in network.neighbours[event.station]:
+                self._add((neighbour, event.station), RECEIVES, closed_s)
+        for link in restriction.links:
+            if restriction.closed:
+                self._add(link, OPENS, closed_s)
+            elif event.speed_kmh:
+                self._add(link, LEAST, HOUR_S * network.km_along(link) / event.speed_kmh)
+                self._add(link, SLOW_UNTIL, left_s)
+
+    def _slow_down(self, lane: Lane) -> None:
         """Learned times hold up to the limit, so only the density beyond it slows trains.
 
         That lasts for as long as the trains now on the lane take to run through it.
         """
         usual_kmh, present_kmh = (
-            section_speed_kmh(lane.norm, trains, settings.saturation)
+            section_speed_kmh(lane.norm, trains, self._settings.saturation)
             for trains in (min(lane.norm.limit, len(lane.runs)), len(lane.runs))
         )
         factor = usual_kmh / max(present_kmh, usual_kmh / _MOST_SLOWDOWN) if usual_kmh else 1.0
         for way in lane.ways:
-            for pair in pairwise(atlas.ways[way].stations):
-                leg = atlas.link_legs[pair]
-                self.slowdown[leg] = factor - 1
-                self.slow_until_s[leg] = max(
-                    self.slow_until_s[leg], factor * lane.norm.run_min * 60
-                )
+            for link in pairwise(self._atlas.ways[way].stations):
+                self._add(link, SLOWDOWN, factor - 1)
+                self._add(link, SLOW_UNTIL, factor * lane.norm.run_min * MINUTE_S)

@@ -6,7 +6,14 @@ import numpy as np
 
 from railmon.agents.atlas import Floats
 from railmon.agents.forecast.habits import Habits
-from railmon.agents.forecast.hindrances import Hindrances
+from railmon.agents.forecast.hindrances import (
+    LEAST,
+    OPENS,
+    RECEIVES,
+    SLOW_UNTIL,
+    SLOWDOWN,
+    Hindrances,
+)
 from railmon.agents.forecast.legs import Legs
 from railmon.agents.messages import RunFacts
 from railmon.agents.run import Run
@@ -61,11 +68,12 @@ class Timetable:
         self.ahead_s = self._solve()
         if estimate_weight:
             self._blend_estimates(runs, estimate_weight)
-        if hindrances:
-            self._slow_down(hindrances)
+        hindered = hindrances.on(legs.legs) if hindrances else None
+        if hindered is not None:
+            self._slow_down(hindered)
         self.ready_s = self.ahead_s  # with no wait for closures
-        if hindrances and wait_for_closures:
-            self._wait(hindrances)
+        if hindered is not None and wait_for_closures:
+            self._wait(hindered)
 
     def _start(self, runs: Sequence[Run], points: list[int]) -> None:
         """Put each run at its last report, and settle when those that stand will leave."""
@@ -127,20 +135,18 @@ class Timetable:
                 took_s = self._took_s[first + 1 : first + size]
                 np.minimum(took_s, np.diff(own_s), out=took_s)
 
-    def _slow_down(self, hindrances: Hindrances) -> None:
-        legs = self.legs.legs
-        until_s = hindrances.slow_until_s[legs]
+    def _slow_down(self, hindered: Floats) -> None:
+        until_s = hindered[SLOW_UNTIL]
         slowed = (until_s > 0) & (self.ahead_s - self._took_s < until_s)
         slowed[self.legs.firsts] = False
         if slowed.any():
-            crowded_s = self._took_s[slowed] * (1 + hindrances.slowdown[legs[slowed]])
-            self._took_s[slowed] = np.maximum(crowded_s, hindrances.least_s[legs[slowed]])
+            crowded_s = self._took_s[slowed] * (1 + hindered[SLOWDOWN, slowed])
+            self._took_s[slowed] = np.maximum(crowded_s, hindered[LEAST, slowed])
             self.ahead_s = self._solve()
 
-    def _wait(self, hindrances: Hindrances) -> None:
+    def _wait(self, hindered: Floats) -> None:
         """Trains wait at the station before a closed link, and short of a closed station."""
-        opens_s = hindrances.opens_s[self.legs.legs]
-        closed_s = hindrances.receives_s[self.legs.legs]
+        opens_s, closed_s = hindered[OPENS], hindered[RECEIVES]
         # A train that is already on a closed link runs on to the next station.
         opens_s[self.legs.firsts] = 0.0
         np.maximum(closed_s[:-1], opens_s[1:], out=closed_s[:-1])

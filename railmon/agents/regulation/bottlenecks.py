@@ -83,6 +83,7 @@ class RestrictedPlaces:
         self._restrictions = restrictions
         self._version = -1
         self._by_link: dict[tuple[str, str], list[Bottleneck]] = {}
+        self._starts: set[str] = set()  # of those links
         self._crossings: dict[Course, list[Crossing]] = {}
         self.by_key: dict[str, Bottleneck] = {}
 
@@ -97,6 +98,7 @@ class RestrictedPlaces:
         for key in sorted(self.by_key):
             for link in self.by_key[key].links:
                 self._by_link.setdefault(link, []).append(self.by_key[key])
+        self._starts = {start for start, _ in self._by_link}
 
     def met_by(self, runs: dict[int, Run]) -> list[Run]:
         """The runs whose routes meet a restricted place, ahead or behind."""
@@ -104,12 +106,12 @@ class RestrictedPlaces:
             return []
         if len(self._crossings) > _CACHED_COURSES + len(runs):
             self._crossings.clear()
-        known, apart = self._crossings, self._by_link.keys().isdisjoint
+        known, apart = self._crossings, self._starts.isdisjoint
         met = []
         for run in runs.values():
             course = run.course
             if (crossings := known.get(course)) is None:
-                crossings = [] if apart(pairwise(course.stations)) else self._cross(course)
+                crossings = [] if apart(course.stations) else self._cross(course)
                 known[course] = crossings
             if crossings:
                 met.append(run)
