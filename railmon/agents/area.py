@@ -214,10 +214,11 @@ class Area:
 
     def _concerns(self, event: Restriction) -> bool:
         """Whether the restricted place touches the route of a train that the area follows."""
-        sections = self._atlas.network.sections
-        place = set(sections[event.section].stations if event.section else event.link or ())
+        network = self._atlas.network
+        place = set(network.sections[event.section].stations if event.section else event.link or ())
         place.update(filter(None, [event.station]))
-        return any(not place.isdisjoint(run.facts.stations) for run in self._runs.values())
+        areas = {network.area_of[station] for station in place}
+        return any(run.course.touches(place, areas) for run in self._runs.values())
 
     def _follow_restrictions(self, now_s: float) -> None:
         self._saturation.restrict(self._restrictions, now_s)

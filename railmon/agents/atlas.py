@@ -6,6 +6,7 @@ A *way* is one direction of a section.
 """
 
 from array import array
+from collections.abc import Set
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, TypeAlias
@@ -79,6 +80,10 @@ class Course:
         self._find_passages(atlas, links)
         self._find_spans(atlas)
         self.packed = {area: pack(passages) for area, passages in self.passages.items()}
+
+    def touches(self, stations: Set[str], areas: Set[str]) -> bool:
+        """Whether it has any of the stations. Their `areas` rule most courses out at once."""
+        return not (areas.isdisjoint(self.spans) or stations.isdisjoint(self.stations))
 
     def _find_passages(self, atlas: "Atlas", links: list[int]) -> None:
         entered: dict[int, int] = {}

@@ -1,9 +1,9 @@
 """One area's alerts and advice: their ids, hysteresis, and the cap on floods."""
 
 from collections import Counter
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from hashlib import blake2s
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from msgspec import Struct, convert, field, to_builtins
 from msgspec.structs import replace
@@ -37,6 +37,10 @@ def _as_declared(record: _Record) -> _Record:
     return convert(to_builtins(record), type(record))
 
 
+class Records(Protocol):
+    def append(self, record: Record, /) -> None: ...
+
+
 class Book:
     """Agents say what holds now; the book writes a record to `out` only when that changes.
 
@@ -48,7 +52,7 @@ class Book:
         area: str,
         settings: AlertSettings,
         zone: tzinfo,
-        out: list[Record],
+        out: Records,
         state: BookState | None = None,
     ) -> None:
         self.now_s = 0.0
@@ -183,11 +187,11 @@ class Book:
                 longest_s = action.time.timestamp() + self._settings.max_shelve_hours * HOUR_S
                 active.shelved_until = moment(min(action.until.timestamp(), longest_s))
             elif active:
-                active.acknowledged = active.acknowledged or action.time
+                active.acknowledged = active.acknowledged or action.time.astimezone(UTC)
         else:
             for standing in self.state.advice.values():
                 if standing.advice.id == action.advice:
-                    standing.accepted = standing.accepted or action.time
+                    standing.accepted = standing.accepted or action.time.astimezone(UTC)
 
     def active_alerts(self, now_s: float) -> list[ActiveAlert]:
         return [

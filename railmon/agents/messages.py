@@ -1,5 +1,6 @@
 """What the routing step tells an area: by direct calls in one process, or packed as bytes."""
 
+from collections.abc import Callable, Sized
 from typing import Protocol, TypeAlias
 
 import msgspec
@@ -116,27 +117,28 @@ class Outbox:
 
     def __init__(self) -> None:
         self._calls: list[_Message] = []
+        self._keep: Callable[[_Message], None] = self._calls.append
 
     def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
-        self._calls.append(_Place(now_s, copy_facts(facts), settled))
+        self._keep(_Place(now_s, copy_facts(facts), settled))
 
     def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
-        self._calls.append(_Move(now_s, serial, point, time_s, passed))
+        self._keep(_Move(now_s, serial, point, time_s, passed))
 
     def revise(self, serial: int, point: int, time_s: float) -> None:
-        self._calls.append(_Revise(serial, point, time_s))
+        self._keep(_Revise(serial, point, time_s))
 
     def drop(self, now_s: float, serial: int) -> None:
-        self._calls.append(_Drop(now_s, serial))
+        self._keep(_Drop(now_s, serial))
 
     def clear(self, now_s: float) -> None:
-        self._calls.append(_Clear(now_s))
+        self._keep(_Clear(now_s))
 
     def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
-        self._calls.append(_Hear(now_s, event))
+        self._keep(_Hear(now_s, event))
 
     def review(self, now_s: float, asked: bool) -> None:
-        self._calls.append(_Review(now_s, asked))
+        self._keep(_Review(now_s, asked))
 
     def take(self) -> bytes:
         """The calls so far as one frame, or nothing. Frames can be joined end to end."""
@@ -147,9 +149,13 @@ class Outbox:
         return len(frame).to_bytes(_LENGTH_BYTES) + frame
 
 
-def deliver(frames: bytes, area: AreaInput) -> None:
-    """Make the calls that an Outbox collected."""
-    rest = memoryview(frames)
+def deliver(frames: bytes, area: AreaInput, out: Sized) -> list[int]:
+    """Make the calls that an Outbox collected.
+
+    For each record that the area adds to `out`, which must be empty, it returns the call's number.
+    """
+    rest, made = memoryview(frames), 0
+    causes: list[int] = []
     move, arguments = area.move, msgspec.structs.astuple
     while rest:
         end = _LENGTH_BYTES + int.from_bytes(rest[:_LENGTH_BYTES])
@@ -158,4 +164,8 @@ def deliver(frames: bytes, area: AreaInput) -> None:
                 move(call.now_s, call.serial, call.point, call.time_s, call.passed)
             else:
                 getattr(area, str(call.__struct_config__.tag))(*arguments(call))
+            if out and len(out) > len(causes):
+                causes += [made] * (len(out) - len(causes))
+            made += 1
         rest = rest[end:]
+    return causes

@@ -1,11 +1,11 @@
 """The whole monitor in one process."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 
 from msgspec import Struct
 
-from railmon.agents.area import Area
+from railmon.agents.area import Area, AreaState
 from railmon.agents.atlas import Atlas
 from railmon.agents.routing import Rejected
 from railmon.agents.stages import Intake, take
@@ -16,7 +16,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot, merge_snapshots
 
-__all__ = ["Monitor", "Outcome", "Rejected"]
+__all__ = ["Monitor", "Outcome", "Rejected", "learned_by_area"]
 
 
 class Outcome(Struct):
@@ -24,6 +24,14 @@ class Outcome(Struct):
 
     records: list[Record]
     rejected: list[Rejected]
+
+
+def learned_by_area(state: bytes, areas: Collection[str]) -> dict[str, AreaState]:
+    """The parts of a saved state that are for these areas."""
+    saved = unpack(state).areas
+    if saved.keys().isdisjoint(areas):
+        raise InputError(f"the saved state has none of this network's areas, only {list(saved)}")
+    return {name: saved[name] for name in areas if name in saved}
 
 
 class Monitor(Intake):
@@ -38,6 +46,7 @@ class Monitor(Intake):
         settings = settings or Settings()
         atlas, saved = Atlas(network, settings), unpack(state)
         out: list[Record] = []
+        self._out = out
         self._areas = {
             name: Area(atlas, settings, name, out, saved.areas.get(name)) for name in network.areas
         }
@@ -60,13 +69,8 @@ class Monitor(Intake):
 
     def learn_from(self, state: bytes) -> None:
         """Take the learned times and flow patterns of a saved state, and none of its trains."""
-        saved = unpack(state).areas
-        if not saved.keys() & self._areas.keys():
-            raise InputError(
-                f"the saved state has none of this network's areas, only {list(saved)}"
-            )
-        for name in saved.keys() & self._areas.keys():
-            self._areas[name].learn_from(saved[name])
+        for name, saved in learned_by_area(state, self._areas).items():
+            self._areas[name].learn_from(saved)
 
     def save(self) -> bytes:
         return pack(self._router.save(), {name: a.save() for name, a in self._areas.items()})

@@ -51,6 +51,7 @@ class Restrictions:
         self.by_station: dict[str, InForce] = {}
         self.by_link: dict[tuple[str, str], list[InForce]] = {}
         self.version = 0
+        self._closed_ends: set[str] = set()  # the closed stations, and the ends of closed links
         self._next_end_s = math.inf
         for event in events:
             if missing_place(network, event) is None:
@@ -84,7 +85,7 @@ class Restrictions:
 
     def bar(self, route: Sequence[str]) -> bool:
         """Whether a station or a link of the route is closed."""
-        return any(
+        return not self._closed_ends.isdisjoint(route) and any(
             r.event.station in route or (r.links and not set(r.links).isdisjoint(pairwise(route)))
             for r in self.by_place.values()
             if r.closed
@@ -107,4 +108,5 @@ class Restrictions:
         for restriction in self.by_place.values():
             for link in restriction.links:
                 self.by_link.setdefault(link, []).append(restriction)
+        self._closed_ends = self.closed_stations().union(*self.closed_links())
         self._next_end_s = min((r.until_s for r in self.by_place.values()), default=math.inf)

@@ -3,14 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC
 from itertools import takewhile
 from typing import Any
 from zlib import crc32
 
-from msgspec import Struct, field, msgpack
+from msgspec import Struct, field, msgpack, structs
 
 from railmon.agents.atlas import Atlas
-from railmon.agents.book import Book, BookState
+from railmon.agents.book import Book, BookState, Records
 from railmon.agents.messages import AreaInput
 from railmon.agents.restrictions import Restrictions, missing_place, place_key
 from railmon.agents.trains.gps import GpsReports
@@ -22,7 +23,7 @@ from railmon.agents.trains.steps import step_on
 from railmon.agents.trains.train import RejectionError, unknown_station
 from railmon.model import events as ev
 from railmon.model.settings import Settings
-from railmon.model.snapshot import Record, Snapshot
+from railmon.model.snapshot import Snapshot
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
 
 _FEED_KEY = "feed_silent"
@@ -68,7 +69,7 @@ class Router:
         atlas: Atlas,
         settings: Settings,
         areas: Mapping[str, AreaInput],
-        out: list[Record],
+        out: Records,
         state: RoutingState | None = None,
     ) -> None:
         self._atlas = atlas
@@ -211,6 +212,9 @@ class Router:
             raise RejectionError(
                 "unknown_station" if event.station else "unknown_place", cause, event.station
             )
+        # A saved state keeps no offsets, and a resumed run must show what an unbroken one does.
+        until = event.until and event.until.astimezone(UTC)
+        event = structs.replace(event, time=event.time.astimezone(UTC), until=until)
         key = place_key(event)
         latest = self._state.restrictions.get(key)
         if latest and (event == latest or event.time < latest.time):

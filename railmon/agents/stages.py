@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from railmon.agents.area import Area
 from railmon.agents.atlas import Atlas
+from railmon.agents.book import Records
 from railmon.agents.messages import AreaInput, Outbox, deliver
 from railmon.agents.routing import Rejected, Router, RoutingState
 from railmon.agents.state import pack, unpack
@@ -38,10 +39,9 @@ class Intake:
         atlas: Atlas,
         settings: Settings,
         areas: Mapping[str, AreaInput],
-        out: list[Record],
+        out: Records,
         state: RoutingState | None,
     ) -> None:
-        self._out = out
         self._router = Router(atlas, settings, areas, out, state)
 
     @property
@@ -70,8 +70,9 @@ class Routed(Struct):
 class RoutingStage(Intake):
     def __init__(self, network: Network, settings: Settings, state: bytes | None = None) -> None:
         self._outboxes = {area: Outbox() for area in network.areas}
+        self._out: list[Record] = []
         super().__init__(
-            _atlas(network, settings), settings, self._outboxes, [], unpack(state).routing
+            _atlas(network, settings), settings, self._outboxes, self._out, unpack(state).routing
         )
 
     def process(self, events: Iterable[Event]) -> Routed:
@@ -101,7 +102,7 @@ class AreaStage:
         self._area = Area(_atlas(network, settings), settings, area, self._out, saved)
 
     def process(self, messages: bytes) -> list[Record]:
-        deliver(messages, self._area)
+        deliver(messages, self._area, self._out)
         return take(self._out)
 
     def snapshot(self, trains: bool = True, clock: datetime | None = None) -> Snapshot:

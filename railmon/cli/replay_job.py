@@ -21,6 +21,7 @@ from railmon.streams.files.atomic import write_atomically
 from railmon.streams.files.options import ReadOptions
 from railmon.streams.logs import read_logs
 from railmon.streams.replay.runner import Replay, Viewer
+from railmon.streams.replay.spread import SpreadMonitor, worth_spreading
 from railmon.streams.replay.state import Bookmark, load_state, save_state
 
 
@@ -35,6 +36,7 @@ class ReplayJob(Struct, kw_only=True):
     snapshot_every: int | None = None
     until: datetime | None = None
     strict: bool = False
+    single_process: bool = False
     notify: bool = False
     learned: bytes | None = None
     resume: Path | None = None
@@ -64,7 +66,6 @@ class _Notifying:
 
 def run_replay(job: ReplayJob) -> None:
     _prepare_outputs(job)
-    monitor, bookmarks = _start_monitor(job)
     terminal = Terminal()
     output = (
         JsonLines(terminal, job.snapshot_every)
@@ -73,6 +74,7 @@ def run_replay(job: ReplayJob) -> None:
     )
     viewers: list[Viewer] = [output]
     with ExitStack() as stack:
+        monitor, bookmarks = _start_monitor(job, stack)
         stack.callback(terminal.clear)
         if job.report:
             from railmon.web.report import ReportBuilder
@@ -85,12 +87,13 @@ def run_replay(job: ReplayJob) -> None:
         rejections = Rejections(job.network, terminal, kept, job.strict)
         replay = Replay(monitor, viewers, rejections.add, job.until, bookmarks)
         for share in replay.read(read_logs(job.logs, job.network, job.settings, job.read_options)):
-            terminal.progress(_progress_text(share, replay.events, monitor.clock, job.network))
+            if terminal.progress_due:
+                terminal.progress(_progress_text(share, replay.events, monitor.clock, job.network))
         final = replay.finish()
         rejections.sum_up()
         output.finish(final)
-    if job.save_state:
-        save_state(replay.state(), job.save_state)
+        if job.save_state:
+            save_state(replay.state(), job.save_state)
     if job.metrics:
         _write_metrics(final, job.metrics)
     if job.report:
@@ -123,16 +126,22 @@ def _prepare_outputs(job: ReplayJob) -> None:
             raise InputError(f"{path}: the folder cannot be written to")
 
 
-def _start_monitor(job: ReplayJob) -> tuple[Monitor, list[Bookmark]]:
-    if job.resume is None:
-        monitor = Monitor(job.network, job.settings)
-        if job.learned:
-            monitor.learn_from(job.learned)
-        return monitor, []
-    if job.learned:
+def _start_monitor(
+    job: ReplayJob, stack: ExitStack
+) -> tuple[Monitor | SpreadMonitor, list[Bookmark]]:
+    if job.resume and job.learned:
         raise InputError("--resume already brings what was learned; leave out --learned")
-    state = load_state(job.resume)
-    return Monitor(job.network, job.settings, state.monitor), state.bookmarks
+    saved = load_state(job.resume) if job.resume else None
+    state = saved.monitor if saved else None
+    monitor: Monitor | SpreadMonitor
+    # A spread monitor's records come late, which suits neither a sudden stop nor notifications.
+    if not (job.single_process or job.strict or job.notify) and worth_spreading(job.logs):
+        monitor = stack.enter_context(closing(SpreadMonitor(job.network, job.settings, state)))
+    else:
+        monitor = Monitor(job.network, job.settings, state)
+    if job.learned:
+        monitor.learn_from(job.learned)
+    return monitor, saved.bookmarks if saved else []
 
 
 def _progress_text(

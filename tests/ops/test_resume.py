@@ -41,6 +41,17 @@ def test_stopping_at_any_line_and_resuming_gives_one_run(replay, stop):
     assert joined(first, replay(*EVERY, "--resume", "state", lines=UNTIDY)) == whole
 
 
+def test_times_given_with_an_offset_are_shown_in_utc_before_and_after_a_resume(replay):
+    time, until = "2026-03-02T10:12:00+02:00", "2026-03-02T12:00:00+02:00"
+    restriction = {"type": "restriction", "station": "A", "capacity": 0, "until": until}
+    acknowledge = {"type": "acknowledge", "alert": "section_saturated/B-D/D"}
+    lines = MORNING[:3] + [json.dumps({**e, "time": time}) for e in (restriction, acknowledge)]
+    [whole] = records(replay("--json", "--save-state", "state", lines=lines), "snapshot")
+    assert whole["restrictions"] == [{**restriction, "time": at("08:12"), "until": at("10:00")}]
+    assert at("08:12") in [alert.get("acknowledged") for alert in whole["alerts"]]
+    assert records(replay("--json", "--resume", "state", lines=lines), "snapshot") == [whole]
+
+
 @pytest.mark.parametrize("until", ["07:00", "08:00", "08:10", "08:20", "08:30", "09:00", "09:10"])
 def test_stopping_at_a_time_and_resuming_on_the_same_log_gives_one_run(replay, until):
     first = replay(*EVERY, "--until", at(until), "--save-state", "state", lines=UNTIDY)

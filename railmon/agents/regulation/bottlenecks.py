@@ -84,6 +84,7 @@ class RestrictedPlaces:
         self._version = -1
         self._by_link: dict[tuple[str, str], list[Bottleneck]] = {}
         self._starts: set[str] = set()  # of those links
+        self._areas: set[str] = set()  # of those starts
         self._crossings: dict[Course, list[Crossing]] = {}
         self.by_key: dict[str, Bottleneck] = {}
 
@@ -99,6 +100,7 @@ class RestrictedPlaces:
             for link in self.by_key[key].links:
                 self._by_link.setdefault(link, []).append(self.by_key[key])
         self._starts = {start for start, _ in self._by_link}
+        self._areas = {self._network.area_of[start] for start in self._starts}
 
     def met_by(self, runs: dict[int, Run]) -> list[Run]:
         """The runs whose routes meet a restricted place, ahead or behind."""
@@ -106,12 +108,12 @@ class RestrictedPlaces:
             return []
         if len(self._crossings) > _CACHED_COURSES + len(runs):
             self._crossings.clear()
-        known, apart = self._crossings, self._starts.isdisjoint
+        known = self._crossings
         met = []
         for run in runs.values():
             course = run.course
             if (crossings := known.get(course)) is None:
-                crossings = [] if apart(course.stations) else self._cross(course)
+                crossings = self._cross(course) if course.touches(self._starts, self._areas) else []
                 known[course] = crossings
             if crossings:
                 met.append(run)

@@ -12,7 +12,7 @@ import msgspec
 from railmon.streams.ordering.entries import Entries
 
 BUFFER_BYTES = 8 << 20
-BLOCK_BYTES = 256 << 10
+BLOCK_BYTES = 64 << 10
 _MOST_RUNS_AT_ONCE = 32
 _LENGTH = struct.Struct("<Q")
 _ENTRIES = msgspec.msgpack.Decoder(Entries)

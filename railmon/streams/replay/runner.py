@@ -17,6 +17,7 @@ from railmon.model.times import moment
 from railmon.streams.decode import Unreadable
 from railmon.streams.logs import Batch
 from railmon.streams.replay.bookmarks import Reader, Unread
+from railmon.streams.replay.spread import SpreadMonitor
 from railmon.streams.replay.state import Bookmark, ReplayState
 
 # Takes a line that was not used, and the station if the cause is that the network lacks it.
@@ -44,7 +45,7 @@ class Replay:
 
     def __init__(
         self,
-        monitor: Monitor,
+        monitor: Monitor | SpreadMonitor,
         viewers: Sequence[Viewer],
         reject: Reject,
         until: datetime | None = None,
@@ -79,7 +80,7 @@ class Replay:
             return replace(self._monitor.snapshot(), time=self._until)
         if self._until:
             self._snapshots_before(self._until)
-            self._show(self._monitor.advance(self._until))
+        self._show(self._monitor.advance(self._until or self._monitor.clock))
         return self._monitor.snapshot()
 
     def state(self) -> ReplayState:
