@@ -54,8 +54,8 @@ class Terminal:
 
     def progress(self, text: str) -> None:
         """Show it if it is time to: in place on a terminal, and seldom in a log."""
-        if self.progress_due:
-            self._due_s = time.monotonic() + self._pace_s
+        if (now_s := time.monotonic()) >= self._due_s:
+            self._due_s = now_s + self._pace_s
             self._showing = self._live
             click.echo(_ERASE_LINE + text if self._live else text, err=True, nl=not self._live)
 
