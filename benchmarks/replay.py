@@ -1,31 +1,66 @@
-"""Replay's speed and memory on the simulated workloads, each as a whole process.
+"""Replay's speed and memory on the simulated workloads, each as a whole command. For Linux.
 
-python -m benchmarks.replay [speed] [scale] [state]
+python -m benchmarks.replay [speed] [scale] [long] [state]
+
+`long` is not run unless it is named: its log takes a quarter of an hour to generate.
 """
 
 import compileall
 import os
+import re
+import select
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 from statistics import median
+from typing import NamedTuple
+
+from msgspec import msgpack
 
 import railmon
 from benchmarks.workloads import nation, region
+from railmon.agents.state import unpack
 
 BARE_LOOP = "import json, sys\nfor line in open(sys.argv[1], encoding='utf-8'): json.loads(line)"
 
 
+class Cost(NamedTuple):
+    """CPU time and memory include the helper processes'."""
+
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+    def __str__(self):
+        return f"{self.wall_s:.2f} s, {self.cpu_s:.1f} CPU s, {self.peak_mb:.0f} MB"
+
+
+def memory_mb(pid):
+    """Of a process and its children, with the pages that they share counted once."""
+    total_kb = 0
+    with suppress(OSError):
+        for one in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+            rollup = Path(f"/proc/{one}/smaps_rollup").read_text()
+            total_kb += sum(map(int, re.findall(r"^Pss: +(\d+)", rollup, re.MULTILINE)))
+    return total_kb / 1024
+
+
 def run(*command):
-    """Wall seconds and peak memory in MB."""
-    started = time.perf_counter()
+    started, peak_mb = time.perf_counter(), 0.0
     process = subprocess.Popen(
         [sys.executable, *map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
+    ended = os.pidfd_open(process.pid)
+    while not select.select([ended], [], [], 0.25)[0]:
+        peak_mb = max(peak_mb, memory_mb(process.pid))
+    wall_s = time.perf_counter() - started
+    os.close(ended)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {command}")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+    return Cost(wall_s, usage.ru_utime + usage.ru_stime, max(peak_mb, usage.ru_maxrss / 1024))
 
 
 def replay(scenario):
@@ -33,25 +68,30 @@ def replay(scenario):
 
 
 def side_by_side(commands, rounds):
-    """The median time and the highest peak of each command, run in turn."""
+    """The median cost of each command, run in turn."""
     results = [[run(*command) for command in commands] for _ in range(rounds)]
-    return [
-        (median(seconds for seconds, _ in runs), max(mb for _, mb in runs))
-        for runs in zip(*results, strict=True)
-    ]
+    return [Cost(*map(median, zip(*runs, strict=True))) for runs in zip(*results, strict=True)]
 
 
 def speed():
     for name, scenario in (("with plans", region()), ("destinations only", region(plans=False))):
-        (loop_s, _), (replay_s, mb) = side_by_side(
-            [("-c", BARE_LOOP, scenario.log), replay(scenario)], 5
+        command = replay(scenario)
+        loop, *replays = side_by_side(
+            [("-c", BARE_LOOP, scenario.log), command, (*command, "--single-process")], 5
         )
-        print(
-            f"region, {name}: replay {replay_s:.2f} s ({scenario.events / replay_s:,.0f} events/s, "
-            f"{mb:.0f} MB); json.loads loop {loop_s:.2f} s; ratio {replay_s / loop_s:.1f}"
-        )
-    ((help_s, _),) = side_by_side([("-m", "railmon", "--help")], 9)
-    print(f"railmon --help: {help_s:.3f} s")
+        print(f"region, {name}: json.loads loop {loop.wall_s:.2f} s")
+        for how, cost in zip(("replay", "replay --single-process"), replays, strict=True):
+            rate, ratio = scenario.events / cost.wall_s, cost.wall_s / loop.wall_s
+            print(f"  {how}: {cost}; {rate:,.0f} events/s; ratio {ratio:.1f}", flush=True)
+    [usage] = side_by_side([("-m", "railmon", "--help")], 9)
+    print(f"railmon --help: {usage.wall_s:.3f} s")
+
+
+def compare(scenarios, rounds):
+    costs = side_by_side([replay(scenario) for scenario in scenarios.values()], rounds)
+    for name, cost in zip(scenarios, costs, strict=True):
+        wall, cpu, memory = (own / first for own, first in zip(cost, costs[0], strict=True))
+        print(f"{name}: {cost}; time x{wall:.2f}, CPU x{cpu:.2f}, memory x{memory:.2f}", flush=True)
 
 
 def scale():
@@ -61,32 +101,38 @@ def scale():
         "10 times the network": region(size=10),
         "nation": nation(),
     }
-    results = side_by_side([replay(scenario) for scenario in scenarios.values()], 2)
-    base_s, base_mb = results[0]
-    for name, (seconds, mb) in zip(scenarios, results, strict=True):
-        print(
-            f"{name}: {seconds:.1f} s (x{seconds / base_s:.2f}), {mb:.0f} MB (x{mb / base_mb:.2f})"
-        )
+    compare(scenarios, 3)
+
+
+def long():
+    """The larger network again, on logs so long that loading it counts for little."""
+    events = 5_000_000
+    compare({"long log": region(events), "on 10 times the network": region(events, size=10)}, 1)
 
 
 def state():
     """The size of the saved state every five days of the long log."""
     scenario = region(events=5_000_000)
     network = railmon.load_network(scenario.network)
-    monitor, sizes, start, batch = railmon.Monitor(network), [], None, []
+    monitor, due_days, start, batch = railmon.Monitor(network), 5, None, []
     for event in railmon.read_events(scenario.log, network=network):
         start = start or event.time
-        if len(batch) == 10_000 or (event.time - start).days >= 5 * (len(sizes) + 1):
+        due = (event.time - start).days >= due_days
+        if due or len(batch) == 10_000:
             monitor.process(batch)
             batch.clear()
-        if (days := (event.time - start).days) >= 5 * (len(sizes) + 1):
-            sizes.append(f"day {days} {len(monitor.save()) / 1e6:.2f} MB")
+        if due:
+            saved = monitor.save()
+            histories = [past for a in unpack(saved).areas.values() for _, past in a.flows.flows]
+            flows_mb = len(msgpack.encode(histories)) / 1e6
+            rest_mb = len(saved) / 1e6 - flows_mb
+            print(f"day {due_days}: state {rest_mb:.2f} MB, and flow history {flows_mb:.2f} MB")
+            due_days += 5
         batch.append(event)
-    print("saved state:", ", ".join(sizes))
 
 
 if __name__ == "__main__":
     compileall.compile_dir(railmon.__path__[0], quiet=1)  # as an installed package is
-    parts = {"speed": speed, "scale": scale, "state": state}
-    for part in sys.argv[1:] or parts:
+    parts = {"speed": speed, "scale": scale, "long": long, "state": state}
+    for part in sys.argv[1:] or ("speed", "scale", "state"):
         parts[part]()
