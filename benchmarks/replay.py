@@ -2,7 +2,7 @@
 
 python -m benchmarks.replay [speed] [scale] [long] [state]
 
-`long` is not run unless it is named: its log takes a quarter of an hour to generate.
+`long` is not run unless it is named: its log takes ten minutes to generate.
 """
 
 import compileall

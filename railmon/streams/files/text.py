@@ -6,9 +6,8 @@ import os
 import stat
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
-from typing import Any, NamedTuple, TextIO, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from railmon.model.errors import InputError
 from railmon.streams.files.encodings import to_utf8
@@ -165,18 +164,6 @@ def read_head(path: FilePath, options: ReadOptions) -> str:
     else:
         source = _peeked[os.fspath(path)] = open_source(path, options)
     return source.head(whole_line_is_enough=is_pipe(path))
-
-
-@contextmanager
-def open_text(path: FilePath, options: ReadOptions | None = None) -> Iterator[TextIO]:
-    """The decoded text of a file, or of standard input for "-". Line ends become line feeds."""
-    source = open_source(path, options or ReadOptions())
-    stream = io.BufferedReader(_BlockStream(source.blocks), _BLOCK_BYTES)
-    try:
-        with io.TextIOWrapper(stream, encoding="utf-8") as text:
-            yield text
-    except UnicodeDecodeError:
-        raise InputError(f"{source.name}: {NOT_UTF8}") from None
 
 
 def read_text(path: FilePath, options: ReadOptions | None = None) -> str:
