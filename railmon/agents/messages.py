@@ -105,6 +105,7 @@ _Message: TypeAlias = _Place | _Move | _Revise | _Drop | _Clear | _Hear | _Revie
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(list[_Message]).decode
 _LENGTH_BYTES = 4
+_FRAME_CALLS = 64  # few enough to be packed, and later unpacked, within the processor's cache
 
 
 def copy_facts(facts: RunFacts) -> RunFacts:
@@ -117,6 +118,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self._calls: list[_Message] = []
+        self._frames: list[bytes] = []
         self._keep: Callable[[_Message], None] = self._calls.append
 
     def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
@@ -124,6 +126,8 @@ class Outbox:
 
     def move(self, now_s: float, serial: int, point: int, time_s: float, passed: bool) -> None:
         self._keep(_Move(now_s, serial, point, time_s, passed))
+        if len(self._calls) >= _FRAME_CALLS:
+            self._end_frame()
 
     def revise(self, serial: int, point: int, time_s: float) -> None:
         self._keep(_Revise(serial, point, time_s))
@@ -141,12 +145,16 @@ class Outbox:
         self._keep(_Review(now_s, asked))
 
     def take(self) -> bytes:
-        """The calls so far as one frame, or nothing. Frames can be joined end to end."""
-        if not self._calls:
-            return b""
+        """The calls so far as frames, or nothing. Frames can be joined end to end."""
+        if self._calls:
+            self._end_frame()
+        frames, self._frames = self._frames, []
+        return b"".join(frames)
+
+    def _end_frame(self) -> None:
         frame = _encode(self._calls)
         self._calls.clear()
-        return len(frame).to_bytes(_LENGTH_BYTES) + frame
+        self._frames += len(frame).to_bytes(_LENGTH_BYTES), frame
 
 
 def deliver(frames: bytes, area: AreaInput, out: Sized) -> list[int]:

@@ -23,9 +23,12 @@ LEAST_SCALE_S = MINUTE_S
 def leg_table(run: Run, habits: Habits) -> bytes:
     """A row of float64 for each point of the route. Bytes slice and join faster than arrays."""
     facts, course, kind = run.facts, run.course, run.kind
-    table = np.add(course.table, (0, kind * habits.slots_per_kind, kind * GROUPS, 0, 0))
+    table = course.table.copy()
+    if kind:
+        table[:, SLOT] += float(kind * habits.slots_per_kind)
+        table[:, GROUP] += float(kind * GROUPS)
     if planned_s := facts.planned_s:
-        times_s = np.array(planned_s)
+        times_s = np.fromiter(planned_s, np.float64, len(planned_s))
         gaps_s = times_s[1:] - times_s[:-1]
         np.copyto(table[1:, NOMINAL], gaps_s, where=gaps_s >= 0)
         cells = table.data

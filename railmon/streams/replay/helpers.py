@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import signal
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -17,6 +18,9 @@ from msgspec.structs import replace
 from railmon.agents.area import Area, AreaState
 from railmon.agents.messages import deliver
 from railmon.model.snapshot import Record, Snapshot, TrainView
+
+# Where processors are few, the routing step goes first, so that the helpers never run out of work.
+_NICENESS = 4
 
 
 class Packed(NamedTuple):
@@ -103,6 +107,7 @@ class Helper:
 
 def _serve(make_areas: Callable[[], Areas], connection: Connection, ours: list[Connection]) -> None:
     gc.freeze()  # a collection would write to every inherited page, and so copy it
+    os.nice(_NICENESS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for inherited in ours:
         inherited.close()

@@ -28,9 +28,8 @@ from railmon.streams.replay.helpers import Areas, Helper, Packed
 _HELPERS = 2
 _LEAST_LOG_BYTES = 2 << 20
 # An area works fastest through many calls at once, while its state is in the processor's cache.
-_ROUND_EVENTS_PER_AREA, _MOST_ROUND_EVENTS = 4000, 60_000
-_ROUNDS_UNDER_WAY = 4
-_FRAME_CALLS = 64  # few enough to be packed, and later unpacked, within the cache
+_ROUND_EVENTS_PER_AREA, _MOST_ROUND_EVENTS = 2000, 50_000
+_ROUNDS_UNDER_WAY = 8
 
 
 def worth_spreading(logs: Sequence[str]) -> bool:
@@ -49,19 +48,12 @@ class _NumberedOutbox(Outbox):
     def __init__(self, turns: Iterator[int]) -> None:
         super().__init__()
         self.turns = array("q")
-        self._frames: list[bytes] = []
         self._next_turn = turns.__next__
         self._keep = self._keep_in_turn
 
     def _keep_in_turn(self, call: Any, /) -> None:
         self._calls.append(call)
         self.turns.append(self._next_turn())
-        if len(self._calls) >= _FRAME_CALLS:
-            self._frames.append(super().take())
-
-    def take(self) -> bytes:
-        frames, self._frames = self._frames, []
-        return b"".join([*frames, super().take()])
 
 
 class _Round:
