@@ -7,20 +7,26 @@ probe, and the time runs from just before the send until a consumer of the alert
 """
 
 import argparse
-import sys
 import threading
 import time
 from contextlib import closing
 from statistics import median, quantiles
 
-from benchmarks.kafka_rig import Rig, cpu_s, noting_stolen_time, probe_lines, probe_of, rigged
+from benchmarks.kafka_rig import (
+    Rig,
+    cpu_s,
+    noting_stolen_time,
+    probe_ends,
+    probe_lines,
+    probe_of,
+    rigged,
+)
 from tests.kafka.deployment import Deployment, Topic
 from tests.kafka.servers import Worker
 from tests.support import wait_for
 
 _WARM_UP_S = 5
 _IDLE_S = 30
-_SLOW_TAKEOVER_S = 15
 
 
 class Feed:
@@ -52,12 +58,16 @@ class Feed:
             thread.join()
 
     def _send(self) -> None:
-        deployment, began_s = self._deployment, time.monotonic()
+        deployment, began_s, ended = self._deployment, time.monotonic(), 0
         with deployment.producer(linger_ms=5) as producer:
             for number, line in enumerate(self._rig.lines):
                 if self._stop.wait(max(0, began_s + number / self._rate - time.monotonic())):
                     return
                 producer.send(deployment.input_for(line), line)
+                if ended in self.fired_s:
+                    for end in probe_ends(ended, line):
+                        producer.send(deployment.topic("train-events"), end)
+                    ended += 1
                 while len(self.sent_s) < self._wanted:
                     reports = probe_lines(len(self.sent_s), line)
                     self.sent_s.append(time.monotonic())
@@ -82,9 +92,6 @@ def _takeover_s(feed: Feed, deployment: Deployment, workers: list[Worker], areas
     killed_s = time.monotonic()
     victim.kill()
     took_s = max(feed.fired_s[probe] for probe in feed.probe(areas, 0)) - killed_s
-    if took_s > _SLOW_TAKEOVER_S:
-        logs = "".join(worker.log.read_text() for worker in workers if worker is not victim)
-        print(f"A takeover took {took_s:.1f} s, until {time.ctime()}:\n{logs}", file=sys.stderr)
     workers[workers.index(victim)] = deployment.start_worker()
     _wait_until_shared(workers)
     time.sleep(_WARM_UP_S)

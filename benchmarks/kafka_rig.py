@@ -50,6 +50,12 @@ def probe_lines(probe: int, after: bytes) -> list[bytes]:
     return [json.dumps(report | {"train": f"probe{probe}/{n}"}).encode() for n in (1, 2)]
 
 
+def probe_ends(probe: int, after: bytes) -> list[bytes]:
+    """The events that empty a probe again. Hundreds left overfull would be the main workload."""
+    end = {"type": "end", "time": json.loads(after)["time"]}
+    return [json.dumps(end | {"train": f"probe{probe}/{n}"}).encode() for n in (1, 2)]
+
+
 def probe_of(alert_record: bytes) -> int | None:
     alert = json.loads(alert_record)
     fired = (alert["kind"], alert["state"]) == ("section_saturated", "firing")
