@@ -1,4 +1,4 @@
-"""`make bench`: the speed and scale comparisons, one after another. It takes about 20 minutes."""
+"""`make bench`: the speed and scale comparisons, one after another. It takes about 25 minutes."""
 
 import shutil
 import subprocess
