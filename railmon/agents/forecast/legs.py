@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def leg_table(run: Run, habits: Habits) -> bytes:
         times_s = np.fromiter(planned_s, np.float64, len(planned_s))
         gaps_s = times_s[1:] - times_s[:-1]
         np.copyto(table[1:, NOMINAL], gaps_s, where=gaps_s >= 0)
-        cells = table.data
+        cells = cast("memoryview[float]", table.data)
         for station in (gaps_s[::2] > 0).nonzero()[0].tolist():
             point = 2 * station + 1
             length = bisect_left(WAIT_BOUNDS_S, planned_s[point] - planned_s[point - 1])
