@@ -15,7 +15,7 @@ from railmon.agents.area import Area
 from railmon.agents.atlas import Atlas
 from railmon.agents.messages import Outbox
 from railmon.agents.monitor import Outcome, learned_by_area
-from railmon.agents.stages import Intake
+from railmon.agents.stages import Intake, take
 from railmon.agents.state import pack, unpack
 from railmon.model.events import Event
 from railmon.model.network import Network
@@ -96,12 +96,12 @@ class SpreadMonitor(Intake):
         self._round.events += len(events)
         if self._round.events >= self._round_events:
             self._hand_over(_ROUNDS_UNDER_WAY)
-        return Outcome(self._take(), rejected)
+        return Outcome(take(self._done), rejected)
 
     def advance(self, time: datetime) -> list[Record]:
         self._router.advance(time.timestamp())
         self._hand_over(0)
-        return self._take()
+        return take(self._done)
 
     def snapshot(self, trains: bool = True) -> Snapshot:
         parts = self._by_area(Areas.snapshot, self._router.now_s, trains)
@@ -132,10 +132,6 @@ class SpreadMonitor(Intake):
                     (oldest.turns[name][cause], record) for name, cause, record in helper.answer()
                 ]
             self._done += [record for _, record in sorted(oldest.records, key=itemgetter(0))]
-
-    def _take(self) -> list[Record]:
-        records, self._done = self._done, []
-        return records
 
     def _ask_all(self, method: Callable[..., Any], *arguments: object) -> list[Any]:
         self._hand_over(0)
