@@ -17,7 +17,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 STDIN = "-"
 NOT_UTF8 = "not UTF-8, and its code page is unclear; give --encoding, such as cp1251 or cp1252"
-_BLOCK_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 18  # also the most text from which a code page is guessed
 _HEAD_BYTES = 1 << 16
 _GZIP_MARK = b"\x1f\x8b"
 
