@@ -16,15 +16,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.forecasts import FINLAND
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.logs import read_logs
 from railmon.model.alerts import Alert
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import HOUR_S, MINUTE_S
 from railmon.simulation.demo import demo_traffic
-from railmon.streams.files.network_file import load_network
-from railmon.streams.logs import read_logs
 
 
 def most_within(times_s: list[float], window_s: float) -> int:

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
 from railmon.model.alerts import Alert
 from railmon.model.events import CarFlow, Tick
 from railmon.model.network import Network

@@ -26,18 +26,18 @@ from pathlib import Path
 import msgspec
 import openpyxl
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.loading import load_document
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
+from railmon.inputs.events.decode import EventDecoder
+from railmon.inputs.logs import read_logs
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.planning.admission.case import AdmissionCase
 from railmon.planning.formation.case import FormationCase
 from railmon.planning.reroute.case import RerouteCase
-from railmon.streams.decode import EventDecoder
-from railmon.streams.files.documents import load_document
-from railmon.streams.files.network_file import load_network
-from railmon.streams.files.settings_file import load_settings
-from railmon.streams.logs import read_logs
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, CASES = ROOT / "config" / "examples", ROOT / "tests" / "cases"

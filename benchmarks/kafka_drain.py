@@ -20,8 +20,8 @@ from statistics import median
 from aiokafka import AIOKafkaProducer
 
 from benchmarks.kafka_rig import Rig, cpu_s, noting_stolen_time, probe_lines, probe_of, rigged
-from tests.kafka.deployment import Deployment, Topic
-from tests.kafka.servers import Worker
+from tests.streams.kafka.deployment import Deployment, Topic
+from tests.streams.kafka.servers import Worker
 from tests.support import ROOT, wait_for
 
 _PEERS = {

@@ -21,8 +21,8 @@ from benchmarks.kafka_rig import (
     probe_of,
     rigged,
 )
-from tests.kafka.deployment import Deployment, Topic
-from tests.kafka.servers import Worker
+from tests.streams.kafka.deployment import Deployment, Topic
+from tests.streams.kafka.servers import Worker
 from tests.support import wait_for
 
 _WARM_UP_S = 5

@@ -12,8 +12,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks.workloads import region
-from tests.kafka.deployment import Deployment
-from tests.kafka.servers import Kafka, Worker
+from tests.streams.kafka.deployment import Deployment
+from tests.streams.kafka.servers import Kafka, Worker
 
 # The cap on alerts would fold the probes' alerts into one.
 SETTINGS = ["alerts.max_per_10_min=0"]

@@ -127,7 +127,7 @@ def refusal(case: Case, path: Path) -> Finished:
 READ_ALL = """
 import sys
 from railmon.model.settings import Settings
-from railmon.streams.logs import read_logs
+from railmon.inputs.logs import read_logs
 batches = read_logs(sys.argv[1:], None, Settings())
 print(sum(len(batch.events) for batch in batches), file=sys.stderr)
 """

@@ -11,6 +11,7 @@ from typing import get_args
 
 from benchmarks.networks import generated_graph, russian_graph
 from benchmarks.planning_cases import admission_case, formation_case
+from railmon.inputs.documents.loading import load_document
 from railmon.model.errors import InfeasibleError
 from railmon.model.settings import Settings
 from railmon.model.settings.planning import PlanningSettings
@@ -24,7 +25,6 @@ from railmon.planning.line.case import LineCase
 from railmon.planning.line.plan import Strategy
 from railmon.planning.line.railway import Railway
 from railmon.planning.line.solve import best_plans
-from railmon.streams.files.documents import load_document
 
 LINE = Path(__file__).parent.parent / "config" / "examples" / "line.toml"
 SETTINGS = PlanningSettings(gap=0.005)

@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from railmon.inputs.logs import read_logs
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables, Station
-from railmon.streams.logs import read_logs
 
 STATIONS = [f"S{number:03}" for number in range(500)]
 START = datetime(2026, 3, 2, tzinfo=UTC)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import bootstrap
 
+from railmon.inputs.documents.settings_file import load_settings
 from railmon.model.settings import Settings
 from railmon.simulation.closed_loop import Loss, Trial
 from railmon.simulation.disruptions import DISRUPTIONS
 from railmon.simulation.policies import DoNothing, FollowRailmon, ParkNearest
-from railmon.streams.files.settings_file import load_settings
 
 _WORSE_BY_HOURS = 1.0
 

@@ -21,7 +21,7 @@ from msgspec import msgpack
 
 import railmon
 from benchmarks.workloads import nation, region
-from railmon.agents.state import unpack
+from railmon.engine.state import unpack
 
 BARE_LOOP = "import json, sys\nfor line in open(sys.argv[1], encoding='utf-8'): json.loads(line)"
 

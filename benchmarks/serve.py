@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.workloads import region
-from tests.board.line import Site, post_until_killed, serve_command
+from tests.streams.serve.line import Site, post_until_killed, serve_command
 
 KILLS = 20
 SINGLE_POSTS = 2_000

@@ -14,9 +14,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.networks import generated_graph, network_tables, russian_graph
+from railmon.agents.set_aside.search import Query, choose_station
 from railmon.model.network import Network
 from railmon.model.settings import Settings
-from railmon.planning.set_aside import Query, choose_station
 
 # The share of stations that keep their generated tracks, and the train's length.
 CASES = {

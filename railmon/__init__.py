@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from railmon.agents.monitor import Monitor
+    from railmon.api import load_network, load_settings, parse_event, read_events, to_json
+    from railmon.engine.monitor import Monitor
     from railmon.model.errors import InputError
     from railmon.model.settings import Settings
-    from railmon.streams.api import load_network, load_settings, parse_event, read_events, to_json
 
 __all__ = [
     "InputError",
@@ -24,11 +24,11 @@ __all__ = [
     "to_json",
 ]
 
-_HOMES = {"InputError": "model.errors", "Monitor": "agents.monitor", "Settings": "model.settings"}
+_HOMES = {"InputError": "model.errors", "Monitor": "engine.monitor", "Settings": "model.settings"}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'railmon' has no attribute {name!r}")
-        return getattr(import_module(f"railmon.{_HOMES.get(name, 'streams.api')}"), name)
+        return getattr(import_module(f"railmon.{_HOMES.get(name, 'api')}"), name)

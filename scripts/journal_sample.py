@@ -8,9 +8,9 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from railmon.streams.journal import JOURNAL_FILE, JOURNAL_VERSION
-from tests.board.conftest import Bench
-from tests.board.line import OVERLOAD, arrivals, event, seconds
+from railmon.streams.serve.journal import JOURNAL_FILE, JOURNAL_VERSION
+from tests.streams.serve.bench import Bench
+from tests.streams.serve.line import OVERLOAD, arrivals, event, seconds
 from tests.support import ROOT
 
 

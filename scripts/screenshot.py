@@ -2,7 +2,7 @@
 
 import asyncio
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import MINUTE_S
@@ -10,8 +10,8 @@ from railmon.simulation.demo import demo_traffic
 from railmon.web.access import Access
 from railmon.web.board import Board
 from railmon.web.demo import Player
-from tests.board.chromium import find_chromium, launched
 from tests.support import ROOT
+from tests.web.chromium import find_chromium, launched
 
 PICTURE = ROOT / "docs" / "board.png"
 

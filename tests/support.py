@@ -15,10 +15,12 @@ RAILMON = [sys.executable, "-m", "railmon"]
 
 
 def real_data(name):
-    """The path of a real data file, skipping the test where the data is absent."""
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"real data is absent: ../shared/data/{name}")
+    """The path of a real data file, skipping the test without it. In CI, a gap is a failure."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.exists():
+        pytest.skip("real data is absent: ../shared/data")
+    path = folder / name
+    require(path.exists(), f"../shared/data/{name}")
     return path
 
 

@@ -2,12 +2,34 @@
 
 from msgspec import Struct
 
-from railmon.agents.atlas import Course, Passage
-from railmon.agents.messages import RunFacts
+from railmon.agents.network_index import IndexedRoute, Passage, Route
 from railmon.model.events import FREIGHT
 from railmon.model.snapshot import TrainStatus
 
 NEVER = 1 << 30
+
+
+class RunFacts(Struct, omit_defaults=True):
+    """All that is known of one run. Lists have a value per point, and NaN where it is unknown."""
+
+    serial: int
+    train: str
+    stations: Route
+    times_s: list[float]
+    point: int = -1  # the furthest point reported; -1 before the start
+    planned_s: list[float] | None = None
+    commercial: list[bool | None] | None = None  # per station
+    estimates_s: list[float] | None = None
+    destination: str | None = None
+    open_ended: bool = True  # the route is only as far as the track leaves no choice
+    category: str = FREIGHT
+    cars: int | None = None
+    deadline_s: float | None = None
+    length_m: float | None = None
+    dangerous_goods: bool = False
+    aside: bool = False
+    silent: bool = False
+    approximate: bool = False  # times are worked out from GPS points
 
 
 class Probe(Struct, array_like=True):
@@ -30,7 +52,7 @@ class Run:
     """`facts.point` is the furthest point reported: 2i at station i, 2i + 1 once it has left."""
 
     __slots__ = (
-        "course",
+        "directions",
         "facts",
         "kind",
         "last_exit",
@@ -39,19 +61,19 @@ class Run:
         "packed",
         "passages",
         "probe",
-        "route_ways",
+        "route",
+        "route_directions",
         "table",
-        "ways",
     )
 
-    def __init__(self, facts: RunFacts, course: Course, area: str) -> None:
+    def __init__(self, facts: RunFacts, route: IndexedRoute, area: str) -> None:
         self.facts = facts
-        self.course = course
-        self.passages: list[Passage] = course.passages.get(area, [])
-        self.packed = course.packed.get(area, b"")
-        self.route_ways = [passage.way for passage in self.passages]
+        self.route = route
+        self.passages: list[Passage] = route.passages.get(area, [])
+        self.packed = route.packed.get(area, b"")
+        self.route_directions = [passage.direction for passage in self.passages]
         self.last_exit = self.passages[-1].exit if self.passages else -1
-        self.ways: list[Passage] = []  # the passages that it is on now
+        self.directions: list[Passage] = []  # the passages that it is on now
         self.next_mark = 0  # the next point at which it enters or leaves a section
         self.learned = max(facts.point, 0)  # the point up to which its times have been learned from
         self.kind = 0  # as the forecaster numbers it

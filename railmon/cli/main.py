@@ -45,7 +45,9 @@ class _Railmon(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = import_module(f"railmon.cli.{cmd_name.replace('-', '_')}").command
+        command: click.Command = import_module(
+            f"railmon.cli.commands.{cmd_name.replace('-', '_')}"
+        ).command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

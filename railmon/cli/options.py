@@ -8,12 +8,12 @@ from typing import Any, TypeAlias, get_args
 import click
 from click.decorators import FC
 
+from railmon.inputs.detect import FORMATS
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
+from railmon.inputs.opening.options import DateOrder, DecimalMark, ReadOptions
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
-from railmon.streams.files.network_file import load_network
-from railmon.streams.files.options import DateOrder, DecimalMark, ReadOptions
-from railmon.streams.files.settings_file import load_settings
-from railmon.streams.formats import FORMATS
 
 Callback: TypeAlias = Callable[..., Any]
 

@@ -11,8 +11,8 @@ import click
 from msgspec.structs import replace
 
 from railmon.cli.options import Callback
-from railmon.cli.plan_printing import Printer
-from railmon.cli.terminal import Terminal
+from railmon.cli.output.plan_printing import Printer
+from railmon.cli.output.terminal import Terminal
 from railmon.model.errors import InfeasibleError, InputError
 from railmon.model.settings import Settings
 from railmon.planning.effort import Effort, Progress, relative_gap

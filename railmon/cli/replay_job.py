@@ -8,18 +8,18 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from railmon.agents.monitor import Monitor
-from railmon.cli.rejections import Rejections
-from railmon.cli.terminal import Terminal
-from railmon.cli.timeline import JsonLines, Timeline
+from railmon.cli.output.rejections import Rejections
+from railmon.cli.output.terminal import Terminal
+from railmon.cli.output.timeline import JsonLines, Timeline
+from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.atomic import write_atomically
+from railmon.inputs.logs import read_logs
+from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import MINUTE_S
-from railmon.streams.files.atomic import write_atomically
-from railmon.streams.files.options import ReadOptions
-from railmon.streams.logs import read_logs
 from railmon.streams.replay.runner import Replay, Viewer
 from railmon.streams.replay.spread import SpreadMonitor, worth_spreading
 from railmon.streams.replay.state import Bookmark, load_state, save_state
@@ -50,7 +50,7 @@ class _Notifying:
     """Passes a replay's alerts on. Its snapshots say which of them dispatchers had shelved."""
 
     def __init__(self, settings: Settings) -> None:
-        from railmon.streams.delivery.notifier import Notifier
+        from railmon.delivery.notifier import Notifier
 
         self.notifier = Notifier(settings)
         if not self.notifier.enabled:

@@ -1,7 +1,7 @@
 """Stations on the command line, by id or by name."""
 
+from railmon.inputs.parsing.names import StationIndex
 from railmon.model.errors import InputError
-from railmon.streams.files.names import StationIndex
 
 
 def station_named(index: StationIndex, option: str, text: str) -> str:

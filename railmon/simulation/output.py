@@ -6,10 +6,10 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from railmon.inputs.documents.network_file import write_network
+from railmon.inputs.events.decode import encode_events
 from railmon.model.events import Event
 from railmon.model.tables import NetworkTables
-from railmon.streams.decode import encode_events
-from railmon.streams.files.network_file import write_network
 
 _EVENTS_PER_WRITE = 2000
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Protocol
 
-from railmon.agents.monitor import Monitor
 from railmon.agents.restrictions import InForce, Restrictions
+from railmon.engine.monitor import Monitor
 from railmon.model.advice import Advice
 from railmon.model.events import Event, Restriction
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, MINUTE_S, moment
 from railmon.simulation.railway import LIFTING_S, Railway
-from railmon.simulation.train import Order, Train
+from railmon.simulation.train import Order, SimulatedTrain
 
 # The pair that served this policy best on the tuning seeds.
 _WORTH_PARKING_S = 60 * MINUTE_S
@@ -63,7 +63,7 @@ class ParkNearest:
             if train.freight and not train.order and wait_s > _WORTH_PARKING_S:
                 self._park(train)
 
-    def _queue(self, notice: InForce) -> Iterator[tuple[Train, float]]:
+    def _queue(self, notice: InForce) -> Iterator[tuple[SimulatedTrain, float]]:
         """The trains bound for a restricted place, first come first served, with their waits."""
         bound = [
             (*approach, train)
@@ -79,7 +79,9 @@ class ParkNearest:
             free_s[link] = turn_s + gap_s
             yield train, turn_s - due_s
 
-    def _approach(self, train: Train, notice: InForce) -> tuple[float, tuple[str, str]] | None:
+    def _approach(
+        self, train: SimulatedTrain, notice: InForce
+    ) -> tuple[float, tuple[str, str]] | None:
         """When and by which link the train would enter the restricted place."""
         due_s = max(self._railway.now_s, train.working.depart_s)
         if not train.standing:
@@ -91,7 +93,7 @@ class ParkNearest:
             due_s += train.working.dwell_min.get(link[1], 0) * MINUTE_S
         return None
 
-    def _park(self, train: Train) -> None:
+    def _park(self, train: SimulatedTrain) -> None:
         railway = self._railway
         if not train.started:
             railway.give(train, Order(train.station))
@@ -126,7 +128,7 @@ class FollowRailmon:
                 self.advice.append(record)
                 self._follow(record, self._railway.trains[record.train])
 
-    def _follow(self, advice: Advice, train: Train) -> None:
+    def _follow(self, advice: Advice, train: SimulatedTrain) -> None:
         railway = self._railway
         if advice.kind == "withdrawn":
             if advice.replaces == self._followed.get(train.id):

@@ -17,7 +17,7 @@ from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
 from railmon.simulation.layout import Layout, Line, Track
 from railmon.simulation.scheduler import Scheduler, Steps
 from railmon.simulation.script import Disruption, Happening, Working
-from railmon.simulation.train import STARTING_S, Order, Train, stamp
+from railmon.simulation.train import STARTING_S, Order, SimulatedTrain, stamp
 
 _CARS_READY_S = 45 * MINUTE_S  # before the booked departure
 _FREIGHT_START_DELAY_S = 3 * MINUTE_S  # on average
@@ -51,7 +51,7 @@ class Railway:
     ) -> None:
         self.network = network
         self.layout = Layout(network, block_km)
-        self.trains: dict[str, Train] = {}
+        self.trains: dict[str, SimulatedTrain] = {}
         self.journeys: list[Journey] = []  # those that ended in the latest `advance`
         self._seed = seed
         self._clock = Scheduler(start_s)
@@ -76,14 +76,14 @@ class Railway:
         while self.now_s < until_s:
             yield from self.advance(min(until_s, self.now_s + HOUR_S))
 
-    def give(self, train: Train, order: Order | None) -> None:
+    def give(self, train: SimulatedTrain, order: Order | None) -> None:
         """Replace a train's order. None lets it go, and lifts it if it was set aside."""
         train.order = order
         self._clock.wake(train.station)
         if order and order.until_s < math.inf:
             self._clock.alarm(order.station, order.until_s)
 
-    def divert(self, train: Train, route: list[str]) -> None:
+    def divert(self, train: SimulatedTrain, route: list[str]) -> None:
         """Send a train along a route that starts at one of the stations ahead of it."""
         train.route[train.route.index(route[0], train.at) :] = route
         self._clock.wake(train.station)
@@ -95,7 +95,9 @@ class Railway:
         for happening in script:
             yield happening.known_s
             if isinstance(happening, Working):
-                train = self.trains[happening.train] = Train(happening, self.layout, self._seed)
+                train = self.trains[happening.train] = SimulatedTrain(
+                    happening, self.layout, self._seed
+                )
                 self._clock.start(self._work(train), rank=2 if train.freight else 1)
             else:
                 self._clock.start(self._disrupt(happening))
@@ -110,7 +112,7 @@ class Railway:
         for station in self.network.stations:
             self._clock.wake(station)
 
-    def _work(self, train: Train) -> Steps:
+    def _work(self, train: SimulatedTrain) -> Steps:
         yield from self._form(train)
         pace = train.working.pace * train.luck.gauss(1, _DRIVER_SPREAD)
         while train.at < len(train.route) - 1:
@@ -125,7 +127,7 @@ class Railway:
         yield self.now_s + train.working.dwell_min.get(train.station, 0) * MINUTE_S
         self._move(train, None)
 
-    def _form(self, train: Train) -> Steps:
+    def _form(self, train: SimulatedTrain) -> Steps:
         """Until it leaves, a train stands in sidings and is in nobody's way."""
         working = train.working
         if working.planned:
@@ -138,7 +140,7 @@ class Railway:
         delay_s = _FREIGHT_START_DELAY_S if train.freight else _PASSENGER_START_DELAY_S
         yield working.depart_s + train.luck.expovariate(1 / delay_s)
 
-    def _await_road(self, train: Train) -> Steps:
+    def _await_road(self, train: SimulatedTrain) -> Steps:
         """Stand until no order keeps the train here and the line ahead is clear."""
         while True:
             if self._ordered_to_stop(train):
@@ -155,7 +157,7 @@ class Railway:
             else:
                 yield (train.station, train.route[train.at + 1])
 
-    def _draw_aside(self, train: Train) -> None:
+    def _draw_aside(self, train: SimulatedTrain) -> None:
         """Clear the running line if a loop is free. Only in a loop is a train set aside."""
         loops = self.layout.loops[train.station]
         if train.track not in (None, loops) and loops.free:
@@ -165,7 +167,7 @@ class Railway:
             train.parked = True
             self._events.append(SetAside(stamp(self.now_s), train.id, train.station))
 
-    def _run_link(self, train: Train, pace: float) -> Steps:
+    def _run_link(self, train: SimulatedTrain, pace: float) -> Steps:
         """From a clear starting signal to a track in the next station."""
         start, end = train.station, train.route[train.at + 1]
         line = self.layout.lines[start, end]
@@ -191,7 +193,7 @@ class Railway:
         if line.single:
             self._clock.wake(end)
 
-    def _call(self, train: Train) -> Steps:
+    def _call(self, train: SimulatedTrain) -> Steps:
         """Pass the station if nothing stops the train there, or else arrive and do its work."""
         route, at, station = train.route, train.at, train.station
         last = at == len(route) - 1
@@ -215,18 +217,18 @@ class Railway:
             if not self._ordered_to_stop(train):
                 self._move(train, None)
 
-    def _arrival_track(self, train: Train, line: Line, station: str) -> Track:
+    def _arrival_track(self, train: SimulatedTrain, line: Line, station: str) -> Track:
         """A loop for freight that will stand. Without one, it stands on the running line."""
         loops = self.layout.loops[station]
         ordered = train.order is not None and train.order.station == station
         stands = train.freight and (ordered or station in train.working.dwell_min)
         return loops if stands and loops.free else line.berth
 
-    def _ordered_to_stop(self, train: Train) -> bool:
+    def _ordered_to_stop(self, train: SimulatedTrain) -> bool:
         order = train.order
         return order is not None and order.station == train.station and order.until_s > self.now_s
 
-    def _road_clear(self, train: Train) -> bool:
+    def _road_clear(self, train: SimulatedTrain) -> bool:
         start, end = train.station, train.route[train.at + 1]
         line = self.layout.lines[start, end]
         if not line.blocks[0].free:
@@ -249,7 +251,7 @@ class Railway:
         track.free -= 1
         return track
 
-    def _move(self, train: Train, track: Track | None) -> None:
+    def _move(self, train: SimulatedTrain, track: Track | None) -> None:
         """Put the train on a track that it has taken, and give up the one behind."""
         if train.track:
             train.track.free += 1

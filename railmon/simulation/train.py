@@ -30,7 +30,7 @@ class Order(Struct, frozen=True):
     set_aside: bool = False
 
 
-class Train:
+class SimulatedTrain:
     """`route[at]` is the station where it stands, or the one that it is running towards."""
 
     def __init__(self, working: Working, layout: Layout, seed: int) -> None:

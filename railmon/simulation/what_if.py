@@ -6,8 +6,8 @@ from itertools import pairwise
 from msgspec import Struct
 from msgspec.structs import replace
 
-from railmon.agents.monitor import Monitor
 from railmon.agents.restrictions import InForce, Restrictions
+from railmon.engine.monitor import Monitor
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
 from railmon.model.events import Event, Restriction, Tick

@@ -1,1 +1,1 @@
-"""How events come and go: files, feed adapters, the embedded runner and Kafka."""
+"""The three runners: replay, serve and Kafka."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
+from railmon.inputs.events.decode import encode_events
 from railmon.model.events import LOG_VERSION, Event, Tick
-from railmon.streams.decode import encode_events
 
 
 class Recording:

@@ -10,13 +10,13 @@ import msgspec
 from aiohttp import web
 from msgspec import Struct, structs
 
+from railmon.inputs.events.decode import EventDecoder
 from railmon.model.errors import InputError
 from railmon.model.events import Action
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
-from railmon.streams.decode import EventDecoder
-from railmon.streams.live import Arrivals, Receipt
+from railmon.streams.serve.live import Arrivals, Receipt
 from railmon.web.access import refusal
 from railmon.web.frames import Frame, FrameMaker
 from railmon.web.pages import STATIC, board_page

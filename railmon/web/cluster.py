@@ -9,7 +9,7 @@ from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
 from railmon.model.words import listed
 from railmon.streams.kafka.view import ClusterView
-from railmon.streams.live import Arrivals, Receipt
+from railmon.streams.serve.live import Arrivals, Receipt
 from railmon.web.access import Access
 from railmon.web.board import Board, Status
 from railmon.web.running import run_server

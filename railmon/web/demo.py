@@ -10,12 +10,12 @@ import msgspec
 from aiohttp import web
 from msgspec import Meta, Struct
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
-from railmon.streams.live import Arrivals, Receipt
+from railmon.streams.serve.live import Arrivals, Receipt
 from railmon.web.access import LOOPBACK, Access, refusal
 from railmon.web.board import Board, Playback, Status, json_answer
 from railmon.web.running import run_server

@@ -13,6 +13,7 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from railmon.delivery.retry_queue import DeliveryStats
 from railmon.model.advice import AdviceKind
 from railmon.model.alerts import AlertKind
 from railmon.model.snapshot import (
@@ -24,7 +25,6 @@ from railmon.model.snapshot import (
     TrainStatus,
 )
 from railmon.model.times import MINUTE_S
-from railmon.streams.delivery.courier import DeliveryStats
 
 _KMH_IN_M_S = 1 / 3.6
 _TRAIN_STATUSES = get_args(TrainStatus)

@@ -8,11 +8,11 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+from railmon.inputs.documents.atomic import write_atomically
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import MINUTE_S
-from railmon.streams.files.atomic import write_atomically
 from railmon.web.alert_history import AlertHistory
 from railmon.web.frames import FrameMaker
 from railmon.web.pages import report_page

@@ -12,14 +12,14 @@ from aiohttp import web
 from msgspec import Struct
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from railmon.delivery.notifier import Notifier
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
-from railmon.streams.delivery.notifier import Notifier
-from railmon.streams.follow import Follower
-from railmon.streams.journal import Journal
-from railmon.streams.live import Arrivals, LiveMonitor, Receipt
-from railmon.streams.poll import Poller
+from railmon.streams.serve.follow import Follower
+from railmon.streams.serve.journal import Journal
+from railmon.streams.serve.live import Arrivals, LiveMonitor, Receipt
+from railmon.streams.serve.poll import Poller
 from railmon.web.access import Access
 from railmon.web.board import Board, Status
 from railmon.web.metrics import PipelineStats, make_registry

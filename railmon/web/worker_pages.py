@@ -3,7 +3,7 @@
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from railmon.streams.delivery.courier import DeliveryStats
+from railmon.delivery.retry_queue import DeliveryStats
 from railmon.streams.kafka.worker import Worker
 from railmon.web.metrics import PipelineStats, make_registry
 

@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 
 import msgspec
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
 from railmon.model.alerts import Alert
 from railmon.model.events import Event
 from railmon.model.network import Network

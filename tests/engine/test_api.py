@@ -7,9 +7,9 @@ import pytest
 
 import railmon as api
 from benchmarks.forecasts import scored_rows, summary
+from railmon.evaluation.evaluator import Evaluator
+from railmon.inputs.events.decode import encode_events
 from railmon.model.settings import Settings
-from railmon.streams.decode import encode_events
-from railmon.streams.evaluation.evaluator import Evaluator
 from tests.engine.line import network, plan, report, tables
 from tests.support import ROOT, railmon, real_data
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from railmon.agents.monitor import Monitor
-from railmon.agents.stages import AreaStage, RoutingStage
+from railmon.engine.monitor import Monitor
+from railmon.engine.stages import AreaStage, RoutingStage
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -73,7 +73,7 @@ def test_separate_stages_give_what_one_monitor_gives():
 
 def test_the_short_way_for_plain_reports_changes_nothing(monkeypatch):
     net, events, records, snapshot = demo()
-    monkeypatch.setattr("railmon.agents.routing.step_on", lambda *_: False)
+    monkeypatch.setattr("railmon.engine.router.step_on", lambda *_: False)
     monitor = Monitor(net)
     assert encode([monitor.process(events).records, monitor.snapshot()]) == encode(
         [records, snapshot]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from railmon.inputs.documents.loading import load_document
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings.planning import PlanningSettings
@@ -20,7 +21,6 @@ from railmon.planning.admission.junctions import Junctions
 from railmon.planning.admission.problem import Problem
 from railmon.planning.arcs import ArcTable
 from railmon.planning.effort import Effort, PlanCheckError
-from railmon.streams.files.documents import load_document
 from tests.support import CASES
 
 SETTINGS = PlanningSettings(time_limit_s=600)

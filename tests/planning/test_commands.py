@@ -10,13 +10,13 @@ from msgspec import to_builtins
 
 from railmon.cli.main import main
 from railmon.cli.plan_running import searching
+from railmon.inputs.documents.loading import load_document
+from railmon.inputs.documents.network_file import load_network
 from railmon.model.settings import Settings
 from railmon.planning.effort import Progress
 from railmon.planning.highs import silenced
 from railmon.planning.line.case import LineCase
 from railmon.planning.line.railway import Railway
-from railmon.streams.files.documents import load_document
-from railmon.streams.files.network_file import load_network
 from tests.planning.test_line import random_case
 from tests.support import CASES, ROOT, railmon
 

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.accumulation import simulate
+from railmon.inputs.documents.loading import load_document
 from railmon.model.errors import InfeasibleError, InputError
 from railmon.model.settings.planning import PlanningSettings
 from railmon.model.tables import Link, Station
@@ -19,7 +20,6 @@ from railmon.planning.formation.check import check_plan
 from railmon.planning.formation.evaluate import evaluate, evaluate_given
 from railmon.planning.formation.problem import Problem
 from railmon.planning.formation.relaxation import Relaxation
-from railmon.streams.files.documents import load_document
 from tests.support import CASES
 
 SETTINGS = PlanningSettings(time_limit_s=600)

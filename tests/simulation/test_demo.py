@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import pytest
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.logs import read_logs
 from railmon.model.events import LOG_VERSION, Plan, Position
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.simulation.demo import demo_traffic
-from railmon.streams.files.network_file import load_network
-from railmon.streams.logs import read_logs
 from tests.support import railmon
 
 

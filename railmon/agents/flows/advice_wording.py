@@ -1,6 +1,6 @@
 """A plan for surplus cars, in a dispatcher's words."""
 
-from railmon.agents.book import Book
+from railmon.agents.alert_store import AlertStore
 from railmon.agents.flows.wording import cars_text
 from railmon.model.network import Network
 from railmon.planning.reroute.problem import Plan, Route, Terms, Trip
@@ -9,19 +9,24 @@ _MOST_MOVES = 3
 
 
 def routing_text(
-    pair: tuple[str, str], cars: int, plan: Plan, usual: Route, terms: Terms, book: Book
+    pair: tuple[str, str],
+    cars: int,
+    plan: Plan,
+    usual: Route,
+    terms: Terms,
+    alert_store: AlertStore,
 ) -> str:
     origin, destination = map(terms.network.name, pair)
     trips = sorted(plan.trips, key=lambda trip: trip.departures_ms[0])
     sent = [trip for trip in trips if not trip.group.regular]
     sentences = [f"Surplus of {cars_text(cars)} at {origin} for {destination}."]
     if sent:
-        moves = [_move_text(trip, usual, terms, book) for trip in sent[:_MOST_MOVES]]
+        moves = [_move_text(trip, usual, terms, alert_store) for trip in sent[:_MOST_MOVES]]
         if rest := sent[_MOST_MOVES:]:
-            last = _clock(rest[-1].departures_ms[0], book)
+            last = _clock(rest[-1].departures_ms[0], alert_store)
             moves.append(f"the other {sum(trip.cars for trip in rest)} as room allows, by {last}")
         sentences.append(f"Send {'; '.join(moves)}.")
-    sentences += [_hold_text(trip, terms, book) for trip in trips if trip.group.regular]
+    sentences += [_hold_text(trip, terms, alert_store) for trip in trips if trip.group.regular]
     if left := cars - sum(trip.cars for trip in sent):
         sentences.append(f"No route has room for {cars_text(left)}: keep them at {origin}.")
     elif not plan.optimal:
@@ -34,7 +39,7 @@ def lapse_text(pair: tuple[str, str], why: str, network: Network) -> str:
     return f"The advice for the surplus at {origin} for {destination} has lapsed: {why}."
 
 
-def _move_text(trip: Trip, usual: Route, terms: Terms, book: Book) -> str:
+def _move_text(trip: Trip, usual: Route, terms: Terms, alert_store: AlertStore) -> str:
     name, route, times = terms.network.name, trip.route, trip.departures_ms
     aside = [station for station in route if station not in usual]
     if route == usual:
@@ -46,21 +51,21 @@ def _move_text(trip: Trip, usual: Route, terms: Terms, book: Book) -> str:
     else:
         way = "by " + "–".join(map(name, route))
     waits = [
-        f", waiting at {name(route[leg])} until {_clock(times[leg], book)}"
+        f", waiting at {name(route[leg])} until {_clock(times[leg], alert_store)}"
         for leg in range(1, len(times))
         if times[leg] > terms.departures(route[leg - 1 : leg + 2], times[leg - 1])[1]
     ]
-    when = f"at {_clock(times[0], book)}" if times[0] else "now"
+    when = f"at {_clock(times[0], alert_store)}" if times[0] else "now"
     return f"{trip.cars} {when} {way}{''.join(waits)}"
 
 
-def _hold_text(trip: Trip, terms: Terms, book: Book) -> str:
+def _hold_text(trip: Trip, terms: Terms, alert_store: AlertStore) -> str:
     group, name = trip.group, terms.network.name
     return (
         f"Hold the {name(group.origin)} → {name(group.destination)} group that is expected at "
-        f"{_clock(group.ready_ms, book)} until {_clock(trip.departures_ms[0], book)}."
+        f"{_clock(group.ready_ms, alert_store)} until {_clock(trip.departures_ms[0], alert_store)}."
     )
 
 
-def _clock(after_ms: int, book: Book) -> str:
-    return book.clock(book.now_s + after_ms / 1000)
+def _clock(after_ms: int, alert_store: AlertStore) -> str:
+    return alert_store.clock(alert_store.now_s + after_ms / 1000)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from msgspec import json
 from msgspec.structs import replace
 
-from railmon.agents.book import Book
+from railmon.agents.alert_store import AlertStore
 from railmon.agents.flows.advice_wording import lapse_text, routing_text
 from railmon.agents.flows.situation import Situation
 from railmon.agents.flows.state import AdvisedMove, Routing
@@ -42,14 +42,14 @@ class SurplusAdvisor:
         self,
         network: Network,
         settings: Settings,
-        book: Book,
+        alert_store: AlertStore,
         restrictions: Restrictions,
         traffic: RegularTraffic,
         routings: Iterable[Routing],
     ) -> None:
         self._network = network
         self._settings = settings
-        self._book = book
+        self._alert_store = alert_store
         self._restrictions = restrictions
         self._traffic = traffic
         self.routings = {(routing.origin, routing.destination): routing for routing in routings}
@@ -70,8 +70,8 @@ class SurplusAdvisor:
 
     def lapse(self, pair: Pair, why: str) -> None:
         """Withdraw the advice. Cars that have left keep their capacity until they arrive."""
-        if standing := self._book.standing(advice_key(*pair)):
-            self._book.withdraw(standing.key, lapse_text(pair, why, self._network))
+        if standing := self._alert_store.standing(advice_key(*pair)):
+            self._alert_store.withdraw(standing.key, lapse_text(pair, why, self._network))
         if routing := self.routings.get(pair):
             routing.moves = self._under_way(routing)
             routing.unrouted_cars = 0
@@ -85,7 +85,7 @@ class SurplusAdvisor:
 
     def tidy(self) -> None:
         """End the advice whose cars have all left, and forget those that have arrived."""
-        now_s = self._book.now_s
+        now_s = self._alert_store.now_s
         for pair, routing in list(self.routings.items()):
             current = [m for m in routing.moves if m.departures_s[0] + _LINGER_S > now_s]
             routing.moves = [m for m in routing.moves if m.arrival_s > now_s or m in current]
@@ -95,7 +95,7 @@ class SurplusAdvisor:
                     del self.routings[pair]
 
     def _plan(self, routing: Routing, new_cars: int) -> None:
-        settings, now_s = self._settings, self._book.now_s
+        settings, now_s = self._settings, self._alert_store.now_s
         earlier = self._waiting(routing)
         cars = new_cars + routing.unrouted_cars + sum(m.cars for m in earlier if not m.regular)
         routing.moves = self._under_way(routing)
@@ -119,10 +119,10 @@ class SurplusAdvisor:
         j1 = routing.regular_cars * terms.running_cost(usual)
         plan = replace(plan, cost=replace(plan.cost, j1=round(j1, 6)), bound=plan.bound + j1)
         trips = sorted((t for t in plan.trips if not t.group.regular), key=lambda t: -t.cars)
-        self._book.advise(
+        self._alert_store.advise(
             advice_key(*pair),
             "reroute",
-            routing_text(pair, cars, plan, usual, terms, self._book),
+            routing_text(pair, cars, plan, usual, terms, self._alert_store),
             alert=alert_key(*pair),
             station=routing.origin,
             origin=routing.origin,
@@ -139,7 +139,9 @@ class SurplusAdvisor:
 
     def _move(self, trip: Trip, terms: Terms) -> AdvisedMove:
         times_ms = (*trip.departures_ms, terms.arrival_ms(trip))
-        *departures_s, arrival_s = (round(self._book.now_s + ms / 1000, 3) for ms in times_ms)
+        *departures_s, arrival_s = (
+            round(self._alert_store.now_s + ms / 1000, 3) for ms in times_ms
+        )
         return AdvisedMove(trip.cars, list(trip.route), departures_s, arrival_s, trip.group.regular)
 
     def _bearing_on(self, routing: Routing) -> list[str]:
@@ -156,7 +158,7 @@ class SurplusAdvisor:
 
     def _waiting(self, routing: Routing) -> list[AdvisedMove]:
         """The moves that have not begun. A hold lasts only while surplus cars wait too."""
-        moves = [move for move in routing.moves if move.departures_s[0] > self._book.now_s]
+        moves = [move for move in routing.moves if move.departures_s[0] > self._alert_store.now_s]
         return [] if all(move.regular for move in moves) else moves
 
     def _under_way(self, routing: Routing) -> list[AdvisedMove]:

@@ -2,7 +2,7 @@
 
 from msgspec import msgpack
 
-from railmon.agents.book import Book
+from railmon.agents.alert_store import AlertStore
 from railmon.agents.flows.advisor import SurplusAdvisor
 from railmon.agents.flows.history import History
 from railmon.agents.flows.local_days import hour_of
@@ -27,7 +27,7 @@ class FlowAgent:
         network: Network,
         settings: Settings,
         area: str,
-        book: Book,
+        alert_store: AlertStore,
         restrictions: Restrictions,
         state: FlowsState | None = None,
     ) -> None:
@@ -35,7 +35,7 @@ class FlowAgent:
         self._network = network
         self._settings = settings.flows
         self._area = area
-        self._book = book
+        self._alert_store = alert_store
         self._started_s = state.started_s
         self._newest_flow_s = state.newest_flow_s
         self._hour = state.hour
@@ -46,7 +46,7 @@ class FlowAgent:
         self._ready = False
         self._traffic = RegularTraffic(network, settings, area, self._watches, state.recent)
         self._advisor = SurplusAdvisor(
-            network, settings, book, restrictions, self._traffic, state.routings
+            network, settings, alert_store, restrictions, self._traffic, state.routings
         )
         for flow, history in state.flows:
             if self._is_ours(flow.origin, flow.destination):
@@ -54,7 +54,7 @@ class FlowAgent:
 
     def observe(self, event: CarFlow) -> None:
         """Take a group, which may be late. Its stations must be in the network."""
-        hour = hour_of(self._book.now_s)
+        hour = hour_of(self._alert_store.now_s)
         if hour != self._hour or not self._ready:
             self._reach(hour)
         if not event.cars:
@@ -76,7 +76,7 @@ class FlowAgent:
 
     def review(self) -> None:
         """Call at each step of event time. Flows are looked at once an hour."""
-        hour = hour_of(self._book.now_s)
+        hour = hour_of(self._alert_store.now_s)
         if hour != self._hour or not self._ready:
             self._reach(hour)
         self._advisor.review()
@@ -130,7 +130,7 @@ class FlowAgent:
         """Square the flows with the network, which may have been edited since they were saved."""
         self._ready = True
         if self._started_s is None:
-            self._started_s = self._book.now_s
+            self._started_s = self._alert_store.now_s
         for flow, history in self._carried:
             pair = (flow.origin, flow.destination)
             if self._is_ours(*pair) and pair not in self._watches and self._has_room(pair):
@@ -148,9 +148,9 @@ class FlowAgent:
     def _close_orphans(self) -> None:
         why = "the flow has been edited in the network"
         keys = {watch.key for watch in self._watches.values()}
-        for key in self._book.keys("irregular_flow"):
+        for key in self._alert_store.keys("irregular_flow"):
             if key not in keys:
-                self._book.resolve(key, f"This alert has ended: {why}.")
+                self._alert_store.resolve(key, f"This alert has ended: {why}.")
         for pair in self._advisor.routings:
             if pair not in self._watches:
                 self._advisor.lapse(pair, why)
@@ -173,8 +173,10 @@ class FlowAgent:
         network, pair = self._network, (state.origin, state.destination)
         plan, zone = network.flows.get(pair), network.timezone
         model = FlowModel(state, History(history), plan, self._settings, zone)
-        wording = Wording(network.name(state.origin), network.name(state.destination), self._book)
-        self._watches[pair] = FlowWatch(model, self._settings, zone, self._book, wording)
+        wording = Wording(
+            network.name(state.origin), network.name(state.destination), self._alert_store
+        )
+        self._watches[pair] = FlowWatch(model, self._settings, zone, self._alert_store, wording)
         self._unlisted += plan is None
         return self._watches[pair]
 
@@ -187,7 +189,7 @@ class FlowAgent:
         if pair in self._network.flows:
             return self._begin(*pair, hour)
         unplanned = self._new_flows_are_news()
-        self._newest_flow_s = self._book.now_s
+        self._newest_flow_s = self._alert_store.now_s
         watch = self._begin(*pair, hour)
         if unplanned:
             watch.report_unplanned(time_s, event.cars, hour)
@@ -195,7 +197,7 @@ class FlowAgent:
 
     def _new_flows_are_news(self) -> bool:
         """Whether the flows that are known can be taken for all that there should be."""
-        now_s, settings = self._book.now_s, self._settings
+        now_s, settings = self._alert_store.now_s, self._settings
         if self._network.flows and len(self._watches) >= 2 * self._unlisted:
             return now_s - (self._started_s or 0) >= settings.start_up_hours * HOUR_S
         newest_s = self._newest_flow_s

@@ -13,7 +13,7 @@ from railmon.agents.flows.bands import (
     learn_dispersion,
     variance_per_car,
 )
-from railmon.agents.flows.course import doubtful_since
+from railmon.agents.flows.cusum import doubtful_since
 from railmon.agents.flows.history import UNSEEN, History
 from railmon.agents.flows.local_days import (
     DAY_H,

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from railmon.agents.flows.state import AdvisedMove
 from railmon.agents.flows.traffic import RegularTraffic, ms_after
 from railmon.agents.restrictions import Restrictions
+from railmon.agents.set_aside.rules import link_has_reserve
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, HOUR_S
@@ -17,7 +18,6 @@ from railmon.planning.reroute.problem import MINUTE_MS, Group, Place, Plan, Rout
 from railmon.planning.reroute.quick import Limits, quick_plan
 from railmon.planning.reroute.reserves import NEVER_MS, Booking, Reserves
 from railmon.planning.reroute.routes import Router
-from railmon.planning.set_aside_rules import link_has_reserve
 
 # A plan considers holding back so many regular groups, of those that follow the surplus so closely.
 _MOST_HOLDS = 2
@@ -53,7 +53,7 @@ class Situation:
         self._crossings = traffic.crossings()
         self._booked: dict[Place, list[Booking]] = defaultdict(list)
         for move in advised:
-            self._book(move)
+            self._alert_store(move)
 
     def plan(self, origin: str, destination: str, cars: int, router: Router) -> Plan:
         """First with every regular group on time; then, if that costs, with some held back."""
@@ -136,7 +136,7 @@ class Situation:
                 closed[link] = max(closed.get(link, 0), self._until_ms(restriction.until_s))
         return closed
 
-    def _book(self, move: AdvisedMove) -> None:
+    def _alert_store(self, move: AdvisedMove) -> None:
         times = [ms_after(self._now_s, time_s) for time_s in move.departures_s]
         for place, start_ms, end_ms in self.terms.stays(tuple(move.route), times, times[0]):
             self._booked[place].append((start_ms, end_ms, move.cars))

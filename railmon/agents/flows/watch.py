@@ -2,8 +2,8 @@
 
 from datetime import tzinfo
 
-from railmon.agents.book import Book
-from railmon.agents.flows import course
+from railmon.agents.alert_store import AlertStore
+from railmon.agents.flows import cusum
 from railmon.agents.flows.bands import DAY_WINDOW, variance_per_car
 from railmon.agents.flows.groups import FEWEST_SIZES, KEPT_SIZES, nearest_usual
 from railmon.agents.flows.history import SHORTFALL, SURPLUS, UNTRIED
@@ -36,7 +36,12 @@ class FlowWatch:
     """A flow has at most one alert at a time. Methods that return cars return surplus to route."""
 
     def __init__(
-        self, model: FlowModel, settings: FlowSettings, zone: tzinfo, book: Book, wording: Wording
+        self,
+        model: FlowModel,
+        settings: FlowSettings,
+        zone: tzinfo,
+        alert_store: AlertStore,
+        wording: Wording,
     ) -> None:
         self.model = model
         self.state = model.state
@@ -44,7 +49,7 @@ class FlowWatch:
         self.ended = False  # the flow has stopped for good
         self._settings = settings
         self._zone = zone
-        self._book = book
+        self._alert_store = alert_store
         self._wording = wording
 
     @property
@@ -112,7 +117,7 @@ class FlowWatch:
         ratio = self._ratio(deviation, end - breach.hours, end)
         # It may have begun somewhat before the window that showed it.
         earliest = max(end - 2 * breach.hours, self.state.since_hour)
-        onset = course.onset(history, earliest, end, ratio)
+        onset = cusum.onset(history, earliest, end, ratio)
         cars, expected = history.totals(onset, end)
         words = self._wording.surplus if surplus else self._wording.shortfall
         summary = words(onset * HOUR_S, cars, expected)
@@ -122,7 +127,7 @@ class FlowWatch:
     def _follow(self, episode: Episode, hour: int, cars_waiting: bool) -> int:
         history = self.model.history
         ratio = self._ratio(episode.deviation, episode.onset_hour, hour)
-        end, evidence = course.recovery(history, episode.onset_hour, hour, ratio)
+        end, evidence = cusum.recovery(history, episode.onset_hour, hour, ratio)
         over = self._is_over(episode, end, evidence, hour)
         if over and not cars_waiting:
             self._close(episode, end, hour)
@@ -134,7 +139,7 @@ class FlowWatch:
 
     def _unadvised(self, episode: Episode, end_hour: int) -> int:
         """The surplus that has come since the last advice, if it is time for more."""
-        model, now_s = self.model, self._book.now_s
+        model, now_s = self.model, self._alert_store.now_s
         excess = model.beyond_regular(*model.history.totals(episode.onset_hour, end_hour))
         cars = excess - episode.handled_cars
         if cars < model.usual_size / 2 or now_s < episode.advised_s + _ADVICE_GAP_S:
@@ -144,7 +149,7 @@ class FlowWatch:
 
     def _ratio(self, deviation: Deviation, start_hour: int, end_hour: int) -> float:
         totals = self.model.history.totals(start_hour, end_hour)
-        return course.disturbed_ratio(deviation == "surplus", *totals, self._settings.min_ratio)
+        return cusum.disturbed_ratio(deviation == "surplus", *totals, self._settings.min_ratio)
 
     def _is_over(self, episode: Episode, end: int, evidence: float, hour: int) -> bool:
         calm_h, disturbed_h = hour - end, end - episode.onset_hour
@@ -219,7 +224,7 @@ class FlowWatch:
         state.episode, state.stray = episode, None
         if episode.deviation == "surplus":
             self._unadvised(episode, episode.fired_hour + 1)  # the first advice covers these
-        self._book.fire(
+        self._alert_store.fire(
             self.key,
             "irregular_flow",
             "warning",
@@ -234,4 +239,4 @@ class FlowWatch:
 
     def _resolve(self, summary: str) -> None:
         self.state.episode = None
-        self._book.resolve(self.key, summary)
+        self._alert_store.resolve(self.key, summary)

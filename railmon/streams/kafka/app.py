@@ -56,7 +56,7 @@ def make_app(broker: Broker, data_folder: str) -> faust.App:
     )
 
 
-class Slots(Service):
+class AreaPartitions(Service):
     """Keeps the jobs running of each slot that Faust has given to this worker.
 
     `make_jobs` gets a slot and the table's rows. A slot that stays through a rebalance works on.

@@ -3,7 +3,7 @@
 import logging
 from datetime import datetime
 
-from railmon.agents.stages import AreaStage
+from railmon.engine.stages import AreaStage
 from railmon.model.snapshot import Record, Snapshot
 from railmon.streams.kafka.checkpoints import Checkpoint
 from railmon.streams.kafka.clients import reading

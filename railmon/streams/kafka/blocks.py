@@ -5,7 +5,7 @@ from itertools import groupby
 
 from aiokafka import ConsumerRecord
 
-from railmon.streams.decode import EventDecoder, Unreadable, decode_clean
+from railmon.inputs.events.decode import EventDecoder, Unreadable, decode_clean
 from railmon.streams.kafka.merge import Block
 from railmon.streams.kafka.order import Order, read_order
 from railmon.streams.kafka.outputs import dead_letter

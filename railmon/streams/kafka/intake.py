@@ -11,16 +11,16 @@ from datetime import datetime
 
 from msgspec import msgpack
 
+from railmon.inputs.events.decode import EventDecoder
+from railmon.inputs.ordering.clock_guard import Admitted, ClockGuard
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import MINUTE_S, moment
-from railmon.streams.decode import EventDecoder
-from railmon.streams.guard import Admitted, ClockGuard
 from railmon.streams.kafka.blocks import decode_blocks
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import POLL_S, consuming
 from railmon.streams.kafka.inputs import CONSUMER_OPTIONS, Inputs
-from railmon.streams.kafka.ledger import Cursor, Entry
+from railmon.streams.kafka.ledger import Cursor, LedgerEntry
 from railmon.streams.kafka.merge import Merge, Source
 from railmon.streams.kafka.order import Order
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
@@ -67,7 +67,7 @@ class Intake:
     def caught_up(self) -> bool:
         return self._merge.empty and not self._inputs.behind()
 
-    async def next_entry(self, clock: datetime | None) -> Entry | None:
+    async def next_entry(self, clock: datetime | None) -> LedgerEntry | None:
         """The next entry, or None after a short wait. `clock` is the engine's."""
         await self._gather()
         if self._inputs.changed():
@@ -120,7 +120,7 @@ class Intake:
                 _log.warning("record %d of publish run %s never came", order.number, order.run)
                 self._merge.give_up(order.run)
 
-    def settle_held(self) -> Entry | None:
+    def settle_held(self) -> LedgerEntry | None:
         """Decide on events that leap ahead and have no followers, as the end of a log would.
 
         One that is ahead of the wall clock too stays held: it would stop the clock until its date.
@@ -135,7 +135,7 @@ class Intake:
         self._guard = guard
         return self._entry(admitted, [])
 
-    async def _tick(self, clock: datetime | None) -> Entry | None:
+    async def _tick(self, clock: datetime | None) -> LedgerEntry | None:
         pulse = copy(self._cursor.pulse)
         tick = pulse.tick(clock, time.time(), self._settings)
         if tick is None:
@@ -147,7 +147,7 @@ class Intake:
         self._cursor.pulse = pulse
         return self._entry(self._guard.admit([tick], [_TICK_ORIGIN]), [])
 
-    def _entry(self, admitted: Admitted, dead_letters: list[DeadLetter]) -> Entry:
+    def _entry(self, admitted: Admitted, dead_letters: list[DeadLetter]) -> LedgerEntry:
         for refused, origin in zip(admitted.rejected, admitted.rejected_tags, strict=True):
             dead_letters.append(dead_letter(origin, refused.cause, refused.text, refused.fault))
         faults = Counter(letter.fault for letter in dead_letters if letter.fault)
@@ -156,7 +156,7 @@ class Intake:
         self._cursor.guard = self._guard.save()
         self._entry_s = time.monotonic()
         cursor = msgpack.encode(self._cursor)
-        return Entry(admitted.events, admitted.tags, dead_letters, dict(faults), cursor)
+        return LedgerEntry(admitted.events, admitted.tags, dead_letters, dict(faults), cursor)
 
 
 @asynccontextmanager

@@ -11,10 +11,10 @@ from aiokafka.errors import KafkaError
 from faust.exceptions import ProducerSendError
 from msgspec import Struct
 
+from railmon.delivery.notifier import Notifier
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
-from railmon.streams.delivery.notifier import Notifier
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.clients import Outgoing, Send

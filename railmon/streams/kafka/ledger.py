@@ -9,8 +9,8 @@ from collections.abc import AsyncIterator
 
 from msgspec import Struct, field, msgpack
 
+from railmon.inputs.events.decode import decode_clean, encode_events
 from railmon.model.events import Event
-from railmon.streams.decode import decode_clean, encode_events
 from railmon.streams.kafka.clients import Outgoing, PartitionReader, Send
 from railmon.streams.kafka.merge import Origin, Place, Source
 from railmon.streams.kafka.outputs import DeadLetter
@@ -27,7 +27,7 @@ class Cursor(Struct):
     guard: bytes = b""
 
 
-class Entry(Struct):
+class LedgerEntry(Struct):
     """Events for the engine, each with its origin, and the cursor after them."""
 
     events: list[Event]
@@ -39,21 +39,21 @@ class Entry(Struct):
 
 class _Stored(Versioned):
     events: bytes  # JSON, which keeps each time's offset from UTC
-    rest: Entry
+    rest: LedgerEntry
 
 
 def read_cursor(saved: bytes) -> Cursor:
     return msgpack.decode(saved, type=Cursor) if saved else Cursor()
 
 
-def entry_records(entry: Entry, offset: int) -> list[bytes]:
+def entry_records(entry: LedgerEntry, offset: int) -> list[bytes]:
     """The records of an entry that is meant to land at `offset`."""
-    rest = Entry([], entry.origins, entry.dead_letters, entry.faults, entry.cursor)
+    rest = LedgerEntry([], entry.origins, entry.dead_letters, entry.faults, entry.cursor)
     stored = _Stored(encode_events(entry.events), rest)
     return [msgpack.encode(part) for part in cut(stored, offset)]
 
 
-async def append(entry: Entry, offset: int, topic: str, send: Send) -> int | None:
+async def append(entry: LedgerEntry, offset: int, topic: str, send: Send) -> int | None:
     """Write an entry at `offset`, and return the offset after it.
 
     None means that something else got there first: read the ledger to learn what it now holds.
@@ -69,7 +69,7 @@ class EntryJoiner:
     def __init__(self) -> None:
         self._joiner = Joiner()
 
-    def add(self, offset: int, value: bytes) -> tuple[int, Entry] | None:
+    def add(self, offset: int, value: bytes) -> tuple[int, LedgerEntry] | None:
         """The entry that this record completes, if any, and its position."""
         part = unpack(value, Part)
         payload = self._joiner.add(part) if part.position + part.index == offset else None
@@ -82,7 +82,7 @@ class EntryJoiner:
 
 async def read_entries(
     reader: PartitionReader, follow: bool = False
-) -> AsyncIterator[tuple[int, int, Entry]]:
+) -> AsyncIterator[tuple[int, int, LedgerEntry]]:
     """Each entry's position, the offset after it, and the entry, up to the ledger's end."""
     joiner = EntryJoiner()
     while follow or reader.lag:

@@ -9,9 +9,9 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from railmon.inputs.events.decode import encode_events
 from railmon.model.errors import InputError
 from railmon.model.events import Event
-from railmon.streams.decode import encode_events
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.order import Order
 from railmon.streams.kafka.topics import Topics

@@ -13,7 +13,7 @@ from railmon.model.settings import Settings
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.intake import taking_in
-from railmon.streams.kafka.ledger import Entry, read_cursor, read_entries
+from railmon.streams.kafka.ledger import LedgerEntry, read_cursor, read_entries
 from railmon.streams.kafka.topics import Topics, create_internal_topics, existing_topics
 
 _log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ async def recorded_events(
 
 async def _untaken(
     broker: Broker, network: Network | None, settings: Settings, cursor: bytes
-) -> AsyncIterator[Entry]:
+) -> AsyncIterator[LedgerEntry]:
     at_once = replace(settings, kafka=replace(settings.kafka, merge_wait_ms=0))
     async with taking_in(broker, network, at_once, read_cursor(cursor)) as intake:
         while not intake.caught_up:

@@ -4,15 +4,15 @@ import logging
 
 from msgspec import msgpack
 
-from railmon.agents.stages import Routed, RoutingStage
+from railmon.engine.stages import Routed, RoutingStage
+from railmon.inputs.events.decode import encode_event
 from railmon.model.snapshot import Snapshot
-from railmon.streams.decode import encode_event
 from railmon.streams.kafka.area_job import AreaInput
 from railmon.streams.kafka.checkpoints import Checkpoint
 from railmon.streams.kafka.clients import Outgoing, reading
 from railmon.streams.kafka.intake import taking_in
 from railmon.streams.kafka.job import Job
-from railmon.streams.kafka.ledger import Entry, append, read_cursor, read_entries
+from railmon.streams.kafka.ledger import LedgerEntry, append, read_cursor, read_entries
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
 from railmon.streams.kafka.parts import cut
 
@@ -85,7 +85,7 @@ class RoutingJob(Job):
             self._stage.place_anew()
         self._setup = self.site.setup
 
-    async def _apply(self, entry: Entry, position: int, after: int, backlog: bool) -> None:
+    async def _apply(self, entry: LedgerEntry, position: int, after: int, backlog: bool) -> None:
         before = self._stage.clock
         with self._counting_work():
             routed = self._route(entry)
@@ -102,14 +102,14 @@ class RoutingJob(Job):
         # Waiting for each entry's messages means that no area can see a later entry first.
         await self._emit(routed.records, entry.dead_letters + _rejected(entry, routed), messages)
 
-    def _route(self, entry: Entry) -> Routed:
+    def _route(self, entry: LedgerEntry) -> Routed:
         self._stage.count_unreadable(len(entry.dead_letters))
         for fault, times in entry.faults.items():
             self._stage.count_fault(fault, times)
         return self._stage.process(entry.events)
 
 
-def _rejected(entry: Entry, routed: Routed) -> list[DeadLetter]:
+def _rejected(entry: LedgerEntry, routed: Routed) -> list[DeadLetter]:
     return [
         dead_letter(
             entry.origins[rejected.index],

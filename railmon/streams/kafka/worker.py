@@ -11,18 +11,18 @@ from tempfile import TemporaryDirectory
 import faust
 from msgspec import msgpack, structs
 
+from railmon.delivery.notifier import Notifier
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot, merge_snapshots
-from railmon.streams.delivery.notifier import Notifier
-from railmon.streams.kafka.app import Slots, make_app
+from railmon.streams.kafka.app import AreaPartitions, make_app
 from railmon.streams.kafka.area_job import AreaJob
+from railmon.streams.kafka.area_partitions import ROUTING_PARTITION, claim_partitions
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.checkpoints import Checkpoints
 from railmon.streams.kafka.clients import POLL_S, sending_with
 from railmon.streams.kafka.job import BROKER_ERRORS, Job, Site
 from railmon.streams.kafka.routing_job import RoutingJob
-from railmon.streams.kafka.slots import ROUTING_SLOT, claim_slots
 from railmon.streams.kafka.topics import Topics, create_internal_topics, create_public_topics
 
 _CHECK_S = 5.0
@@ -48,7 +48,7 @@ class Worker:
         engine = structs.replace(settings, kafka=None, serve=None, delivery=None)
         setup = msgpack.encode([version("railmon"), network.tables, engine])
         self._setup = blake2b(setup, digest_size=8).hexdigest()
-        self._slots: Slots | None = None
+        self._slots: AreaPartitions | None = None
         self._broker_trouble: str | None = None
         self.dead_letters = 0
 
@@ -87,15 +87,15 @@ class Worker:
     async def _prepare(self) -> dict[str, int]:
         await asyncio.to_thread(create_public_topics, self._broker)
         await asyncio.to_thread(create_internal_topics, self._broker, 1)
-        slots = await claim_slots(self._broker, self._network.areas)
+        slots = await claim_partitions(self._broker, self._network.areas)
         await asyncio.to_thread(create_internal_topics, self._broker, len(slots))
         return slots
 
-    async def _run_app(self, area_slots: dict[str, int]) -> None:
+    async def _run_app(self, area_partitions: dict[str, int]) -> None:
         with TemporaryDirectory(prefix="railmon-") as folder:
             app = make_app(self._broker, folder)
-            slots = Slots(app, lambda slot, rows: make_jobs(slot, rows))
-            make_jobs = partial(self._make_jobs, self._site(app, slots, area_slots))
+            slots = AreaPartitions(app, lambda slot, rows: make_jobs(slot, rows))
+            make_jobs = partial(self._make_jobs, self._site(app, slots, area_partitions))
             self._slots, self._broker_trouble = slots, None
             starting = asyncio.create_task(app.start())
             checking = asyncio.create_task(self._check())
@@ -112,7 +112,9 @@ class Worker:
                     await asyncio.wait_for(app.stop(), _APP_STOP_S)
                 starting.cancel()
 
-    async def _watch(self, app: faust.App, slots: Slots, tasks: list[asyncio.Task[None]]) -> None:
+    async def _watch(
+        self, app: faust.App, slots: AreaPartitions, tasks: list[asyncio.Task[None]]
+    ) -> None:
         """Return when the app has to be started again."""
         while not app.crashed:
             await asyncio.sleep(POLL_S)
@@ -143,14 +145,14 @@ class Worker:
             elif before:
                 _log.info("the Kafka broker at %s is back", self._broker)
 
-    def _site(self, app: faust.App, slots: Slots, area_slots: dict[str, int]) -> Site:
+    def _site(self, app: faust.App, slots: AreaPartitions, area_partitions: dict[str, int]) -> Site:
         return Site(
             network=self._network,
             setup=self._setup,
             settings=self._settings,
             broker=self._broker,
             topics=self._topics,
-            slots=area_slots,
+            slots=area_partitions,
             learned=self._learned,
             notifier=self._notifier,
             send=sending_with(app.producer),
@@ -166,7 +168,7 @@ class Worker:
             _log.error("other workers have a network with more areas; restart this one with it")
         areas = [area for area in self._network.areas if site.slots[area] == slot]
         jobs: list[Job] = [AreaJob(site, area, checkpoints(f"area-{slot}")) for area in areas]
-        if slot == ROUTING_SLOT:
+        if slot == ROUTING_PARTITION:
             jobs.append(RoutingJob(site, "", checkpoints("routing")))
         return jobs
 

@@ -8,10 +8,10 @@ from itertools import chain
 
 from msgspec import Struct
 
+from railmon.inputs.events.decode import Unreadable, encode_event
+from railmon.inputs.logs import Batch
 from railmon.model.errors import InputError
 from railmon.model.events import Event
-from railmon.streams.decode import Unreadable, encode_event
-from railmon.streams.logs import Batch
 from railmon.streams.replay.state import Bookmark
 
 _CHANGED = (

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 from msgspec import msgpack
 from msgspec.structs import replace
 
-from railmon.agents.area import Area, AreaState
-from railmon.agents.messages import deliver
+from railmon.engine.area import Area, AreaState
+from railmon.engine.messages import deliver
 from railmon.model.snapshot import Record, Snapshot, TrainView
 
 # Where processors are few, the routing step goes first, so that the helpers never run out of work.

@@ -10,12 +10,12 @@ from typing import Protocol, TypeAlias
 
 from msgspec.structs import replace
 
-from railmon.agents.monitor import Monitor
+from railmon.engine.monitor import Monitor
+from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.logs import Batch
 from railmon.model.errors import InputError
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import moment
-from railmon.streams.decode import Unreadable
-from railmon.streams.logs import Batch
 from railmon.streams.replay.bookmarks import Reader, Unread
 from railmon.streams.replay.spread import SpreadMonitor
 from railmon.streams.replay.state import Bookmark, ReplayState

@@ -11,17 +11,17 @@ from itertools import count
 from operator import itemgetter
 from typing import Any
 
-from railmon.agents.area import Area
-from railmon.agents.atlas import Atlas
-from railmon.agents.messages import Outbox
-from railmon.agents.monitor import Outcome, learned_by_area
-from railmon.agents.stages import Intake, take
-from railmon.agents.state import pack, unpack
+from railmon.agents.network_index import NetworkIndex
+from railmon.engine.area import Area
+from railmon.engine.messages import Outbox
+from railmon.engine.monitor import Outcome, learned_by_area
+from railmon.engine.stages import EventFront, take
+from railmon.engine.state import pack, unpack
+from railmon.inputs.opening.text import is_rereadable
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot, merge_snapshots
-from railmon.streams.files.text import is_rereadable
 from railmon.streams.replay.helpers import Areas, Helper, Packed
 
 # The areas do about as much work as reading and routing, so a third helper would only wait.
@@ -65,15 +65,17 @@ class _Round:
         self.turns: dict[str, array[int]] = {}
 
 
-class SpreadMonitor(Intake):
+class SpreadMonitor(EventFront):
     """Gives the records of a `Monitor` in order, but late. `advance` gives all that it owes."""
 
     def __init__(self, network: Network, settings: Settings, state: bytes | None = None) -> None:
-        atlas, saved = Atlas(network, settings), unpack(state)
+        network_index, saved = NetworkIndex(network, settings), unpack(state)
 
         def make_areas(names: Sequence[str]) -> Areas:
             out: list[Record] = []
-            return Areas({n: Area(atlas, settings, n, out, saved.areas.get(n)) for n in names}, out)
+            return Areas(
+                {n: Area(network_index, settings, n, out, saved.areas.get(n)) for n in names}, out
+            )
 
         self._helpers: list[Helper] = []
         self._shares = _shares(network)
@@ -85,7 +87,7 @@ class SpreadMonitor(Intake):
         self._round = _Round()
         self._under_way: deque[_Round] = deque()
         self._done: list[Record] = []
-        super().__init__(atlas, settings, self._outboxes, self, saved.routing)
+        super().__init__(network_index, settings, self._outboxes, self, saved.routing)
 
     def append(self, record: Record, /) -> None:
         """Take one of the routing step's own records."""

@@ -5,8 +5,8 @@ from zlib import crc32
 
 from msgspec import DecodeError, Struct, field, msgpack
 
+from railmon.inputs.documents.atomic import write_atomically
 from railmon.model.errors import InputError
-from railmon.streams.files.atomic import write_atomically
 
 STATE_VERSION = 1
 _FORMAT = "railmon replay state"

@@ -1,0 +1,1 @@
+"""The approach agent: train times, hourly zones and the projected load."""

@@ -1,0 +1,121 @@
+"""What an area expects at one moment, worked out only as far as it is asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from railmon.agents.approach.agent import Overload
+from railmon.agents.approach.forecaster import Forecaster
+from railmon.agents.approach.projected_load import Projection
+from railmon.agents.network_index import Floats
+from railmon.agents.run import Run
+from railmon.agents.saturation.agent import Saturation
+from railmon.agents.saturation.limits import CountedSection
+
+
+class Transit(NamedTuple):
+    """A run's expected time on a section, in epoch seconds. One that is on it enters now."""
+
+    run: Run
+    direction: int
+    on_section: bool
+    entry_s: float
+    exit_s: float
+
+
+class AreaForecast:
+    """`runs` has every run that the area follows, by serial, and `parked` those set aside.
+
+    While the area is calm, `overloads` is looked for only at longer intervals; `fresh` says
+    whether it was this time. An overload, or a restriction's change, makes the next step fresh.
+    """
+
+    def __init__(
+        self,
+        now_s: float,
+        runs: dict[int, Run],
+        parked: dict[int, Run],
+        saturation: Saturation,
+        forecaster: Forecaster,
+    ) -> None:
+        self.now_s = now_s
+        self.runs = runs
+        self.parked = parked
+        self.sections = saturation.sections
+        self.section_of = saturation.section_of  # by direction
+        self.overloads: list[Overload] = []
+        self.fresh = False
+        self._forecaster = forecaster
+        self._projection: Projection | None = None
+        self._directions: set[int] | None = None
+        self._section_index = saturation.section_index
+
+    @cached_property
+    def crowded(self) -> list[CountedSection]:
+        """The sections that are over their limit now."""
+        return [
+            section
+            for section in self.sections
+            if section.alerting and len(section.runs) > section.limit
+        ]
+
+    def project(self, directions: set[int] | None = None) -> Projection:
+        """A projection that is complete for the given directions, or for all."""
+        if self._projection is None or not (
+            self._directions is None or (directions and directions <= self._directions)
+        ):
+            self._directions = directions
+            runs = [
+                run
+                for run in self.runs.values()
+                if run.facts.point < run.last_exit
+                and not (directions and directions.isdisjoint(run.route_directions))
+            ]
+            self._projection = Projection(
+                runs, self._section_index, self._forecaster, self.crowded, self.now_s
+            )
+        return self._projection
+
+    def ahead(self, section: CountedSection) -> Projection:
+        return self.project(set(section.directions))
+
+    def transits(self, section: CountedSection) -> list[Transit]:
+        """The trains on the section and bound for it, soonest entry first."""
+        ahead = self.ahead(section)
+        return [
+            Transit(
+                ahead.runs[ahead.owners[row]],
+                int(ahead.directions[row]),
+                bool(ahead.on_section[row]),
+                self.now_s + float(ahead.entry_s[row]),
+                self.now_s + float(ahead.exit_s[row]),
+            )
+            for row in ahead.rows(section)
+        ]
+
+    def knows(self, run: Run) -> bool:
+        """False for a run that is set aside, silent, or long overdue to start."""
+        return self._forecaster.knows(run, self.now_s)
+
+    def times_s(self, runs: Sequence[Run], wait_for_closures: bool = True) -> list[Floats]:
+        """Each run's epoch times by point: NaN behind its last report, expected beyond it.
+
+        A run that is set aside or silent is timed as if it went on. One call for many runs costs
+        little more than a call for one.
+        """
+        if not runs:
+            return []
+        predicted = self._forecaster.predict(
+            runs, self.now_s, self.crowded, None, wait_for_closures
+        )
+        times = []
+        for index, run in enumerate(runs):
+            ahead_s = predicted.of(index)
+            times_s = np.full(len(run.facts.times_s), np.nan)
+            times_s[-len(ahead_s) :] = self.now_s + np.maximum(ahead_s, 0.0)
+            if run.reported_s is not None:
+                times_s[run.facts.point] = run.reported_s
+            times.append(times_s)
+        return times

@@ -1,0 +1,185 @@
+"""An area's forecaster: makes timetables, learns in rounds, and scores itself."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec import Struct, field
+
+from railmon.agents.approach.hindrances import Hindrances
+from railmon.agents.approach.learned_times import LearnedTimes, LearnedTimesState
+from railmon.agents.approach.learning import learn
+from railmon.agents.approach.predicted_times import PredictedTimes
+from railmon.agents.network_index import Floats, NetworkIndex
+from railmon.agents.restrictions import Restrictions
+from railmon.agents.run import Probe, Run, RunState
+from railmon.agents.saturation.limits import CountedSection
+from railmon.model.settings import Settings
+from railmon.model.snapshot import ForecastScore
+from railmon.model.times import MINUTE_S
+
+HORIZONS_MIN = (15, 30, 60, 120, 240)
+_PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
+# Once an area has made this many probes, a few more trains change little. Its rounds of learning
+# are then this many times further apart, and it probes one train in `_SAMPLE`.
+_SETTLED_PROBES, _THINNING, _SAMPLE = 1000, 6, 3
+
+
+class ForecasterState(Struct):
+    learned_times: LearnedTimesState = field(default_factory=LearnedTimesState, name="habits")
+    retired: list[RunState] = field(default_factory=list)
+    scores: list[ForecastScore] = field(default_factory=list)
+    disturbed: list[tuple[str, str]] = field(default_factory=list)
+    probes: int = 0
+    learned_s: float = 0.0
+
+
+class Forecaster:
+    def __init__(
+        self,
+        network_index: NetworkIndex,
+        settings: Settings,
+        restrictions: Restrictions,
+        state: ForecasterState,
+    ) -> None:
+        self._network_index = network_index
+        self._settings = settings
+        self._restrictions = restrictions
+        self.learned_times = LearnedTimes(network_index, settings.forecast.memory_trains)
+        self.learned_times.load(state.learned_times)
+        self.scores = state.scores or [
+            ForecastScore(horizon_min=horizon_min, forecasts=0, error_s=0.0, within_interval=0)
+            for horizon_min in HORIZONS_MIN
+        ]
+        self.retired: list[Run] = []  # gone from the area, with reports yet to be learned from
+        self._disturbed = {pair for pair in state.disturbed if pair in network_index.link_legs}
+        self._probes, self._learned_s = state.probes, state.learned_s
+
+    def admit(self, run: Run) -> None:
+        """Number a new run's kind now, so that taking a snapshot cannot change the numbering."""
+        run.kind = self.learned_times.kind(run.facts.category, run.facts.planned_s is not None)
+
+    def knows(self, run: Run, now_s: float) -> bool:
+        """Whether the run can be forecast: it is neither parked, silent nor long overdue."""
+        facts = run.facts
+        if facts.point >= 0:
+            return not (facts.aside or facts.silent)
+        wait_s = self._settings.trains.start_wait_min * MINUTE_S
+        return facts.planned_s is not None and facts.planned_s[1] > now_s - wait_s
+
+    def predict(
+        self,
+        runs: Sequence[Run],
+        now_s: float,
+        crowded: Sequence[CountedSection],
+        ends: list[int] | None = None,
+        wait_for_closures: bool = True,
+    ) -> PredictedTimes:
+        """Forecast some runs, at least one, to the end of their routes or up to points `ends`."""
+        hindrances = None
+        if crowded or self._restrictions.by_place:
+            hindrances = Hindrances(
+                self._network_index, self._settings, self._restrictions, crowded, now_s
+            )
+        return PredictedTimes(
+            runs,
+            ends or [len(run.facts.times_s) for run in runs],
+            now_s,
+            self.learned_times,
+            hindrances,
+            self._settings.forecast.estimate_weight,
+            wait_for_closures,
+        )
+
+    def interval_s(self, run: Run, ahead_s: Floats) -> tuple[Floats, Floats]:
+        """The 80% interval of a run's times from now."""
+        before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(ahead_s)
+        return np.maximum(ahead_s - before_s, 0.0), ahead_s + after_s
+
+    def note_restrictions(self) -> None:
+        """Times run under a restriction say nothing of usual times."""
+        self._disturbed.update(self._restrictions.by_link)
+        for station in self._restrictions.by_station:
+            self._disturbed.update(
+                (n, station) for n in self._network_index.network.neighbours[station]
+            )
+
+    @property
+    def settled(self) -> bool:
+        return self._probes > _SETTLED_PROBES
+
+    def round_due(self, now_s: float) -> bool:
+        period_s = self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self.settled else 1)
+        return now_s // period_s > self._learned_s // period_s
+
+    def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
+        """One round: learn from the latest reports, score old probes, and set new ones."""
+        present, self._learned_s = list(runs), now_s
+        disturbed = np.zeros(len(self._network_index.leg_s), np.bool_)
+        for start, end in self._disturbed:
+            disturbed[
+                [self._network_index.link_legs[start, end], self._network_index.stand_legs[start]]
+            ] = True
+        learn([*self.retired, *present], self.learned_times, disturbed)
+        for run in (*self.retired, *present):
+            if run.probe and run.facts.point >= run.probe.point:
+                self._score(run, run.probe)
+        self.retired.clear()
+        self._disturbed.clear()
+        self.note_restrictions()
+        sampled = [r for r in present if not (self.settled and r.facts.serial % _SAMPLE)]
+        self._set_probes(sampled, now_s, crowded)
+
+    def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
+        runs = [
+            run
+            for run in runs
+            if run.probe is None
+            and 0 <= run.facts.point < len(run.facts.times_s) - 2
+            and self.knows(run, now_s)
+        ]
+        if not runs:
+            return
+        # Each probe is the first arrival beyond a horizon, taken in turn from a fixed cycle.
+        points = []
+        for run in runs:
+            self._probes += 1
+            run_s = run.route.run_s
+            aim_s = run_s[run.index] + _PROBE_AIMS_S[self._probes % len(_PROBE_AIMS_S)]
+            points.append(2 * min(bisect_left(run_s, aim_s), len(run_s) - 1))
+        predicted = self.predict(runs, now_s, crowded, [point + 1 for point in points])
+        lasts = predicted.legs.firsts + predicted.legs.sizes - 1
+        aheads_s = np.maximum(predicted.ahead_s[lasts], 0.0).tolist()
+        for run, point, ahead_s in zip(runs, points, aheads_s, strict=True):
+            before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(ahead_s)
+            time_s = now_s + ahead_s
+            run.probe = Probe(point, now_s, time_s, time_s - before_s, time_s + after_s)
+
+    def _score(self, run: Run, probe: Probe) -> None:
+        """Count the error, and learn from it."""
+        run.probe = None
+        times_s = run.facts.times_s
+        actual_s = times_s[probe.point]
+        if math.isnan(actual_s):
+            actual_s = times_s[probe.point + 1]
+        if math.isnan(actual_s) or run.facts.approximate:
+            return
+        horizon = bisect_left(HORIZONS_MIN, (probe.expected_s - probe.made_s) / MINUTE_S)
+        if horizon < len(HORIZONS_MIN):
+            score = self.scores[horizon]
+            score.forecasts += 1
+            score.error_s += abs(actual_s - probe.expected_s)
+            score.within_interval += probe.low_s <= actual_s <= probe.high_s
+        self.learned_times.calibrations[run.kind].adjust(probe, actual_s)
+
+    def save(self) -> ForecasterState:
+        retired = [run.save() for run in self.retired]
+        return ForecasterState(
+            self.learned_times.save(),
+            retired,
+            self.scores,
+            sorted(self._disturbed),
+            self._probes,
+            self._learned_s,
+        )

@@ -1,0 +1,90 @@
+"""The hourly zones of a section, and its projected load hour by hour.
+
+Zone k holds the trains that are more than k - 1 and at most k hours from the section's entry.
+The load is the trains on the section, plus the entries, less the exits.
+"""
+
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from railmon.agents.approach.projected_load import Projection
+from railmon.agents.saturation.limits import CountedSection
+from railmon.model.times import HOUR_S
+
+# Forecasts are rounded to 0.1 s, so half of that puts the very end of an hour inside the hour.
+_HALF_TICK_S = 0.05
+
+
+class HoursAhead(NamedTuple):
+    """One value per hour. `zones` is by section direction."""
+
+    zones: dict[int, list[int]]
+    projected: list[int]
+    limits: list[int]
+    chance: list[float]
+    room: dict[int, list[int]]
+
+
+def hours_ahead(section: CountedSection, ahead: Projection, hours: int) -> HoursAhead:
+    marks_s = [0.0, *((hour + 1) * HOUR_S + _HALF_TICK_S for hour in range(hours))]
+    rows = ahead.rows(section)
+    entries_s, directions = ahead.entry_s[rows].tolist(), ahead.directions[rows].tolist()
+    projected = _peaks(entries_s, ahead.exit_s[rows].tolist(), marks_s)
+    limits = _limits(section, ahead.now_s, marks_s)
+    # A section that is never more than half full is taken to run no risk.
+    safe = len(rows) <= min(limits) or 2 * max(projected) <= min(limits)
+    chance = [0.0] * hours if safe else _chances(ahead, section, marks_s)
+    hourly = int(60 // section.headway_min(ahead.now_s))
+    zones, room = {}, {}
+    for direction in section.directions:
+        zone_of = [
+            ceil(entry_s / HOUR_S)
+            for entry_s, entered in zip(entries_s, directions, strict=True)
+            if entered == direction
+        ]
+        zones[direction] = [zone_of.count(hour + 1) for hour in range(hours)]
+        room[direction] = [
+            max(0, min(limit - load, hourly - entries))
+            for limit, load, entries in zip(limits, projected, zones[direction], strict=True)
+        ]
+    return HoursAhead(zones, projected, limits, chance, room)
+
+
+def _peaks(entries_s: list[float], exits_s: list[float], marks_s: list[float]) -> list[int]:
+    """The highest load between each two marks. It peaks at an entry, or at the first mark."""
+    exits_s = sorted(exits_s)
+    peaks = []
+    for start_s, end_s in pairwise(marks_s):
+        moments_s = entries_s[bisect_left(entries_s, start_s) : bisect_left(entries_s, end_s)]
+        loads = [
+            bisect_right(entries_s, t) - bisect_right(exits_s, t) for t in (start_s, *moments_s)
+        ]
+        peaks.append(max(loads))
+    return peaks
+
+
+def _limits(section: CountedSection, now_s: float, marks_s: list[float]) -> list[int]:
+    """The lowest limit between each two marks."""
+    if not section.restrictions:
+        return [section.limit] * (len(marks_s) - 1)
+    changes_s = section.limit_changes(now_s)
+    return [
+        min(section.limit_at(t) for t in (start_s, *changes_s) if start_s <= t < end_s)
+        for start_s, end_s in pairwise(now_s + mark_s for mark_s in marks_s)
+    ]
+
+
+def _chances(ahead: Projection, section: CountedSection, marks_s: list[float]) -> list[float]:
+    """The share of scenarios that pass the limit at some time between each two marks."""
+    curves = ahead.scenarios(section, ahead.rows(section), marks_s)
+    over = (curves.loads > curves.limits) & (curves.lasting_s(0.0, marks_s[-1]) > 0)
+    scenarios, steps = over.nonzero()
+    hours = np.searchsorted(marks_s, curves.times_s[scenarios, steps], side="right") - 1
+    hit = np.zeros((len(over), len(marks_s) - 1))
+    hit[scenarios, hours] = 1.0
+    chances: list[float] = hit.mean(axis=0).round(2).tolist()
+    return chances

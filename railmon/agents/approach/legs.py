@@ -1,0 +1,79 @@
+"""A run's legs as a table of numbers, and many runs' tables side by side."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from railmon.agents.approach.learned_times import (
+    FIRST_WAIT_GROUP,
+    GROUPS,
+    PURPOSES,
+    WAIT_BOUNDS_S,
+    LearnedTimes,
+)
+from railmon.agents.network_index import (
+    COLUMNS,
+    DUE,
+    GROUP,
+    NOMINAL,
+    SLOT,
+    STAND_GROUP,
+    Floats,
+    Ints,
+)
+from railmon.agents.run import Run
+from railmon.model.times import MINUTE_S
+
+_ROW_BYTES = 8 * COLUMNS
+LEAST_SCALE_S = MINUTE_S
+
+
+def leg_table(run: Run, learned_times: LearnedTimes) -> bytes:
+    """A row of float64 for each point of the route. Bytes slice and join faster than arrays."""
+    facts, route, kind = run.facts, run.route, run.kind
+    table = route.table.copy()
+    if kind:
+        table[:, SLOT] += float(kind * learned_times.slots_per_kind)
+        table[:, GROUP] += float(kind * GROUPS)
+    if planned_s := facts.planned_s:
+        times_s = np.fromiter(planned_s, np.float64, len(planned_s))
+        gaps_s = times_s[1:] - times_s[:-1]
+        np.copyto(table[1:, NOMINAL], gaps_s, where=gaps_s >= 0)
+        cells = cast("memoryview[float]", table.data)
+        for station in (gaps_s[::2] > 0).nonzero()[0].tolist():
+            point = 2 * station + 1
+            length = bisect_left(WAIT_BOUNDS_S, planned_s[point] - planned_s[point - 1])
+            purpose = PURPOSES[facts.commercial[station]] if facts.commercial else 0
+            cells[point, SLOT] += learned_times.wait_offset
+            cells[point, GROUP] += FIRST_WAIT_GROUP - STAND_GROUP + length * len(PURPOSES) + purpose
+            cells[point, DUE] = planned_s[point]
+    run.table = table.tobytes()
+    return run.table
+
+
+class Legs:
+    """The points from `starts[i]` up to `ends[i]` of each run, end to end in one set of rows."""
+
+    def __init__(
+        self, runs: Sequence[Run], starts: list[int], ends: list[int], learned_times: LearnedTimes
+    ) -> None:
+        pieces = [
+            (run.table or leg_table(run, learned_times))[_ROW_BYTES * start : _ROW_BYTES * end]
+            for run, start, end in zip(runs, starts, ends, strict=True)
+        ]
+        table = np.frombuffer(b"".join(pieces)).reshape(-1, COLUMNS).T.copy()
+        self.starts: Ints = np.array(starts)
+        self.sizes: Ints = np.array(ends) - self.starts
+        self.firsts: Ints = self.sizes.cumsum() - self.sizes  # each run's first column
+        self.legs, self.slots, self.groups = table[:NOMINAL].astype(np.int64)
+        self.nominal_s: Floats = table[NOMINAL]
+        self.due_s: Floats = table[DUE]
+        self.scale_s: Floats = np.maximum(self.nominal_s, LEAST_SCALE_S)
+        self.excess, self.keeps, self.unreported = learned_times.expect(self.slots, self.groups)
+
+    def expected_s(self) -> Floats:
+        """How long each leg is expected to take, with no waiting for a planned departure."""
+        took_s: Floats = np.maximum(self.nominal_s + self.excess * self.scale_s, 0.0)
+        return took_s

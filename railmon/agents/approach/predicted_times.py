@@ -1,0 +1,160 @@
+"""When each of many runs is expected at each point ahead, worked out in one pass over arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from railmon.agents.approach.hindrances import (
+    LEAST,
+    OPENS,
+    RECEIVES,
+    SLOW_UNTIL,
+    SLOWDOWN,
+    Hindrances,
+)
+from railmon.agents.approach.learned_times import LearnedTimes
+from railmon.agents.approach.legs import Legs
+from railmon.agents.network_index import Floats
+from railmon.agents.run import Run, RunFacts
+from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
+
+_FAR_S = 400 * DAY_S  # times are kept within this of now
+# A train that has overstayed is expected to stay for this share as long again, up to a bound.
+_OVERSTAY_SHARE, _MOST_OVERSTAY_S = 0.5, HOUR_S
+# One that has stood this long at a planned wait is taken to be keeping to its departure time.
+_SETTLED_S = 10 * MINUTE_S
+# An operator's estimate is set aside once the train's own reports are this far from it.
+_STALE_ESTIMATE_S = 5 * MINUTE_S
+
+
+def _belied(facts: RunFacts, estimates_s: list[float]) -> bool:
+    """Whether the latest report that was estimated is far from its estimate."""
+    for point in range(facts.point, -1, -1):
+        gap_s = abs(facts.times_s[point] - estimates_s[point])
+        if gap_s >= 0:  # both are known
+            return gap_s > _STALE_ESTIMATE_S
+    return False
+
+
+class PredictedTimes:
+    """`ahead_s[legs.firsts[i] + p - legs.starts[i]]` is the time from now until run i's point p.
+
+    Each run's first column is the point last reported. Every later time is the soonest that
+    respects the expected leg times and the *floors*: planned departures, closures and the clock.
+    """
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        ends: list[int],
+        now_s: float,
+        learned_times: LearnedTimes,
+        hindrances: Hindrances | None,
+        estimate_weight: float,
+        wait_for_closures: bool = True,
+    ) -> None:
+        points = [run.facts.point for run in runs]
+        self.legs = legs = Legs(runs, [max(point, 0) for point in points], ends, learned_times)
+        self._now_s = now_s
+        self._took_s = legs.expected_s()
+        self._took_s[legs.firsts] = 0.0
+        # A report that the feed would have sent by now has not happened yet.
+        self._floor_s = np.where(legs.unreported < 0.5, 0.0, -_FAR_S)
+        np.copyto(
+            self._floor_s, legs.due_s - now_s, where=(legs.keeps > 0.5) & (legs.due_s > now_s)
+        )
+        self._start(runs, points)
+        self.ahead_s = self._solve()
+        if estimate_weight:
+            self._blend_estimates(runs, estimate_weight)
+        hindered = hindrances.on(legs.legs) if hindrances else None
+        if hindered is not None:
+            self._slow_down(hindered)
+        self.ready_s = self.ahead_s  # with no wait for closures
+        if hindered is not None and wait_for_closures:
+            self._wait(hindered)
+
+    def _start(self, runs: Sequence[Run], points: list[int]) -> None:
+        """Put each run at its last report, and settle when those that stand will leave."""
+        floor_s, now_s = self._floor_s, self._now_s
+        floor_s[self.legs.firsts] = [
+            (run.facts.times_s[point] if point >= 0 else (run.facts.planned_s or [now_s])[0])
+            - now_s
+            for run, point in zip(runs, points, strict=True)
+        ]
+        stands = [i for i, point in enumerate(points) if point < 0 or not point % 2]
+        if not stands:
+            return
+        leave = self.legs.firsts[stands] + 1
+        since_s = floor_s[leave - 1]
+        due_s = np.maximum(since_s + self._took_s[leave], self.legs.due_s[leave] - now_s)
+        keeping = (self.legs.keeps[leave] > 0.5) | (since_s < -_SETTLED_S)
+        due_s = np.where(keeping, due_s, since_s + self._took_s[leave])
+        starts_s = [  # no train is expected to leave its origin early
+            planned_s[1] - now_s
+            if points[i] <= 0 and (planned_s := runs[i].facts.planned_s)
+            else -_FAR_S
+            for i in stands
+        ]
+        due_s = np.fmax(due_s, starts_s)
+        overstay_s = np.minimum(-_OVERSTAY_SHARE * due_s, _MOST_OVERSTAY_S)
+        reports = self.legs.unreported[leave] < 0.5
+        floor_s[leave] = np.where(reports, np.maximum(due_s, overstay_s), due_s)
+
+    def _solve(self) -> Floats:
+        """t[j] = max over i ≤ j of floor[i] + took[i+1..j], for every run at once.
+
+        Lifting each run far above the one before keeps the running maximum within the run.
+        """
+        firsts = self.legs.firsts
+        total_s = np.minimum(self._took_s, _FAR_S).cumsum()
+        total_s -= (total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))).repeat(self.legs.sizes)
+        floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
+        ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
+        return ahead_s.round(1)
+
+    def _blend_estimates(self, runs: Sequence[Run], weight: float) -> None:
+        """Draw the times towards the operator's, where it has given some that still hold."""
+        for i, run in enumerate(runs):
+            if run.facts.estimates_s is None or _belied(run.facts, run.facts.estimates_s):
+                continue
+            first, start, size = (
+                int(a[i]) for a in (self.legs.firsts, self.legs.starts, self.legs.sizes)
+            )
+            own_s = self.ahead_s[first : first + size]
+            gaps_s = np.array(run.facts.estimates_s[start : start + size]) - self._now_s - own_s
+            if run.facts.point >= 0:
+                gaps_s[0] = 0.0
+            given = (~np.isnan(gaps_s)).nonzero()[0]
+            if len(given):
+                own_s += weight * np.interp(np.arange(size), given, gaps_s[given])
+                np.maximum.accumulate(own_s, out=own_s)
+                # Solving again for hindrances can then only add to these times.
+                self._floor_s[first : first + size] = own_s
+                took_s = self._took_s[first + 1 : first + size]
+                np.minimum(took_s, np.diff(own_s), out=took_s)
+
+    def _slow_down(self, hindered: Floats) -> None:
+        until_s = hindered[SLOW_UNTIL]
+        slowed = (until_s > 0) & (self.ahead_s - self._took_s < until_s)
+        slowed[self.legs.firsts] = False
+        if slowed.any():
+            crowded_s = self._took_s[slowed] * (1 + hindered[SLOWDOWN, slowed])
+            self._took_s[slowed] = np.maximum(crowded_s, hindered[LEAST, slowed])
+            self.ahead_s = self._solve()
+
+    def _wait(self, hindered: Floats) -> None:
+        """Trains wait at the station before a closed link, and short of a closed station."""
+        opens_s, closed_s = hindered[OPENS], hindered[RECEIVES]
+        # A train that is already on a closed link runs on to the next station.
+        opens_s[self.legs.firsts] = 0.0
+        np.maximum(closed_s[:-1], opens_s[1:], out=closed_s[:-1])
+        closed_s[self.legs.firsts] = 0.0
+        if closed_s.any():
+            np.maximum(self._floor_s, closed_s, out=self._floor_s, where=closed_s > 0)
+            self.ahead_s = self._solve()
+
+    def of(self, index: int) -> Floats:
+        """One run's times from now, from the point that it last reported."""
+        first = self.legs.firsts[index]
+        return self.ahead_s[first : first + self.legs.sizes[index]]

@@ -1,1 +1,0 @@
-"""Forecasts of when each train reaches each point, learned from the stream."""

@@ -1,0 +1,1 @@
+"""The saturation agent: the trains on each section, against its limit."""

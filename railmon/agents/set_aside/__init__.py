@@ -1,0 +1,1 @@
+"""The set-aside agent: where a train waits, and for whom."""

@@ -1,0 +1,1 @@
+"""Printing and drawing for the terminal."""

@@ -1,0 +1,1 @@
+"""What steps the agents: the clock, train tracking and the areas. It does no I/O."""

@@ -1,0 +1,106 @@
+"""Tells an impossible jump from a second train that runs under the same number."""
+
+from railmon.agents.network_index import NetworkIndex
+from railmon.engine.tracking import routes
+from railmon.engine.tracking.train import RejectionError, Train
+from railmon.model.events import Position
+from railmon.model.settings.monitor import TrainSettings
+from railmon.model.times import HOUR_S, MINUTE_S
+
+# Feeds round times to the minute, so two reports can be this much further apart than they say.
+ROUNDING_S = MINUTE_S
+
+
+class Jumps:
+    """A rejected jump is kept for a while as the train's `suspect`."""
+
+    def __init__(self, network_index: NetworkIndex, settings: TrainSettings) -> None:
+        self._network_index = network_index
+        self._settings = settings
+
+    def check(self, train: Train, report: Position, station: str, time_s: float) -> None:
+        """Reject a report from further away than the train can have come."""
+        if self._can_reach(train, station, time_s):
+            return
+        train.memory.suspect, train.plain = report, False
+        minutes = abs(time_s - (train.reported_s or 0)) / MINUTE_S
+        raise RejectionError(
+            "impossible_jump",
+            f"train {report.train} cannot cover the {self._km(train.station, station):.0f} km "
+            f"from {train.station} to {station} in {minutes:.0f} min",
+        )
+
+    def forget_old(self, train: Train, time_s: float) -> None:
+        """Drop the suspect once a second train would have been heard from again."""
+        suspect = train.memory.suspect
+        if suspect and time_s - suspect.time.timestamp() > self._settings.silent_min * MINUTE_S:
+            train.memory.suspect = None
+
+    def second_train(
+        self, train: Train, report: Position, station: str, time_s: float
+    ) -> Position | None:
+        """The first report of a second train, if this report shows that there is one."""
+        suspect = train.memory.suspect
+        if suspect and suspect.station and self._follows(suspect, train, station, time_s):
+            return suspect
+        bound_elsewhere = (
+            report.station
+            and report.destination in self._network_index.stand_legs
+            and train.facts.destination not in (None, report.destination)
+        )
+        return report if bound_elsewhere and not self._can_reach(train, station, time_s) else None
+
+    def fits_better(
+        self, twin: Train, train: Train | None, report: Position, station: str, time_s: float
+    ) -> bool:
+        """Whether a report is the twin's: by its destination, the route ahead, then distance."""
+
+        def misfit(run: Train) -> tuple[bool, bool, bool, float]:
+            facts = run.facts
+            return (
+                not self._can_reach(run, station, time_s),
+                report.destination not in (None, facts.destination),
+                station not in facts.stations[(facts.point + 1) // 2 :],
+                self._km(run.station, station),
+            )
+
+        return self._can_reach(twin, station, time_s) and (
+            train is None or misfit(twin) < misfit(train)
+        )
+
+    def _follows(self, suspect: Position, train: Train, station: str, time_s: float) -> bool:
+        """Whether a report goes on from the suspect rather than from the train."""
+        since_s = time_s - suspect.time.timestamp()
+        bridge = routes.path(self._network_index, suspect.station or station, station)
+        if since_s <= 0 or not bridge:
+            return False
+        km = self._network_index.network.km_along(bridge)
+        if not self._is_possible(km, since_s):
+            return False
+        if not self._can_reach(train, station, time_s):
+            return True
+        own = routes.path(self._network_index, train.station, station) or []
+        return len(own) > 2 and 0 < 2 * km < self._network_index.network.km_along(own)
+
+    def _can_reach(self, train: Train, station: str, time_s: float) -> bool:
+        reported_s = train.reported_s
+        if reported_s is None:
+            return True
+        # Near the last report, a late or backwards time explains a station just behind or ahead.
+        here, stations = train.facts.point // 2, train.facts.stations
+        if time_s < reported_s:
+            excused = stations[: here + 2]
+        elif time_s <= reported_s + self._settings.backwards_min * MINUTE_S:
+            excused = stations[max(0, here - 1) : here + 1]
+        else:
+            excused = ()
+        return station in excused or self._is_possible(
+            self._km(train.station, station), abs(time_s - reported_s)
+        )
+
+    def _is_possible(self, km: float, seconds: float) -> bool:
+        return km * HOUR_S <= self._settings.max_speed_kmh * (seconds + ROUNDING_S)
+
+    def _km(self, start: str, end: str) -> float:
+        bridge = routes.path(self._network_index, start, end)
+        return self._network_index.network.km_along(bridge) if bridge else 0.0

@@ -1,0 +1,78 @@
+"""An area's trains, as a snapshot shows them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import repeat
+from math import isnan, nan
+
+import numpy as np
+
+from railmon.agents.approach.area_forecast import AreaForecast
+from railmon.agents.approach.forecaster import Forecaster
+from railmon.agents.network_index import Floats, NetworkIndex
+from railmon.agents.run import Run
+from railmon.model.snapshot import StationTimes, TrainView
+from railmon.model.times import MINUTE_S, moment
+
+
+def train_views(
+    network_index: NetworkIndex, runs: Sequence[Run], forecast: AreaForecast, forecaster: Forecaster
+) -> list[TrainView]:
+    known = [run for run in runs if forecast.knows(run)]
+    times = dict(zip(known, forecast.times_s(known), strict=True))
+    views = []
+    for run in runs:
+        view = _view(network_index, run)
+        if run in times:
+            _add_forecast(view, run, times[run], forecast.now_s, forecaster)
+        else:
+            view.eta = [StationTimes(s, None, None) for s in run.facts.stations[len(view.passed) :]]
+        views.append(view)
+    return views
+
+
+def _view(network_index: NetworkIndex, run: Run) -> TrainView:
+    """What is known without a forecast."""
+    facts, reported_s = run.facts, run.reported_s
+    passed = facts.point // 2 + 1
+    times = [None if isnan(time_s) else moment(time_s) for time_s in facts.times_s[: 2 * passed]]
+    delay_s = reported_s - facts.planned_s[facts.point] if reported_s and facts.planned_s else nan
+    return TrainView(
+        id=facts.train,
+        station=run.station if passed else None,
+        eta=[],
+        status=run.status,
+        forecast="unknown",
+        category=facts.category,
+        area=network_index.network.area_of[run.station],
+        destination=facts.destination,
+        next_station=facts.stations[passed] if passed < len(facts.stations) else None,
+        departure=None,
+        reported=None if reported_s is None else moment(reported_s),
+        delay_min=None if isnan(delay_s) else round(delay_s / MINUTE_S, 1),
+        cars=facts.cars,
+        deadline=None if facts.deadline_s is None else moment(facts.deadline_s),
+        passed=list(map(StationTimes, facts.stations, times[::2], times[1::2])),
+    )
+
+
+def _add_forecast(
+    view: TrainView, run: Run, times_s: Floats, now_s: float, forecaster: Forecaster
+) -> None:
+    facts, passed = run.facts, len(view.passed)
+    ahead_s = times_s[2 * passed :] - now_s
+    expected, low, high = (
+        _times(now_s + series_s) for series_s in (ahead_s, *forecaster.interval_s(run, ahead_s))
+    )
+    if expected and not facts.open_ended:  # the run ends on arrival
+        expected[-1] = low[-1] = high[-1] = None
+    arrivals, departures = (expected[::2], expected[1::2])
+    bounds = (low[::2], high[::2], low[1::2], high[1::2])
+    view.eta = list(map(StationTimes, facts.stations[passed:], arrivals, departures, *bounds))
+    view.forecast = "known"
+    if view.status != "running":
+        view.departure = moment(round(times_s[2 * run.index + 1]))
+
+
+def _times(times_s: Floats) -> list[datetime | None]:
+    return list(map(datetime.fromtimestamp, times_s.round().astype(np.int64).tolist(), repeat(UTC)))

@@ -1,0 +1,101 @@
+"""Replays a log, takes forecasts at a fixed interval, and scores them as the log goes on."""
+
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from railmon.agents.network_index import NetworkIndex
+from railmon.engine.monitor import Monitor
+from railmon.evaluation.counts import CountErrors, CountScorer
+from railmon.evaluation.methods import forecasts_s, route_of
+from railmon.evaluation.saturation import WarningScorer, WarningScores
+from railmon.evaluation.times import TimeErrors, TimeScorer
+from railmon.model.alerts import Alert
+from railmon.model.events import Event, Plan, Position
+from railmon.model.network import Network
+from railmon.model.settings import Settings
+from railmon.model.snapshot import OUTPUT_VERSION, Record
+from railmon.model.times import DAY_S, moment
+
+
+class Evaluation(Struct):
+    version: int
+    events: int
+    rejected: int
+    times: list[TimeErrors]
+    hourly_counts: list[CountErrors]
+    saturation_warnings: WarningScores
+
+
+class Evaluator:
+    """`category`, if given, limits the scored times to those trains."""
+
+    def __init__(
+        self, network: Network, settings: Settings, every_s: float, category: str | None = None
+    ) -> None:
+        self.monitor = Monitor(network, settings)
+        self._network_index = NetworkIndex(network, settings)
+        self._every_s = every_s
+        self._category = category
+        self._due_s: float | None = None
+        self._plans: dict[str, Plan] = {}
+        self._times = TimeScorer()
+        self._counts = CountScorer(self._network_index, settings.forecast.zones)
+        self._warnings = WarningScorer()
+
+    def process(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._forecast_before(event.time.timestamp())
+            outcome = self.monitor.process([event])
+            self._note(outcome.records)
+            if outcome.rejected:
+                continue
+            if isinstance(event, Plan):
+                self._plans[event.train] = event
+            elif isinstance(event, Position) and event.station:
+                self._times.outcome(event, event.station)
+                self._counts.outcome(event, event.station)
+
+    def finish(self) -> Evaluation:
+        if self.monitor.clock:
+            self._counts.settle(self.monitor.clock.timestamp(), final=True)
+        counts = self.monitor.snapshot(trains=False).counts
+        return Evaluation(
+            OUTPUT_VERSION,
+            counts["read"],
+            counts["rejected"],
+            self._times.errors(),
+            self._counts.errors(),
+            self._warnings.scores(),
+        )
+
+    def _forecast_before(self, time_s: float) -> None:
+        clock = self.monitor.clock
+        if clock is None:
+            return
+        if self._due_s is None:
+            self._due_s = -(-clock.timestamp() // self._every_s) * self._every_s
+        while self._due_s < time_s:
+            self._forecast(self._due_s)
+            self._due_s += self._every_s
+            if self._due_s > clock.timestamp() + DAY_S:  # a gap in the log
+                self._due_s = max(self._due_s, time_s // self._every_s * self._every_s)
+
+    def _forecast(self, now_s: float) -> None:
+        self._note(self.monitor.advance(moment(now_s)))
+        snapshot = self.monitor.snapshot()
+        self._counts.settle(now_s)
+        self._times.forget_before(now_s)
+        self._counts.open(now_s, snapshot.sections)
+        self._plans = {t.id: self._plans[t.id] for t in snapshot.trains if t.id in self._plans}
+        for train in snapshot.trains:
+            if train.forecast == "known" and train.eta:
+                times_s = forecasts_s(self._network_index, train, self._plans.get(train.id))
+                self._counts.forecast(train.id, route_of(train), train.status == "running", times_s)
+                if train.station and self._category in (None, train.category):
+                    self._times.forecast(now_s, train, times_s)
+
+    def _note(self, records: list[Record]) -> None:
+        for record in records:
+            if isinstance(record, Alert):
+                self._warnings.add(record)

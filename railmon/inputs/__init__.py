@@ -1,0 +1,1 @@
+"""Reads files and feeds: open, detect, parse, make events, order."""

@@ -1,0 +1,1 @@
+"""Makes checked events of parsed records."""

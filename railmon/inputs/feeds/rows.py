@@ -1,0 +1,87 @@
+"""What the adapters share for parsing and sorting rows."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from itertools import islice
+from typing import Generic, TypeVar
+
+import msgspec
+
+from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.opening.options import AmbiguousError
+from railmon.inputs.ordering.entries import Entries
+from railmon.inputs.ordering.sorter import Sorter
+from railmon.inputs.parsing.names import plain
+from railmon.inputs.parsing.shaping import Misfit, Shaper, trail_text
+from railmon.inputs.parsing.tables import Row
+from railmon.inputs.parsing.values import Values
+from railmon.model.errors import InputError
+
+T = TypeVar("T")
+
+_HEADER_WITHIN_LINES = 50
+_ROWS_AT_ONCE = 1000
+
+
+def header_rows(head: str) -> list[list[str]]:
+    """The first lines of a table, as plain cells."""
+    lines = [line for line in head.splitlines() if line.strip()][:_HEADER_WITHIN_LINES]
+    return [[plain(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines]
+
+
+def cell(row: Row, name: str) -> str:
+    """A cell that must be filled in."""
+    if name not in row.cells:
+        raise InputError(f"{name} is empty")
+    return row.cells[name]
+
+
+def parsed(row: Row, parse: Callable[[Row], T]) -> T | Unreadable:
+    """What `parse` makes of the row. Only a row that reads two ways stops the run."""
+    if row.fault:
+        return Unreadable(row.place, row.fault, row.text)
+    try:
+        return parse(row)
+    except AmbiguousError as error:
+        raise InputError(f"{row.place}: {error}") from None
+    except InputError as error:
+        return Unreadable.of(error, row.place, row.text)
+
+
+def built(kind: type[T], data: object, values: Values) -> T:
+    """A Struct of loosely written data, less its unknown keys. An InputError names the field."""
+    try:
+        return Shaper(values, lambda trail, hint: None).build(data, kind)
+    except Misfit as error:
+        raise error.at(trail_text(error.trail)) from None
+
+
+class SortedRows(Generic[T]):
+    """Parses rows, and gives them back by time with their places, in bounded memory."""
+
+    def __init__(self, kind: type[T]) -> None:
+        self._sorter = Sorter()
+        self._decoder = msgspec.msgpack.Decoder(kind)
+
+    def add(
+        self, rows: Iterable[Row], parse: Callable[[Row], tuple[datetime, T]]
+    ) -> Iterator[Unreadable]:
+        """Takes the rows in, and yields those that cannot be used."""
+        rest = iter(rows)
+        while some := list(islice(rest, _ROWS_AT_ONCE)):
+            entries = Entries()
+            for row in some:
+                if isinstance(item := parsed(row, parse), Unreadable):
+                    yield item
+                else:
+                    entries.add(item[0], msgspec.msgpack.encode(item[1]), row.place)
+            self._sorter.add(entries)
+
+    def in_order(self) -> Iterator[tuple[datetime, str, T]]:
+        for entries in self._sorter.in_order():
+            for time, data, place in entries:
+                yield time, str(place), self._decoder.decode(data)
+
+    def close(self) -> None:
+        self._sorter.close()

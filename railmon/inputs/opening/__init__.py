@@ -1,0 +1,1 @@
+"""Opens any input as UTF-8 text."""

@@ -1,0 +1,195 @@
+"""Keeps one report that is dated far ahead from moving the clock, while a real gap still does."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from operator import sub
+from typing import Any, Generic, TypeVar
+
+import msgspec
+from msgspec import Struct, field
+
+from railmon.inputs.events.decode import Unreadable, encode_event
+from railmon.model.errors import InputError
+from railmon.model.events import Event, Tick
+from railmon.model.settings import Settings
+from railmon.model.settings.inputs import InputSettings
+
+T = TypeVar("T")
+
+GUARD_VERSION = 1
+DATED_AHEAD = "dated_ahead"
+
+
+class Held(Struct, Generic[T]):
+    """A report that is far ahead, with the times of the followers that speak against it."""
+
+    time: datetime
+    item: T
+    against: list[datetime] = field(default_factory=list)
+
+    def cause(self) -> str:
+        return (
+            f"dated {self.time.astimezone(UTC):%Y-%m-%d %H:%M}, far ahead of the reports around "
+            f"it, which are at {self.against[0].astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+        )
+
+
+class Lookout(Generic[T]):
+    """The rule itself, for any kind of item.
+
+    An item dated more than `ahead_min` past the clock is held. A follower within `ahead_min` of
+    it, or later, confirms it; `refuting_reports` earlier ones refute it. So few are ever held.
+    """
+
+    def __init__(self, limits: InputSettings, clock: datetime | None = None) -> None:
+        self.ahead = timedelta(minutes=min(limits.ahead_min, 1e8))
+        self.clock = clock
+        self.held: list[Held[T]] = []
+        self._refuting = limits.refuting_reports
+
+    def passes_all(self, times: list[datetime]) -> bool:
+        """Lets a stretch without a leap through in one step; else changes nothing."""
+        if self.held or self.clock is None or not times:
+            return False
+        latest = max(times)
+        if latest - self.clock > self.ahead:
+            steps: Any = map(sub, times, [self.clock, *times])
+            if max(steps) > self.ahead:
+                return False
+        self.clock = max(self.clock, latest)
+        return True
+
+    def push(self, time: datetime, item: T, trusted: bool) -> tuple[list[T], list[Held[T]]]:
+        """The items that pass now, and those refuted. A trusted one passes, and refutes none."""
+        passed = self._release([h for h in self.held if self._confirms(time, h, trusted)])
+        for held in self.held:
+            if not trusted and time < held.time:
+                held.against.append(time)
+        refuted = [held for held in self.held if len(held.against) >= self._refuting]
+        self.held = [held for held in self.held if len(held.against) < self._refuting]
+        if trusted or (self.clock is not None and time - self.clock <= self.ahead):
+            self.clock = max(self.clock or time, time)
+            passed.append(item)
+        else:
+            self.held.append(Held(time, item))
+        return passed, refuted
+
+    def finish(self) -> tuple[list[T], list[Held[T]]]:
+        """With no more to come, a held item passes unless a follower has spoken against it."""
+        passed = self._release([held for held in self.held if not held.against])
+        refuted, self.held = self.held, []
+        return passed, refuted
+
+    def _confirms(self, time: datetime, held: Held[T], trusted: bool) -> bool:
+        if held.against and not trusted:
+            return abs(held.time - time) <= self.ahead  # a second wrong date confirms nothing
+        return held.time - time <= self.ahead
+
+    def _release(self, confirmed: list[Held[T]]) -> list[T]:
+        """The confirmed items, with any that the clock passes on its way to them."""
+        if not confirmed:
+            return []
+        latest = max(held.time for held in confirmed)
+        self.clock = max(self.clock or latest, latest)
+        passed = sorted((h for h in self.held if h.time <= latest), key=lambda held: held.time)
+        self.held = [held for held in self.held if held.time > latest]
+        return [held.item for held in passed]
+
+
+class Admitted(Struct):
+    """The events that may go to the engine, each with its tag, and those that must not.
+
+    A rejected event's place is its tag as text, and `rejected_tags` has the tags themselves.
+    """
+
+    events: list[Event]
+    tags: list[Any]
+    rejected: list[Unreadable] = field(default_factory=list)
+    rejected_tags: list[Any] = field(default_factory=list)
+
+
+class _Saved(Struct):
+    version: int
+    clock: datetime | None = None
+    held: list[Held[tuple[Event, Any]]] = field(default_factory=list)
+
+
+class _Versioned(Struct):
+    version: int
+
+
+class ClockGuard:
+    """Guards a live feed. What it gives out never depends on how the events are batched.
+
+    Ticks always pass. So does the first event of all, unless `now` shows that it is ahead.
+    """
+
+    def __init__(self, settings: Settings, state: bytes | None = None) -> None:
+        saved = _load(state) if state else _Saved(GUARD_VERSION)
+        self._lookout: Lookout[tuple[Event, Any]] = Lookout(settings.inputs, saved.clock)
+        self._lookout.held = saved.held
+
+    @property
+    def holding(self) -> int:
+        return len(self._lookout.held)
+
+    def admit(
+        self,
+        events: Sequence[Event],
+        tags: Sequence[Any] | None = None,
+        now: datetime | None = None,
+    ) -> Admitted:
+        """`tags`, such as places, come back with their events and must fit in msgpack.
+
+        With the wall time as `now`, an event dated about now needs no confirmation.
+        """
+        lookout = self._lookout
+        tags = [""] * len(events) if tags is None else tags
+        if lookout.passes_all([event.time for event in events]):
+            return Admitted(list(events), list(tags))
+        admitted = Admitted([], [])
+        for event, tag in zip(events, tags, strict=True):
+            _add(admitted, *lookout.push(event.time, (event, tag), self._trusts(event, now)))
+        return admitted
+
+    def _trusts(self, event: Event, now: datetime | None) -> bool:
+        clock, ahead = self._lookout.clock, self._lookout.ahead
+        if isinstance(event, Tick):
+            return True
+        if clock is None:
+            return now is None or event.time - now <= ahead
+        return now is not None and abs(event.time - now) <= ahead < event.time - clock
+
+    def flush(self) -> Admitted:
+        """Settles what is held, for a feed that has ended."""
+        admitted = Admitted([], [])
+        _add(admitted, *self._lookout.finish())
+        return admitted
+
+    def save(self) -> bytes:
+        return msgspec.msgpack.encode(
+            _Saved(GUARD_VERSION, self._lookout.clock, self._lookout.held)
+        )
+
+
+def _add(
+    admitted: Admitted, passed: list[tuple[Event, Any]], refuted: list[Held[tuple[Event, Any]]]
+) -> None:
+    for event, tag in passed:
+        admitted.events.append(event)
+        admitted.tags.append(tag)
+    for held in refuted:
+        event, tag = held.item
+        text = encode_event(event).decode()
+        admitted.rejected.append(Unreadable(str(tag), held.cause(), text, DATED_AHEAD))
+        admitted.rejected_tags.append(tag)
+
+
+def _load(state: bytes) -> _Saved:
+    try:
+        version = msgspec.msgpack.decode(state, type=_Versioned).version
+        if version <= GUARD_VERSION:
+            return msgspec.msgpack.decode(state, type=_Saved)
+    except msgspec.DecodeError as error:
+        raise InputError(f"the clock guard's saved state is damaged: {error}") from None
+    raise InputError(f"the clock guard's saved state has version {version}: use a newer railmon")

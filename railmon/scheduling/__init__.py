@@ -1,0 +1,1 @@
+"""Trains on shared tracks: the problem, the sweep, the search and the checker. Pure."""

@@ -1,1 +1,0 @@
-"""The one reader for every table, log, network and case file."""

@@ -1,0 +1,1 @@
+"""The live runner without Kafka: its journal and its sources."""

@@ -1,0 +1,162 @@
+"""What the forecasts fall back on, and what they learn."""
+
+import random
+
+import pytest
+
+from railmon.engine.monitor import Monitor
+from tests.engine.line import Timeline, at, event, hhmm, plan, report
+
+WAIT = "A 08:00, B 09:00 09:40, C 10:40"
+
+
+def minutes(line, index=0):
+    return (line.train().eta[index].arrival - line.train().reported).total_seconds() / 60
+
+
+@pytest.mark.parametrize(
+    ("leaves", "arrivals"),
+    [
+        ("08:00", "B 09:00 C 10:40"),
+        ("07:40", "B 08:40 C 10:40"),  # early: it waits for its time
+        ("08:30", "B 09:30 C 10:50"),  # late: it saves half the wait
+    ],
+)
+def test_with_no_history_the_plan_holds(leaves, arrivals):
+    assert (
+        Timeline(plan("07:00", "1", WAIT), report(leaves, "1", "dep", "A")).arrivals() == arrivals
+    )
+
+
+def test_an_overdue_train_is_never_forecast_in_the_past():
+    line = Timeline(report("08:00", "1", "dep", "A", destination="C")).until("09:20")
+    assert line.arrivals() == "B 09:20 C 10:20"
+
+
+def test_a_train_that_overstays_is_expected_to_stay_longer_still():
+    line = Timeline(plan("07:00", "1", WAIT), report("09:00", "1", "arr", "B")).until("10:00")
+    assert (hhmm(line.train().departure), line.arrivals()) == ("10:10", "C 11:10")
+
+
+def test_a_speed_restriction_slows_only_trains_that_meet_it():
+    slow = event("08:00", "restriction", link=["B", "C"], speed_kmh=30, until=at("09:30"))
+    line = Timeline(
+        slow,
+        report("08:00", "1", "dep", "A", destination="C"),
+        plan("08:00", "2", "B 10:00, C 11:00"),
+    )
+    assert (line.arrivals(), line.arrivals("2")) == ("B 09:00 C 11:00", "B 10:00 C 11:00")
+
+
+def test_density_beyond_the_limit_slows_trains():
+    # 15 trains on 60 km of 2 km blocks: 1 - (1/2)² of free speed, against 1 - (1/15)² at the limit.
+    line = Timeline(*(report("08:00", str(i), "dep", "D", destination="F") for i in range(15)))
+    assert minutes(line) == pytest.approx(30 * (1 - 1 / 225) / 0.75, abs=0.1)
+
+
+def test_an_operators_estimate_is_blended_in_until_the_train_belies_it():
+    stops = [{"station": "B", "arrival": at("09:20")}, {"station": "C", "arrival": at("10:20")}]
+    events = [
+        report("08:00", "1", "dep", "A", destination="D"),
+        event("08:05", "estimate", train="1", stops=stops),
+    ]
+    assert (
+        Timeline(*events, forecast={"estimate_weight": 1}).arrivals() == "B 09:20 C 10:20 D 10:50"
+    )
+    line = Timeline(*events, forecast={"estimate_weight": 0.5})
+    assert line.arrivals() == "B 09:10 C 10:10 D 10:40"
+    assert line.then(report("09:00", "1", "pass", "B")).arrivals() == "C 10:00 D 10:30"
+
+
+def test_absurd_running_times_give_a_far_forecast_and_no_overflow():
+    crawl = event("08:00", "restriction", link=["A", "B"], speed_kmh=1e-6)
+    line = Timeline(crawl, report("08:00", "1", "dep", "A", destination="C")).until("08:30")
+    assert [(stop.arrival - at("08:30")).days for stop in line.train().eta] == [399, 400]
+
+
+def history(days, run_min=lambda: 80, stand_min=10):
+    """A freight train each day from A to C, slower than the network says."""
+    for day in range(-days, 0):
+        train, start = f"old{day}", day * 1440 + day * 7 % 60
+        arrives = start + run_min()
+        yield report(start, train, "dep", "A", destination="C")
+        yield report(arrives, train, "arr", "B")
+        yield report(arrives + stand_min, train, "dep", "B")
+        yield report(arrives + stand_min + 60, train, "arr", "C")
+
+
+def test_running_and_standing_times_are_learned_per_category():
+    line = Timeline(
+        *history(40),
+        report("08:00", "1", "dep", "A", destination="C"),
+        report("08:00", "2", "dep", "A", destination="C", category="passenger"),
+    )
+    assert minutes(line, 0) == pytest.approx(80, abs=1.5)
+    assert minutes(line, 1) == pytest.approx(150, abs=2)
+    assert line.arrivals("2") == "B 09:00 C 10:00"
+
+
+def test_one_breakdown_teaches_little():
+    runs_min = iter([60] * 29 + [170])
+    line = Timeline(
+        *history(30, lambda: next(runs_min), 0), report("08:00", "1", "dep", "A", destination="C")
+    )
+    assert 60 < minutes(line) < 63
+
+
+def test_times_run_under_a_restriction_are_not_learned():
+    slow = event(-6 * 1440, "restriction", link=["A", "B"], speed_kmh=45, until=at("00:00"))
+    line = Timeline(
+        slow, *history(5, stand_min=0), report("08:00", "1", "dep", "A", destination="C")
+    )
+    assert line.arrivals() == "B 09:00 C 10:00"
+
+
+def test_a_planned_wait_that_early_trains_skip_is_learned():
+    line = Timeline()
+    for day in range(-15, 0):
+        times = [hhmm(at(minute + (day + 15) * 1440)) for minute in (480, 540, 580, 640)]
+        start = (day + 15) * 1440
+        line.then(
+            plan(start, f"old{day}", "A {}, B {} {}, C {}".format(*times)),
+            report(start + 460, f"old{day}", "dep", "A"),
+            report(start + 520, f"old{day}", "pass", "B"),
+            report(start + 580, f"old{day}", "arr", "C"),
+        )
+    line.then(
+        plan("367:00", "1", "A 368:00, B 369:00 369:40, C 370:40"),
+        report("367:40", "1", "dep", "A"),
+    )
+    assert minutes(line, 1) == pytest.approx(120, abs=1)
+
+
+def test_a_station_that_never_reports_does_not_make_a_train_overdue():
+    days = [(day * 1440, f"old{day}") for day in range(-10, 0)]
+    line = Timeline()
+    for start, train in days:
+        line.then(
+            report(start, train, "dep", "A", destination="C"),
+            report(start + 120, train, "arr", "C"),
+        )
+    line.then(report("08:00", "1", "dep", "A", destination="C")).until("09:40")
+    assert line.arrivals() == "B 09:40 C 10:00"
+
+
+def test_what_was_learned_carries_into_a_fresh_monitor():
+    old, line = Timeline(*history(40)).until("07:00"), Timeline()
+    line.monitor.learn_from(old.monitor.save())
+    start = report("08:00", "1", "dep", "A", destination="C")
+    assert line.then(start).train().eta == old.then(start).train().eta
+    assert line.arrivals() != "B 09:00 C 10:00"
+    assert Monitor(line.network).snapshot().trains == []
+
+
+@pytest.mark.parametrize("noise_min", [1, 10])
+def test_intervals_come_to_cover_four_outcomes_in_five(noise_min):
+    luck = random.Random(1)
+    line = Timeline(*history(250, lambda: luck.gauss(80, noise_min))).until(0)
+    stop = line.then(report(0, "1", "dep", "A", destination="C")).train().eta[0]
+    width_min = (stop.arrival_high - stop.arrival_low).total_seconds() / 60
+    assert width_min == pytest.approx(2 * 1.28 * noise_min, rel=0.4)
+    scores = [score for area in line.snapshot.areas for score in area.scores]
+    assert sum(score.forecasts for score in scores) >= 250

@@ -1,0 +1,126 @@
+"""Publishes a log while workers and the broker are killed, paused, stopped and started.
+
+The tests run a short form. `scripts/kafka-chaos` runs this module, for the full one.
+"""
+
+import argparse
+import random
+import signal
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+from tests.streams.kafka.deployment import Deployment, Replayed
+from tests.streams.kafka.servers import Kafka, Server
+from tests.streams.kafka.traffic import Traffic, write_log
+from tests.support import RAILMON, wait_for
+
+# Checkpoints come every second or so, so that kills also land in the middle of them.
+SETTINGS = ["kafka.checkpoint_s=1", "kafka.connect_s=120"]
+_SHARE_S = 4  # how long each mishap's share of the log takes to publish
+_LOG_LINES_A_SECOND = 3300 / 86400
+
+
+class Chaos:
+    """Each mishap strikes at a random moment while its share of the log is being published."""
+
+    def __init__(self, deployment, kafka, seed):
+        self.deployment, self.kafka = deployment, kafka
+        self.luck = random.Random(seed)
+        self.running = [deployment.start_worker(), deployment.start_worker()]
+
+    def run(self, lines, mishaps, report=lambda text: None):
+        size = -(-len(lines) // len(mishaps))
+        for index, mishap in enumerate(mishaps):
+            # Most strike workers that are at work, and some those that are still recovering.
+            if mishap != "kill" or index == 0 or self.luck.random() < 0.75:
+                self._wait_until_ready()
+            publisher = self._publish(lines[index * size : (index + 1) * size])
+            try:
+                time.sleep(self.luck.uniform(1, _SHARE_S))
+                report(f"{index + 1}/{len(mishaps)}: {mishap}")
+                getattr(self, mishap)()
+                assert publisher.process.wait(300) == 0, publisher.log.read_text()
+            finally:
+                publisher.kill()
+
+    def _publish(self, lines):
+        folder = self.deployment.folder
+        speed = len(lines) / _LOG_LINES_A_SECOND / _SHARE_S
+        log = write_log(folder / "share.jsonl", lines)
+        command = [*RAILMON, "publish", log, "--speed", speed, *self.deployment.arguments()]
+        return Server(command, folder / "publish.log").start()
+
+    def _wait_until_ready(self):
+        wait_for(lambda: all(w.ready() for w in self.running), "ready workers", 240, 0.3)
+
+    def _router(self):
+        routers = (w for w in self.running if w.samples("railmon_events_read_total"))
+        return next(routers, None)
+
+    def kill(self):
+        victim = (self.luck.random() < 0.5 and self._router()) or self.luck.choice(self.running)
+        victim.kill()
+        self.running.remove(victim)
+        self.join()
+
+    def pause(self):
+        """The routing step's worker sleeps until another has its place, then wakes as a rival."""
+        sleeper = wait_for(self._router, "a routing step")
+        sleeper.signal(signal.SIGSTOP)
+        self.running.remove(sleeper)
+        try:
+            wait_for(self._router, "another worker to take the routing step", every_s=0.3)
+        finally:
+            sleeper.signal(signal.SIGCONT)
+            self.running.append(sleeper)
+
+    def join(self):
+        self.running.append(self.deployment.start_worker())
+
+    def leave(self):
+        if len(self.running) <= 2:
+            self.join()
+        assert self.running.pop(0).stop() == 0
+
+    def restart_broker(self):
+        self.kafka.stop()
+        self.kafka.start()
+
+    def kill_broker(self):
+        self.kafka.kill()
+        self.kafka.start()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--kills", type=int, default=20)
+    args = parser.parse_args()
+    mishaps = ["kill"] * args.kills + ["pause", "join", "leave"] * 2
+    mishaps += ["restart_broker", "kill_broker"]
+    random.Random(args.seed).shuffle(mishaps)
+    folder = Path(tempfile.mkdtemp(prefix="railmon-chaos-"))
+    print(f"Logs are in {folder}", flush=True)
+    traffic = Traffic(folder / "traffic", days=len(mishaps) // 2, seed=args.seed)
+    replayed = Replayed(traffic.network, traffic.log)
+    kafka = Kafka(folder)
+    try:
+        kafka.start()
+        with closing(Deployment(kafka.address, folder, traffic.network, SETTINGS)) as deployment:
+            chaos = Chaos(deployment, kafka, args.seed)
+            chaos.run(traffic.lines, mishaps, lambda text: print(text, flush=True))
+            repeats = deployment.assert_equals(replayed, timeout_s=240)
+    finally:
+        kafka.kill()
+    print(
+        f"After {dict(Counter(mishaps))}, on {len(traffic.lines):,} simulated events: the final "
+        f"state equals replay's, all {len(replayed.records):,} alert and advice records came, "
+        f"and the {repeats} repeats were identical."
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+"""Nothing is lost to kills, pauses, rivals, outages or edits, on Apache Kafka."""
+
+import asyncio
+import json
+import random
+import threading
+from base64 import b85encode
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from aiokafka import AIOKafkaProducer
+
+from railmon.inputs.events.decode import decode_clean
+from railmon.model.settings.kafka import KafkaSettings
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.clients import reading
+from railmon.streams.kafka.ledger import LedgerEntry, append, read_entries
+from railmon.streams.kafka.topics import MAX_RECORD_BYTES, Topics, create_internal_topics
+from tests.streams.kafka.chaos import SETTINGS, Chaos
+from tests.streams.kafka.traffic import has_read, position, write_line, write_log
+from tests.support import wait_for
+
+
+def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed):
+    deployment = deploy(traffic.network, *SETTINGS, address=own_kafka.address)
+    mishaps = ["kill", "pause", "restart_broker", "leave"]
+    Chaos(deployment, own_kafka, seed=1).run(traffic.lines, mishaps)
+    deployment.assert_equals(replayed, timeout_s=240)
+
+
+def noise(number, luck):
+    """A position that does not compress."""
+    train = f"{number}-{b85encode(luck.randbytes(152)).decode()}"
+    report = json.loads(position(train, "A", 0, event="arrival"))
+    return json.dumps(report | {"category": luck.randbytes(100).hex()}).encode()
+
+
+def test_of_two_rival_writers_the_ledger_keeps_exactly_the_one_that_was_told_it_won(broker):
+    cluster = Broker(broker, KafkaSettings(prefix=f"rivals-{random.randbytes(4).hex()}"))
+    topic = Topics(cluster.settings.prefix).ledger
+    create_internal_topics(cluster, 1)
+    luck, won, lost = random.Random(1), {}, []
+    large = decode_clean(b"\n".join(noise(n, luck) for n in range(4000)))
+
+    async def race():
+        async with AIOKafkaProducer(**cluster.client_options()) as producer:
+
+            async def send(records):
+                sent = [producer.send_and_wait(r.topic, r.value, partition=0) for r in records]
+                return [(await one).offset for one in sent]  # so that rivals' parts interleave
+
+            async def write(name, events, offset):
+                entry = LedgerEntry(events, [], [], {}, name.encode())
+                if await append(entry, offset, topic, send):
+                    won[offset] = name, len(events)
+                else:
+                    lost.append(name)
+
+            for turn, sizes in enumerate([(1, 2), (4000, 1), (4000, 3999), (4000,), (3, 4)]):
+                async with reading(cluster, topic, 0, None) as reader:
+                    end = reader.lag
+                await asyncio.gather(*(write(f"{turn}/{n}", large[:n], end) for n in sizes))
+        async with reading(cluster, topic, 0, None) as reader:
+            return {
+                at: (e.cursor.decode(), len(e.events)) async for at, _, e in read_entries(reader)
+            }
+
+    assert asyncio.run(race()) == won
+    assert ("3/4000", 4000) in won.values()
+    assert len(won) >= 3 and len(lost) >= 4
+
+
+def test_a_state_and_a_forecast_over_1_mb_survive_and_old_chunks_are_deleted(deploy, tmp_path):
+    deployment = deploy(write_line(tmp_path), "kafka.checkpoint_s=0.5")
+    luck = random.Random(1)
+    log = write_log(tmp_path / "many.jsonl", [noise(n, luck) for n in range(4000)])
+    deployment.run("publish", log)
+    worker = deployment.start_worker()
+    deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4000, "every train")
+    assert worker.stop() == 0
+    assert max(len(record.value) for record in deployment.raw("forecasts")) <= MAX_RECORD_BYTES
+
+    rows = {r.key: r.value for r in deployment.raw("internal-checkpoints-changelog")}
+    kept = [key.split(b"/") for key, value in rows.items() if value and b"sent" not in key]
+    assert len({(slot, at) for slot, at, _, _ in kept}) == 3 < len(kept) < len(rows) - 3
+
+    # With the ledger gone, the trains can come only from the checkpoint.
+    deployment.delete_records("internal-ledger", "internal-routed", "train-events")
+    deployment.run("publish", write_log(log, [position("one more", "A", 1)]))
+    deployment.start_worker()
+    deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4001, "the restored trains")
+
+
+@pytest.fixture
+def webhook():
+    """Its address, and the alerts that it has been sent."""
+    alerts = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            alerts.extend(
+                json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"]
+            )
+            self.send_response(204)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/", alerts
+        server.shutdown()
+
+
+def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
+    deploy, tmp_path, webhook
+):
+    #  before:  A ---- B ---- C          three trains leave A, and AB holds two
+    #  after:   A ---- B ---- C ---- D   B, and with it section BC, moves to a new area
+    url, notified = webhook
+    deployment = deploy(write_line(tmp_path))
+    worker = deployment.start_worker("--webhook", url)
+    log = write_log(tmp_path / "log.jsonl", [position(train, "A", 0) for train in "123"])
+    deployment.run("publish", log)
+    deployment.wait_for_snapshot(has_read(3), "the trains")
+    wait_for(lambda: notified, "the webhook")
+    assert [
+        a["labels"]["section"] for a in notified if a["labels"]["alertname"] == "section_saturated"
+    ] == ["AB"]
+    worker.kill()
+
+    write_line(tmp_path, "ABCD", areas=["west", "centre", "east", "east"])
+    worker = deployment.start_worker()
+    deployment.run("publish", write_log(log, [position("1", "B", 10)]))
+
+    def loads(snapshot):
+        return {(s["id"], s["area"]): s["trains"] for s in snapshot["sections"] if s["trains"]}
+
+    def trains(snapshot):
+        return {train["id"]: train["station"] for train in snapshot["trains"]}
+
+    expected = {("AB", "west"): 2, ("BC", "centre"): 1}, {"1": "B", "2": "A", "3": "A"}
+    deployment.wait_for_snapshot(lambda s: (loads(s), trains(s)) == expected, "the same trains")
+    assert worker.areas() == {"west", "centre", "east"}
+
+
+def test_a_publisher_that_died_holds_its_later_records_up_only_for_a_while(deploy, tmp_path):
+    deployment = deploy(write_line(tmp_path), "kafka.gap_wait_s=1")
+    deployment.create_inputs()
+    with deployment.producer() as producer:
+        for number in (0, 2, 4):
+            headers = [("railmon-order", b"run:%d" % number)]
+            producer.send(
+                deployment.topic("train-events"), position(str(number), "A", 0), headers=headers
+            )
+    worker = deployment.start_worker()
+    deployment.wait_for_snapshot(has_read(3), "the records after the gap")
+    assert worker.log.read_text().count("never came") == 1

@@ -1,0 +1,219 @@
+"""Workers on Apache Kafka give what replay gives, whoever produced the events and however."""
+
+import json
+import random
+import shutil
+import subprocess
+import time
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+from kafka import KafkaAdminClient
+
+from railmon.model.events import Acknowledge
+from railmon.model.settings import Settings
+from railmon.model.settings.kafka import KafkaSettings
+from railmon.streams.kafka.view import ClusterView
+from tests.streams.kafka.deployment import Replayed, streams
+from tests.streams.kafka.traffic import has_read, position, write_line, write_log
+from tests.support import railmon, real_data, require, wait_for
+
+
+def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
+    deploy, traffic, replayed, tmp_path
+):
+    deployment = deploy(traffic.network)
+    deployment.create_inputs(train_partitions=3, flow_partitions=2)
+    deployment.run("publish", traffic.log)
+    deployment.run("record", "--output", tmp_path / "untaken.jsonl")
+    assert Replayed(traffic.network, tmp_path / "untaken.jsonl").records == replayed.records
+
+    worker = deployment.start_worker()
+    assert deployment.assert_equals(replayed) == 0
+    assert worker.get("/healthz")[0] == worker.get("/readyz")[0] == 200
+    assert worker.get("/table/")[0] == 404
+    lag = {
+        (sample.labels["topic"], sample.labels["partition"]): sample.value
+        for sample in worker.samples("railmon_consumer_lag_records")
+    }
+    assert {(deployment.topic("train-events"), n) for n in "012"} <= lag.keys()
+    assert set(lag.values()) == {0}
+    [last] = worker.samples("railmon_last_event_timestamp_seconds")
+    assert last.value == datetime.fromisoformat(json.loads(traffic.lines[-1])["time"]).timestamp()
+
+    assert worker.stop() == 0
+    log = [json.loads(line) for line in worker.log.read_text().splitlines()]
+    assert {line["level"] for line in log if line["logger"].startswith("railmon")} == {"info"}
+    assert log[-1]["message"] == "stopped"
+
+
+def test_two_workers_share_an_old_log_that_is_published_while_they_run(
+    deploy, traffic, replayed, tmp_path
+):
+    deployment = deploy(traffic.network)
+    workers = [deployment.start_worker(), deployment.start_worker()]
+    wait_for(
+        lambda: sorted(sorted(worker.areas()) for worker in workers) == [["east"], ["west"]],
+        "each worker to hold an area",
+    )
+    deployment.run("publish", traffic.log)
+    deployment.assert_equals(replayed)
+
+    deployment.run("record", "--output", tmp_path / "recorded.jsonl.gz")
+    assert Replayed(traffic.network, tmp_path / "recorded.jsonl.gz").records == replayed.records
+
+    settings = Settings(kafka=KafkaSettings(prefix=deployment.prefix))
+    with closing(ClusterView(settings, deployment.address)) as view:
+        wait_for(
+            lambda: msgspec.json.decode(msgspec.json.encode(view.snapshot())) == replayed.snapshot,
+            "the view",
+        )
+        assert view.silent_areas() == []
+        seen = view.snapshot()
+        view.send([Acknowledge(seen.time, "an alert that is not firing")])
+        wait_for(lambda: view.snapshot().counts["read"] == seen.counts["read"] + 1, "the action")
+
+
+def test_the_finnish_polls_on_one_worker_and_on_two(deploy, tmp_path):
+    polls = sorted(real_data("finland").glob("live-trains_*.json.gz"))
+    network = tmp_path / "finland.toml"
+    stations = real_data("finland/stations.json")
+    inferred = railmon("network", "infer", *polls, "--stations", stations, "--output", network)
+    assert inferred.returncode == 0, inferred.stderr
+    # With the usual headway a quiet night raises few alerts, and there is little to compare.
+    tight = "saturation.headway_min=60"
+    replayed = Replayed(network, *polls, "--set", tight)
+    assert len(replayed.records) >= 10
+    for count in (1, 2):
+        deployment = deploy(network, tight)
+        workers = [deployment.start_worker() for _ in range(count)]
+        deployment.run("publish", *polls)
+        wait_for(lambda: all(w.ready() for w in workers), "the workers")  # noqa: B023
+        deployment.assert_equals(replayed, but=["faults"])  # the reader's own stay with `publish`
+        deployment.close()
+
+
+def test_a_backlog_sprayed_over_partitions_by_any_producer_is_merged_by_time(
+    deploy, traffic, replayed
+):
+    deployment = deploy(traffic.network)
+    deployment.create_inputs(train_partitions=5, flow_partitions=2)
+    luck = random.Random(1)
+    with deployment.producer(linger_ms=20) as producer:
+        for stamp_ms, line in enumerate(traffic.lines, int(time.time() * 1000)):
+            topic = deployment.input_for(line)
+            # The last partition of train events stays idle.
+            partition = luck.randrange(4 if topic.endswith("train-events") else 2)
+            producer.send(topic, line, partition=partition, timestamp_ms=stamp_ms)
+    deployment.start_worker()
+    deployment.assert_equals(replayed)
+
+
+def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp_path):
+    deployment = deploy(write_line(tmp_path), "inputs.max_line_bytes=100000")
+    deployment.create_inputs()
+    topic = deployment.topic("train-events")
+    bad = {
+        b"not json at all": "JSON",
+        b"\xff\xfe\x00\x81": "",
+        b"": "empty",
+        None: "empty",
+        b"[1]": "expected an event",
+        b'{"type":"position","time":7.5e300,"train":[]}': "time",
+        b'{"type":"teleport","time":"2026-03-02T08:00:00Z"}': "teleport",
+        position("x" * 900_000, "A", 0): "max_line_bytes",
+        position("lost", "Atlantis", 0): "Atlantis",
+        position("good-a", "A", 0) + b"\n{broken\n" + position("good-b", "A", 0): "line 2",
+    }
+    with deployment.producer() as producer:
+        for number, value in enumerate(bad):
+            producer.send(topic, position(f"good-{number}", "A", 0))
+            producer.send(topic, value, key=b"any")
+    worker = deployment.start_worker()
+    deployment.wait_for_snapshot(has_read(22), "the neighbours")
+
+    with deployment.producer(transactional_id=deployment.prefix) as producer:
+        producer.init_transactions()
+        for train, end in (
+            ("no", producer.abort_transaction),
+            ("yes", producer.commit_transaction),
+        ):
+            producer.begin_transaction()
+            producer.send(topic, position(train, "A", 1)).get(60)
+            end()
+
+    with KafkaAdminClient(bootstrap_servers=deployment.address) as admin:
+        admin.create_partitions({topic: 2})
+    kcat = require(shutil.which("kcat"), "kcat")
+    codecs = ["none", "gzip", "snappy", "lz4", "zstd"]
+    for number, codec in enumerate(codecs):
+        lines = b"\n".join(position(f"{codec}-{n}", "A", 1) for n in range(20))
+        command = [kcat, "-P", "-b", deployment.address, "-t", topic, "-p", str(number % 2)]
+        subprocess.run([*command, "-z", codec], input=lines, check=True, timeout=60)
+    snapshot = deployment.wait_for_snapshot(
+        lambda s: has_read(123)(s) and len(s["trains"]) == 113, "kcat's events"
+    )
+
+    assert snapshot["counts"] == {"read": 123, "duplicate": 0, "rejected": 10}
+    letters = sorted(deployment.read("dead-letters"), key=lambda letter: letter["offset"])
+    assert [(d["topic"], d["partition"], d["offset"]) for d in letters] == [
+        (topic, 0, offset) for offset in range(1, 20, 2)
+    ]
+    for letter, cause in zip(letters, bad.values(), strict=True):
+        assert letter["cause"] and cause in letter["cause"]
+    assert letters[0]["text"] == "not json at all"
+    assert worker.samples("railmon_dead_letters_total")[0].value == 10
+
+
+def test_a_live_feed_gets_ticks_and_its_silence_an_alert_that_record_reproduces(deploy, tmp_path):
+    #  now-2s     now      +3 s           later
+    #  3 trains   a date   feed_silent    a report, and
+    #  leave A    in 2090  fires          it resolves
+    network, silent = write_line(tmp_path), "alerts.feed_silent_min=0.05"
+    deployment = deploy(network, silent, "serve.tick_s=1", "kafka.gap_wait_s=0.5")
+    worker = deployment.start_worker()
+    wait_for(worker.ready, "the worker")
+
+    def states():
+        return [a["state"] for a in deployment.read("alerts") if a["kind"] == "feed_silent"]
+
+    with deployment.producer() as producer:
+        start = datetime.now(UTC) - timedelta(seconds=2)
+        lines = [position(train, "A", 0, start) for train in "123"]
+        lines.append(position("4", "A", 0, datetime(2090, 1, 1, tzinfo=UTC)))
+        producer.send(deployment.topic("train-events"), b"\n".join(lines))
+        wait_for(states, "feed_silent")
+        back = datetime.now(UTC)
+        lines = [position(train, "B", 0, back) for train in "567"]
+        producer.send(deployment.topic("train-events"), b"\n".join(lines))
+        wait_for(lambda: len(states()) >= 3, "the feed to come back and fall silent again")
+    clock = deployment.wait_for_snapshot(
+        lambda s: has_read(7)(s) and "feed_silent" in {a["alert"]["kind"] for a in s["alerts"]},
+        "the last tick",
+    )["time"]
+    assert worker.stop() == 0
+
+    assert states() == ["firing", "resolved", "firing"]
+    assert back + timedelta(seconds=1) < datetime.fromisoformat(clock) <= datetime.now(UTC)
+    assert [letter["fault"] for letter in deployment.read("dead-letters")] == ["dated_ahead"]
+    deployment.run("record", "--output", tmp_path / "live.jsonl")
+    again = Replayed(network, tmp_path / "live.jsonl", "--set", silent)
+    assert streams(again.records) == streams(deployment.outputs())
+
+
+def test_learning_from_a_replay_is_carried_into_a_live_start(deploy, traffic, tmp_path):
+    half = len(traffic.lines) // 2
+    first = write_log(tmp_path / "first.jsonl", traffic.lines[:half])
+    second = write_log(tmp_path / "second.jsonl", traffic.lines[half:])
+    Replayed(traffic.network, first, "--save-state", tmp_path / "state")
+    taught = Replayed(traffic.network, second, "--learned", tmp_path / "state")
+    assert taught.snapshot != Replayed(traffic.network, second).snapshot
+
+    deployment = deploy(traffic.network)
+    worker = deployment.start_worker("--learned", tmp_path / "state")
+    wait_for(worker.ready, "the worker")
+    assert worker.stop() == 0
+    deployment.start_worker()  # it has no such flag, and learns it all from the checkpoints
+    deployment.run("publish", second)
+    deployment.assert_equals(taught)
