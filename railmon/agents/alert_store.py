@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from railmon.model.advice import Advice, AdviceKind
 from railmon.model.alerts import Alert, AlertKind, Severity
-from railmon.model.events import Acknowledge, Action, Shelve
+from railmon.model.events import Accept, Acknowledge, Action, Shelve
 from railmon.model.settings.monitor import AlertSettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
 from railmon.model.times import HOUR_S, MINUTE_S, clock_text, moment
@@ -188,7 +188,7 @@ class AlertStore:
                 active.shelved_until = moment(min(action.until.timestamp(), longest_s))
             elif active:
                 active.acknowledged = active.acknowledged or action.time.astimezone(UTC)
-        else:
+        elif isinstance(action, Accept):
             for standing in self.state.advice.values():
                 if standing.advice.id == action.advice:
                     standing.accepted = standing.accepted or action.time.astimezone(UTC)

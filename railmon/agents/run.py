@@ -30,6 +30,7 @@ class RunFacts(Struct, omit_defaults=True):
     aside: bool = False
     silent: bool = False
     approximate: bool = False  # times are worked out from GPS points
+    stalled_s: float | None = None  # since when its own reports show it standing on the open line
 
 
 class Probe(Struct, array_like=True):
@@ -63,6 +64,7 @@ class Run:
         "probe",
         "route",
         "route_directions",
+        "scheduled_s",
         "table",
     )
 
@@ -78,6 +80,8 @@ class Run:
         self.learned = max(facts.point, 0)  # the point up to which its times have been learned from
         self.kind = 0  # as the forecaster numbers it
         self.probe: Probe | None = None
+        # By point, when the schedule of all trains has it there. None while it waits for nobody.
+        self.scheduled_s: list[float] | None = None
         self.table = b""  # its legs for the forecaster, made on first use
 
     @property

@@ -109,6 +109,7 @@ class Router:
             ev.Acknowledge: self._action,
             ev.Shelve: self._action,
             ev.Accept: self._action,
+            ev.Decline: self._action,
             ev.Tick: self._tick,
         }
 

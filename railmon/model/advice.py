@@ -67,3 +67,6 @@ class Advice(Struct, tag="advice", tag_field="type", omit_defaults=True, frozen=
     moves: list[CarMove] | None = None
     cost: RerouteCost | None = None
     total_cost: float | None = None
+    after: str | None = None  # the train that it waits for
+    saves_min: float | None = None  # weighted, by the whole plan, against doing nothing
+    reverses: bool | None = None  # the route begins by turning back

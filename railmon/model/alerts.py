@@ -15,6 +15,9 @@ AlertKind: TypeAlias = Literal[
     "route_blocked",
     "no_set_aside_station",
     "train_silent",
+    "train_stalled",
+    "station_full",
+    "opposing_trains",
     "feed_silent",
     "alert_flood",
 ]
@@ -49,3 +52,4 @@ class Alert(Struct, tag="alert", tag_field="type", omit_defaults=True, frozen=Tr
     chance: float | None = None
     cars: float | None = None
     expected_cars: float | None = None
+    escalated_to: str | None = None  # on a warning that ends because this graver alert has fired

@@ -72,10 +72,11 @@ class CarFlow(BaseEvent, tag="car_flow"):
 
 
 class Restriction(BaseEvent, tag="restriction"):
-    """A limit on one station, link or section. It replaces the place's earlier restriction.
+    """A limit on one station, link or section. It holds from `start`, or at once.
 
-    `capacity` is in trains a day, and 0 closes the place. With no limit given, or with `until`
-    already past, the earlier restriction ends.
+    `capacity` is in trains a day, and 0 closes the place. `tracks` is how many tracks stay open.
+    It replaces the place's restriction with the same `id` or, without an id, the same `start`.
+    With no limit given, or with `until` already past, that restriction ends.
     """
 
     station: Id | None = None
@@ -85,6 +86,10 @@ class Restriction(BaseEvent, tag="restriction"):
     capacity: Amount | None = None
     speed_kmh: Amount | None = None
     headway_min: Positive | None = None
+    start: Time | None = None
+    tracks: Count | None = None
+    id: Id | None = None
+    by: Id | None = None
 
 
 class SetAside(BaseEvent, tag="set_aside"):
@@ -92,6 +97,7 @@ class SetAside(BaseEvent, tag="set_aside"):
 
     train: Id
     station: Id
+    by: Id | None = None
 
 
 class Lift(BaseEvent, tag="lift"):
@@ -99,6 +105,7 @@ class Lift(BaseEvent, tag="lift"):
 
     train: Id
     station: Id | None = None
+    by: Id | None = None
 
 
 class End(BaseEvent, tag="end"):
@@ -158,6 +165,14 @@ class Accept(BaseEvent, tag="accept"):
     by: Id | None = None
 
 
+class Decline(BaseEvent, tag="decline"):
+    """A dispatcher will not follow the advice with this id, and railmon plans without it."""
+
+    advice: str
+    reason: Id | None = None
+    by: Id | None = None
+
+
 class Tick(BaseEvent, tag="tick"):
     """Moves the clock.
 
@@ -174,5 +189,5 @@ class Tick(BaseEvent, tag="tick"):
 TrainEvent: TypeAlias = (
     Position | Plan | Estimate | SetAside | Lift | End | Cancel | Reinstate | Renumber | Split
 )
-Action: TypeAlias = Acknowledge | Shelve | Accept
+Action: TypeAlias = Acknowledge | Shelve | Accept | Decline
 Event: TypeAlias = TrainEvent | CarFlow | Restriction | Action | Tick

@@ -13,6 +13,7 @@ from railmon.model.fields import Time
 
 OUTPUT_VERSION = 1
 TrainStatus: TypeAlias = Literal["planned", "running", "standing", "set_aside", "silent"]
+WaitCause: TypeAlias = Literal["meet", "overtake", "queue", "restriction", "stalled_train"]
 
 
 class SectionView(Struct, kw_only=True):
@@ -53,6 +54,40 @@ class StationTimes(Struct, omit_defaults=True, gc=False):
     departure_high: Time | None = None
 
 
+class Wait(Struct, omit_defaults=True, frozen=True):
+    """A forecast wait at a station, or on the line just after it, and whom or what it is for."""
+
+    station: str
+    start: Time
+    end: Time
+    cause: WaitCause
+    train: str | None = None
+    restriction: str | None = None  # the place, such as link/A/B
+    on_line: bool = False
+
+
+class Stand(Struct, frozen=True):
+    """A train on a station's track. Track 0 is a running line; `end` is null where unknown."""
+
+    train: str
+    track: int
+    start: Time
+    end: Time | None
+    status: Literal["standing", "set_aside", "expected", "promised"]
+
+
+class StationView(Struct, kw_only=True):
+    """A station's tracks, now and ahead. The free tracks are null where `tracks` is not known."""
+
+    id: str
+    area: str
+    tracks: int | None
+    trains: list[str]  # that stand there now
+    free: int | None
+    free_ahead: list[int] | None  # the fewest within each hour
+    stands: list[Stand]
+
+
 class TrainView(Struct, kw_only=True):
     """One run. `station` is where it last reported; a silent train's times are unknown (null)."""
 
@@ -71,6 +106,9 @@ class TrainView(Struct, kw_only=True):
     cars: int | None
     deadline: Time | None
     passed: list[StationTimes]  # the run so far
+    waits: list[Wait] = []
+    advised: list[StationTimes] = []  # its times if all advice is followed, where they differ
+    stalled: bool = False
 
 
 class FlowView(Struct, kw_only=True):
@@ -140,6 +178,7 @@ class Snapshot(Struct, tag="snapshot", tag_field="type", kw_only=True):
     counts: dict[str, int] = field(default_factory=dict)
     faults: dict[str, int] = field(default_factory=dict)
     last_event: Time | None = None
+    stations: list[StationView] = field(default_factory=list)
 
 
 Record: TypeAlias = Alert | Advice
@@ -171,4 +210,5 @@ def merge_snapshots(parts: Sequence[Snapshot]) -> Snapshot:
         counts=dict(counts),
         faults=dict(sorted(faults.items())),
         last_event=max((part.last_event for part in parts if part.last_event), default=None),
+        stations=sorted((s for part in parts for s in part.stations), key=lambda s: s.id),
     )

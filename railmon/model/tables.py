@@ -59,6 +59,7 @@ class Link(Row, frozen=True, rename={"start": "from", "end": "to"}):
     capacity_cars: Amount | None = None
     cost_per_car: Amount | None = None
     cars_per_train: Positive | None = None
+    following_trains: PositiveCount = 1  # on single track, how many may follow each other
 
 
 class Section(Row, frozen=True):

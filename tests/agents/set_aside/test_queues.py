@@ -6,7 +6,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from railmon.agents.set_aside.queues import Claim, Queue, gate, lane
+from railmon.agents.set_aside.queues import Claim, Queue, gate, section
 
 TIMES = st.integers(0, 300)
 
@@ -31,8 +31,8 @@ def test_a_gate_keeps_its_gaps_and_wastes_no_turn(claims, until, gap):
 
 
 @given(claims(), st.integers(1, 4))
-def test_a_lane_is_never_over_its_limit(claims, limit):
-    turns = Queue(lane(limit), claims).turns_s
+def test_a_section_is_never_over_its_limit(claims, limit):
+    turns = Queue(section(limit), claims).turns_s
     assert all(turns[claim.serial] >= claim.due_s for claim in claims)
     for moment in turns.values():
         assert sum(turns[c.serial] <= moment < turns[c.serial] + c.run_s for c in claims) <= limit
