@@ -77,3 +77,8 @@ class Legs:
         """How long each leg is expected to take, with no waiting for a planned departure."""
         took_s: Floats = np.maximum(self.nominal_s + self.excess * self.scale_s, 0.0)
         return took_s
+
+    def ahead(self, index: int) -> tuple[slice, slice]:
+        """One run's columns after its first, and the points of its route that they stand for."""
+        first, start, size = self.firsts[index], self.starts[index], self.sizes[index]
+        return slice(first + 1, first + size), slice(start + 1, start + size)

@@ -40,7 +40,8 @@ class PredictedTimes:
     """`ahead_s[legs.firsts[i] + p - legs.starts[i]]` is the time from now until run i's point p.
 
     Each run's first column is the point last reported. Every later time is the soonest that
-    respects the expected leg times and the *floors*: planned departures, closures and the clock.
+    respects the expected leg times and the *floors*: planned departures, closures, the clock, and
+    the times that the schedule of all trains gives. `took_s` is the least time of each leg.
     """
 
     def __init__(
@@ -56,8 +57,8 @@ class PredictedTimes:
         points = [run.facts.point for run in runs]
         self.legs = legs = Legs(runs, [max(point, 0) for point in points], ends, learned_times)
         self._now_s = now_s
-        self._took_s = legs.expected_s()
-        self._took_s[legs.firsts] = 0.0
+        self.took_s = legs.expected_s()
+        self.took_s[legs.firsts] = 0.0
         # A report that the feed would have sent by now has not happened yet.
         self._floor_s = np.where(legs.unreported < 0.5, 0.0, -_FAR_S)
         np.copyto(
@@ -70,6 +71,7 @@ class PredictedTimes:
         hindered = hindrances.on(legs.legs) if hindrances else None
         if hindered is not None:
             self._slow_down(hindered)
+        self._follow_schedule(runs)
         self.ready_s = self.ahead_s  # with no wait for closures
         if hindered is not None and wait_for_closures:
             self._wait(hindered)
@@ -87,9 +89,9 @@ class PredictedTimes:
             return
         leave = self.legs.firsts[stands] + 1
         since_s = floor_s[leave - 1]
-        due_s = np.maximum(since_s + self._took_s[leave], self.legs.due_s[leave] - now_s)
+        due_s = np.maximum(since_s + self.took_s[leave], self.legs.due_s[leave] - now_s)
         keeping = (self.legs.keeps[leave] > 0.5) | (since_s < -_SETTLED_S)
-        due_s = np.where(keeping, due_s, since_s + self._took_s[leave])
+        due_s = np.where(keeping, due_s, since_s + self.took_s[leave])
         starts_s = [  # no train is expected to leave its origin early
             planned_s[1] - now_s
             if points[i] <= 0 and (planned_s := runs[i].facts.planned_s)
@@ -107,7 +109,7 @@ class PredictedTimes:
         Lifting each run far above the one before keeps the running maximum within the run.
         """
         firsts = self.legs.firsts
-        total_s = np.minimum(self._took_s, _FAR_S).cumsum()
+        total_s = np.minimum(self.took_s, _FAR_S).cumsum()
         total_s -= (total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))).repeat(self.legs.sizes)
         floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
         ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
@@ -131,16 +133,26 @@ class PredictedTimes:
                 np.maximum.accumulate(own_s, out=own_s)
                 # Solving again for hindrances can then only add to these times.
                 self._floor_s[first : first + size] = own_s
-                took_s = self._took_s[first + 1 : first + size]
+                took_s = self.took_s[first + 1 : first + size]
                 np.minimum(took_s, np.diff(own_s), out=took_s)
 
     def _slow_down(self, hindered: Floats) -> None:
         until_s = hindered[SLOW_UNTIL]
-        slowed = (until_s > 0) & (self.ahead_s - self._took_s < until_s)
+        slowed = (until_s > 0) & (self.ahead_s - self.took_s < until_s)
         slowed[self.legs.firsts] = False
         if slowed.any():
-            crowded_s = self._took_s[slowed] * (1 + hindered[SLOWDOWN, slowed])
-            self._took_s[slowed] = np.maximum(crowded_s, hindered[LEAST, slowed])
+            crowded_s = self.took_s[slowed] * (1 + hindered[SLOWDOWN, slowed])
+            self.took_s[slowed] = np.maximum(crowded_s, hindered[LEAST, slowed])
+            self.ahead_s = self._solve()
+
+    def _follow_schedule(self, runs: Sequence[Run]) -> None:
+        """A train that waits for others is nowhere sooner than the schedule has it there."""
+        waiting = [(i, run.scheduled_s) for i, run in enumerate(runs) if run.scheduled_s]
+        for index, scheduled_s in waiting:
+            columns, points = self.legs.ahead(index)
+            floor_s = self._floor_s[columns]
+            np.fmax(floor_s, np.array(scheduled_s[points]) - self._now_s, out=floor_s)
+        if waiting:
             self.ahead_s = self._solve()
 
     def _wait(self, hindered: Floats) -> None:
