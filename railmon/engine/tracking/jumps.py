@@ -4,7 +4,7 @@ from railmon.agents.network_index import NetworkIndex
 from railmon.engine.tracking import routes
 from railmon.engine.tracking.train import RejectionError, Train
 from railmon.model.events import Position
-from railmon.model.settings.monitor import TrainSettings
+from railmon.model.settings.trains import TrainSettings
 from railmon.model.times import HOUR_S, MINUTE_S
 
 # Feeds round times to the minute, so two reports can be this much further apart than they say.

@@ -12,7 +12,7 @@ from railmon.agents.run import RunFacts
 from railmon.engine.messages import AreaInput
 from railmon.engine.tracking import routes
 from railmon.engine.tracking.train import Memory, RejectionError, Train
-from railmon.model.settings.monitor import TrainSettings
+from railmon.model.settings.trains import TrainSettings
 from railmon.model.times import HOUR_S
 
 

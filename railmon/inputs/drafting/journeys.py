@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from msgspec import Struct, field
 
 from railmon.model import events as ev
-from railmon.model.settings.feeds import InferSettings
+from railmon.model.settings.infer import InferSettings
 from railmon.model.times import HOUR_S
 
 Pair: TypeAlias = tuple[str, str]

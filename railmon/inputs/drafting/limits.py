@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from railmon.inputs.drafting.hops import ROUNDING_MIN
 from railmon.inputs.drafting.traffic import Leg, Passage
-from railmon.model.settings.feeds import InferSettings
+from railmon.model.settings.infer import InferSettings
 from railmon.model.times import MINUTE_S
 
 _ROUNDING_S = ROUNDING_MIN * MINUTE_S

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from railmon.inputs.drafting.journeys import Call, Journey, Point
 from railmon.model.geo import distance_km, in_space
-from railmon.model.settings.feeds import InferSettings
+from railmon.model.settings.infer import InferSettings
 from railmon.model.tables import Station
 from railmon.model.times import MINUTE_S
 

@@ -4,20 +4,21 @@ from msgspec import field
 
 from railmon.model.settings.base import Group
 from railmon.model.settings.delivery import DeliverySettings
-from railmon.model.settings.feeds import FeedSettings, InferSettings
+from railmon.model.settings.feeds import FeedSettings
 from railmon.model.settings.flows import FlowSettings
+from railmon.model.settings.infer import InferSettings
 from railmon.model.settings.inputs import InputSettings
 from railmon.model.settings.kafka import KafkaSettings
 from railmon.model.settings.monitor import (
     AlertSettings,
     ForecastSettings,
     SaturationSettings,
-    TrainSettings,
 )
 from railmon.model.settings.planning import PlanningSettings
 from railmon.model.settings.regulation import RegulationSettings
 from railmon.model.settings.serve import ServeSettings
 from railmon.model.settings.set_aside import SetAsideSettings
+from railmon.model.settings.trains import TrainSettings
 
 SETTINGS_VERSION = 1
 

@@ -1,4 +1,4 @@
-"""Settings for train tracking, saturation, forecasts and alerts."""
+"""Settings for saturation, forecasts and alerts."""
 
 from typing import Annotated, Literal
 
@@ -6,39 +6,6 @@ from msgspec import Meta
 
 from railmon.model.fields import Amount, Count, Positive, PositiveCount, Share
 from railmon.model.settings.base import Group, about
-
-
-class TrainSettings(Group, frozen=True):
-    """Train tracking."""
-
-    silent_min: Annotated[
-        Positive, about("A train is silent once its next report is this overdue.")
-    ] = 120
-    forget_hours: Annotated[
-        Positive, about("A train stops counting this long after its last report, unless set aside.")
-    ] = 24
-    start_wait_min: Annotated[
-        Positive, about("A planned train this late in starting is left out of the forecast.")
-    ] = 120
-    lateness_min: Annotated[
-        Positive, about("Reports may arrive this late, or trail the end of their run for as long.")
-    ] = 60
-    backwards_min: Annotated[
-        Amount, about("Reports out of route order by up to this are a clock fault, not a reversal.")
-    ] = 10
-    reuse_hours: Annotated[
-        Positive, about("After this long unheard, a number that starts over is a new run.")
-    ] = 6
-    max_speed_kmh: Annotated[
-        Positive, about("A report that implies more than this speed is an impossible jump.")
-    ] = 350
-    snap_km: Annotated[
-        Positive, about("A GPS point further than this from every link is rejected.")
-    ] = 5
-    station_km: Annotated[
-        Amount, about("A GPS point this near a station, along its link, is at the station.")
-    ] = 0.5
-    max_trains: Annotated[PositiveCount, about("The most trains tracked at once.")] = 100_000
 
 
 class SaturationSettings(Group, frozen=True):
