@@ -1,56 +1,27 @@
 """The formats of logs, and how a file's format is told from its start."""
 
 import re
-from collections.abc import Iterator, Sequence
-from importlib import import_module
+from collections.abc import Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Protocol, cast
 
+from railmon.inputs.common.headers import DISLOCATION_HEADERS, EVENT_HEADERS
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.opening.options import AmbiguousError, ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name, read_head
-from railmon.inputs.parsing.workbooks import is_workbook, sheet_names, sheet_rows
+from railmon.inputs.opening.workbooks import is_workbook, sheet_names, sheet_rows
 from railmon.model.errors import InputError
-from railmon.model.events import Event
-from railmon.model.network import Network
-from railmon.model.settings import Settings
-
-if TYPE_CHECKING:
-    from railmon.inputs.events.decode import Unreadable
 
 NATIVE = "railmon"
 TABLE = "csv"
-_FEEDS = ("digitraffic", "trust", "dislocation")
-FORMATS = (NATIVE, *_FEEDS, TABLE)
+FORMATS = (NATIVE, "digitraffic", "trust", "dislocation", TABLE)
 
 _NATIVE_TYPE = re.compile(
     r'"\s*type\s*"\s*:\s*"\s*(position|plan|car.?flow|restriction|set.?aside|lift|end|tick)\s*"',
     re.I,
 )
 _JSON_LINE = re.compile(r"^\s*(\{|\[\s*([{\]]|$))", re.M)
+_OPENS_RECORD = re.compile(r"^[ \t\[\]]*+\{", re.M)
 _HEAD_ROWS = 50
-
-
-class Adapter(Protocol):
-    """A module in railmon.inputs.feeds."""
-
-    def recognises(self, head: str) -> bool:
-        """Whether a file that starts with this text is in the adapter's format."""
-
-    def read(
-        self,
-        paths: Sequence[FilePath],
-        network: Network | None,
-        settings: Settings,
-        options: ReadOptions,
-    ) -> Iterator["tuple[str, Event] | Unreadable"]:
-        """The events of all these files, each with its place, in any order."""
-
-
-def adapter(format: str) -> Adapter:
-    if format not in FORMATS:
-        raise InputError(f"format {format!r} is unknown; the formats are {', '.join(FORMATS)}")
-    module = "table" if format == TABLE else format
-    return cast(Adapter, import_module(f"railmon.inputs.feeds.{module}"))
 
 
 def detect_format(path: FilePath, options: ReadOptions) -> str:
@@ -59,22 +30,67 @@ def detect_format(path: FilePath, options: ReadOptions) -> str:
         return options.format
     head = _workbook_head(path, options) if is_workbook(path) else read_head(path, options)
     head = "".join(line for line in head.splitlines(keepends=True) if line.strip())
-    is_json = _JSON_LINE.search(head)
-    if not head.strip() or (is_json and _NATIVE_TYPE.search(head)):
+    has_json = _JSON_LINE.search(head)
+    if not head.strip() or (has_json and _NATIVE_TYPE.search(head)):
         return NATIVE
-    fitting = [format for format in _FEEDS if adapter(format).recognises(head)]
+    fitting = [format for format, fits in _FEEDS.items() if fits(head)]
     if len(fitting) > 1:
         raise AmbiguousError(f"{display_name(path)}: may be {' or '.join(fitting)}; give --format")
     if fitting:
         return fitting[0]
-    if is_json:
+    if has_json:
         return NATIVE
-    if options.columns or adapter(TABLE).recognises(head):
+    if options.columns or _is_event_table(head):
         return TABLE
     raise InputError(
         f"{display_name(path)}: the format is not recognised; give --format "
         f"({', '.join(FORMATS)}), and for a table with other headers, --column FIELD=HEADER"
     )
+
+
+def is_json(head: str) -> bool:
+    """Whether a file that starts with this text holds JSON records. An empty file holds none."""
+    return not head.strip("[] \t\r\n") or bool(_OPENS_RECORD.search(head))
+
+
+def _header_rows(head: str) -> list[list[str]]:
+    """The first lines of a table, as plain cells."""
+    lines = head.splitlines()[:_HEAD_ROWS]
+    return [[plain(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines]
+
+
+def _has_header(row: list[str], headers: Mapping[str, Sequence[str]], *fields: str) -> bool:
+    return any(plain(text) in row for field in fields for text in (field, *headers.get(field, ())))
+
+
+def _is_digitraffic(head: str) -> bool:
+    if is_json(head):
+        return '"timeTableRows"' in head
+    lines = map("".join, _header_rows(head))
+    return any("stationshortcode" in line and "scheduledtime" in line for line in lines)
+
+
+def _is_trust(head: str) -> bool:
+    return is_json(head) and '"msg_type"' in head and '"body"' in head
+
+
+def _is_dislocation(head: str) -> bool:
+    return any(
+        _has_header(row, DISLOCATION_HEADERS, "car")
+        and _has_header(row, DISLOCATION_HEADERS, "station", "station_code")
+        for row in _header_rows(head)
+    )
+
+
+def _is_event_table(head: str) -> bool:
+    return any(
+        _has_header(row, EVENT_HEADERS, "time", "date", "arrival", "departure")
+        and _has_header(row, EVENT_HEADERS, "type", "origin", "train")
+        for row in _header_rows(head)
+    )
+
+
+_FEEDS = {"digitraffic": _is_digitraffic, "trust": _is_trust, "dislocation": _is_dislocation}
 
 
 def _workbook_head(path: FilePath, options: ReadOptions) -> str:

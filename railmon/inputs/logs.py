@@ -15,9 +15,13 @@ from itertools import accumulate, chain
 
 from msgspec import structs
 
-from railmon.inputs.detect import NATIVE, adapter, detect_format
-from railmon.inputs.events.decode import EventDecoder, Unreadable, decode_clean
+from railmon.inputs.common.entries import Entries, Note, Places
+from railmon.inputs.common.sorter import BUFFER_BYTES, Sorter, merged
+from railmon.inputs.common.unreadable import Unreadable
+from railmon.inputs.detect import NATIVE, detect_format
+from railmon.inputs.events.decode import EventDecoder, decode_clean
 from railmon.inputs.events.record_checks import RecordChecker
+from railmon.inputs.feeds.adapters import adapter
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import (
     STDIN,
@@ -30,10 +34,8 @@ from railmon.inputs.opening.text import (
     open_source,
     read_head,
 )
-from railmon.inputs.ordering.entries import Entries, Note, Places
 from railmon.inputs.ordering.log_guard import LogGuard
 from railmon.inputs.ordering.pipes import Window, with_pauses
-from railmon.inputs.ordering.sorter import BUFFER_BYTES, Sorter, merged
 from railmon.inputs.parsing.records import JsonRecords
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError

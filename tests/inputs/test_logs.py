@@ -8,12 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from railmon.inputs.common import sorter
 from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.events.decode import encode_events
-from railmon.inputs.events.lenient_decode import EVENT_TYPES
 from railmon.inputs.logs import read_logs
-from railmon.inputs.ordering import sorter
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from tests.inputs.samples import DAY, NETWORK, YEAR, Read, at, jsonl, report, tick, write
@@ -23,7 +22,7 @@ from tests.support import ROOT, railmon
 def test_the_version_1_log_opens_and_has_every_type_of_event():
     samples = ROOT / "tests/formats/v1"
     read = Read(samples / "log.jsonl", network=load_network(samples / "network.toml"))
-    assert set(map(type, read.events)) >= set(EVENT_TYPES.values())
+    assert len(set(map(type, read.events))) == 16  # the types that there were then
     written = (samples / "log.jsonl").read_text().splitlines()
     assert list(map(json.loads, encode_events(read.events).splitlines())) == list(
         map(json.loads, written)

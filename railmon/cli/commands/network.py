@@ -9,11 +9,11 @@ from msgspec import structs
 from railmon.cli.options import with_read_options, with_settings
 from railmon.cli.output.readiness import network_doubts
 from railmon.cli.output.terminal import Terminal
-from railmon.inputs.detect import NATIVE, adapter, detect_format
 from railmon.inputs.documents.network_file import write_network
+from railmon.inputs.documents.references import References
 from railmon.inputs.drafting.draft import Draft, Known, draft_network
 from railmon.inputs.events.decode import Unreadable
-from railmon.inputs.feeds.references import References
+from railmon.inputs.feeds.adapters import feed_timezone
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
@@ -52,7 +52,7 @@ def infer(
     if Path(output).resolve() in {Path(path).resolve() for path in (*logs, *stations, *links)}:
         raise InputError(f"{output}: --output would overwrite an input")
     references = _references(stations, links, read_options)
-    timezone = read_options.timezone or _feed_timezone(logs, read_options)
+    timezone = read_options.timezone or feed_timezone(logs, read_options)
     options = structs.replace(read_options, timezone=timezone)
     known = Known(timezone=options.zone.key, stations=references.stations, links=references.links)
     draft = draft_network(_events(logs, known, settings, options), known, settings)
@@ -72,13 +72,6 @@ def _references(stations: Sequence[str], links: Sequence[str], options: ReadOpti
         parts = ", ".join(f"{count:,} {what}" for what, count in tally.most_common())
         Terminal().say(f"{name}: {tally.total():,} rows: {parts}")
     return references
-
-
-def _feed_timezone(logs: Sequence[str], options: ReadOptions) -> str | None:
-    """A national feed implies its country's clock."""
-    formats = {detect_format(path, options) for path in logs} - {NATIVE}
-    zones = {getattr(adapter(format), "TIMEZONE", None) for format in formats} - {None}
-    return zones.pop() if len(zones) == 1 else None
 
 
 def _events(

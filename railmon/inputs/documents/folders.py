@@ -7,12 +7,13 @@ from typing import Any
 from msgspec import inspect as types
 from msgspec import structs
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import check_document_size
-from railmon.inputs.parsing.names import as_code, did_you_mean, plain
+from railmon.inputs.opening.workbooks import sheet_names
+from railmon.inputs.parsing.names import as_code, did_you_mean
 from railmon.inputs.parsing.shaping import bare, fields_of
 from railmon.inputs.parsing.tables import Row, read_table
-from railmon.inputs.parsing.workbooks import sheet_names
 from railmon.model.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -9,16 +9,17 @@ from typing import Any, TypeVar, cast
 from msgspec import Struct, structs
 from msgspec import inspect as types
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.documents.folders import Folder
 from railmon.inputs.documents.network_rows import checked_network
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name, read_text
-from railmon.inputs.parsing.names import plain, shown
+from railmon.inputs.opening.workbooks import is_workbook
+from railmon.inputs.parsing.names import shown
 from railmon.inputs.parsing.shaping import Misfit, Shaper, Trail, fields_of, trail_text
 from railmon.inputs.parsing.syntax import BadSyntax, parse_json, parse_toml
 from railmon.inputs.parsing.tables import Row
 from railmon.inputs.parsing.values import Values
-from railmon.inputs.parsing.workbooks import is_workbook
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.tables import NetworkTables

@@ -10,11 +10,12 @@ from typing import Any
 import msgspec
 from msgspec import inspect as types
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.documents.loading import read_data, refuse_newer
 from railmon.inputs.documents.network_file import toml_line
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name
-from railmon.inputs.parsing.names import did_you_mean, plain, shown
+from railmon.inputs.parsing.names import did_you_mean, shown
 from railmon.inputs.parsing.shaping import Misfit, Shaper, Trail, bare, trail_text, type_of
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError

@@ -5,15 +5,14 @@ from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
-from msgspec import Struct
 
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.events.fast_decode import StrictReader
 from railmon.inputs.events.lenient_decode import LenientDecoder
 from railmon.inputs.events.local_times import with_offsets
 from railmon.inputs.opening.encodings import to_utf8
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import NOT_UTF8, line_too_long
-from railmon.inputs.parsing.names import AmbiguousStationError
 from railmon.inputs.parsing.syntax import BadSyntax, parse_json
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
@@ -21,25 +20,13 @@ from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
+__all__ = ["Clean", "EventDecoder", "Unreadable", "decode_clean", "encode_event", "encode_events"]
+
 _EVENTS: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 _ENCODER = msgspec.json.Encoder()
 _GROUP_LINES = 32
 _MENDED_BEFORE_LEARNING = 200
 _KEPT_OF_LONG_LINE = 1000
-
-
-class Unreadable(Struct):
-    """A record that gave no event. `fault` names its counter, if it is a known kind of fault."""
-
-    place: str
-    cause: str
-    text: str
-    fault: str | None = None
-
-    @classmethod
-    def of(cls, error: InputError, place: str, text: str) -> "Unreadable":
-        ambiguous = isinstance(error, AmbiguousStationError)
-        return cls(place, str(error), text, "ambiguous_station" if ambiguous else None)
 
 
 class Clean(NamedTuple):

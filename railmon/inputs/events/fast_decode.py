@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Raw
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.events.lenient_decode import (
     EVENT_TYPES,
     STATION_FIELDS,
@@ -22,7 +23,6 @@ from railmon.inputs.events.lenient_decode import (
     check_position,
     check_restriction,
 )
-from railmon.inputs.parsing.names import plain
 from railmon.model.events import Plan, Position, Restriction, Stop
 from railmon.model.fields import Id
 

@@ -7,8 +7,9 @@ from typing import Any, get_args
 
 from msgspec import Struct, field
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.parsing.dates import YEARS, LocalClock
-from railmon.inputs.parsing.names import StationIndex, did_you_mean, plain, shown
+from railmon.inputs.parsing.names import StationIndex, did_you_mean, shown
 from railmon.inputs.parsing.shaping import Misfit, Shaper, Trail, trail_text
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError

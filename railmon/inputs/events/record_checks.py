@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from railmon.inputs.events.decode import EventDecoder, Unreadable, decode_clean, encode_event
+from railmon.inputs.common.entries import Entries, Note, Origin, Places
+from railmon.inputs.common.unreadable import Unreadable
+from railmon.inputs.events.decode import EventDecoder, decode_clean, encode_event
 from railmon.inputs.events.lenient_decode import NewerLogError
 from railmon.inputs.opening.options import AmbiguousError
-from railmon.inputs.ordering.entries import Entries, Note, Origin, Places
 from railmon.inputs.parsing.dates import YEARS
 from railmon.inputs.parsing.records import JsonRecord
 from railmon.model.errors import InputError

@@ -5,30 +5,24 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.unreadable import Unreadable
+from railmon.inputs.detect import is_json
 from railmon.inputs.feeds.digitraffic_polls import Poll, PollReader, time_of
 from railmon.inputs.feeds.digitraffic_table import FlatTable
 from railmon.inputs.feeds.digitraffic_trains import checked_train
 from railmon.inputs.feeds.poll_times import named_time, poll_time
-from railmon.inputs.feeds.rows import header_rows
+from railmon.inputs.feeds.rows import Item
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath, is_rereadable, read_head
-from railmon.inputs.parsing.records import Item, JsonRecords, is_json
-from railmon.inputs.parsing.workbooks import is_workbook
+from railmon.inputs.opening.workbooks import is_workbook
+from railmon.inputs.parsing.records import JsonRecords
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
-__all__ = ["TIMEZONE", "PollReader", "read", "recognises"]
+__all__ = ["TIMEZONE", "PollReader", "read"]
 
 TIMEZONE = "Europe/Helsinki"
-
-
-def recognises(head: str) -> bool:
-    if is_json(head):
-        return '"timeTableRows"' in head
-    lines = map("".join, header_rows(head))
-    return any("stationshortcode" in line and "scheduledtime" in line for line in lines)
 
 
 def read(

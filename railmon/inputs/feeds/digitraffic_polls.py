@@ -9,10 +9,9 @@ from typing import TypeAlias
 from msgspec import Struct, field
 from msgspec.json import encode
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
 from railmon.inputs.feeds.digitraffic_trains import PolledTrain, Row, checked_train, stops
-from railmon.inputs.ordering.clock_guard import DATED_AHEAD
-from railmon.inputs.parsing.records import Item
+from railmon.inputs.feeds.rows import Item
 from railmon.model.errors import InputError
 from railmon.model.events import Cancel, End, Estimate, Event, Plan, Position, Reinstate, Stop
 from railmon.model.settings import Settings

@@ -7,13 +7,14 @@ from datetime import UTC, datetime, time
 from itertools import groupby
 from operator import attrgetter, itemgetter
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.spelling import plain
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.feeds import digitraffic_trains as trains
 from railmon.inputs.feeds.digitraffic_polls import Poll
 from railmon.inputs.feeds.rows import SortedRows, cell
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath
-from railmon.inputs.parsing.names import plain, shown
+from railmon.inputs.parsing.names import shown
 from railmon.inputs.parsing.tables import Row, read_table
 from railmon.inputs.parsing.values import parse_flag
 from railmon.model.errors import InputError

@@ -7,9 +7,9 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from railmon.inputs.common.spelling import plain, trimmed
 from railmon.inputs.feeds.rows import built
 from railmon.inputs.parsing.dates import YEARS
-from railmon.inputs.parsing.names import plain, trimmed
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
 from railmon.model.events import FREIGHT, Stop

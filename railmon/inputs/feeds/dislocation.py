@@ -12,12 +12,13 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
-from railmon.inputs.feeds.rows import SortedRows, cell, header_rows
+from railmon.inputs.common.headers import DISLOCATION_HEADERS
+from railmon.inputs.common.spelling import plain
+from railmon.inputs.feeds.rows import Item, SortedRows, cell
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath
 from railmon.inputs.parsing.dates import on_date
-from railmon.inputs.parsing.names import StationIndex, as_code, did_you_mean, plain, shown
-from railmon.inputs.parsing.records import Item
+from railmon.inputs.parsing.names import StationIndex, as_code, did_you_mean, shown
 from railmon.inputs.parsing.tables import Row, read_table
 from railmon.model.errors import InputError
 from railmon.model.events import FREIGHT, CarFlow, Position
@@ -26,35 +27,6 @@ from railmon.model.settings import Settings
 
 Movement: TypeAlias = Literal["arrival", "departure", "pass"]
 
-_COLUMNS = {
-    "car": (
-        *("WAGNUM", "wagon", "wagon number", "wagon no", "wagon id", "car number", "car no"),
-        *("car id", "вагон", "номер вагона", "№ вагона", "N вагона"),
-    ),
-    "time": (
-        *("OPERDATE", "operation time", "timestamp", "date time"),
-        *("время операции", "дата и время операции", "дата и время"),
-        *("время последней операции", "дата и время последней операции"),
-    ),
-    "operation_date": ("дата операции", "дата последней операции"),
-    "station": (
-        *("ST_ID_DISL", "current station", "station id", "station code", "operation station"),
-        *("станция", "станция операции", "станция дислокации", "текущая станция"),
-        "станция последней операции",
-    ),
-    "station_code": ("код станции", "код станции операции", "код станции дислокации"),
-    "destination": (
-        *("ST_ID_DEST", "destination station", "destination id", "destination code"),
-        *("назначение", "станция назначения", "станция назначения вагона"),
-    ),
-    "destination_code": ("код станции назначения",),
-    "origin": ("ST_ID_SEND", "origin station", "станция отправления"),
-    "origin_code": ("код станции отправления",),
-    "train": ("TRAIN_INDEX", "train id", "индекс поезда", "индекс", "поезд"),
-    "train_number": ("train no", "номер поезда", "№ поезда"),
-    "operation": ("event", "операция", "последняя операция", "код операции"),
-}
-_HEADERS = {name: {plain(h) for h in (name, *others)} for name, others in _COLUMNS.items()}
 _DEPARTURE = re.compile("отпр|отот|dep")
 _PASS = re.compile("прос|pass")
 # Where the train was formed, the number of its consist, and where it will be broken up.
@@ -63,23 +35,18 @@ _CAR_NUMBER = re.compile(r"[\w -]{0,20}\d[\w -]{0,20}")
 _NO_TRAIN = re.compile(r"[-0 ]*")
 
 
-def recognises(head: str) -> bool:
-    places = _HEADERS["station"] | _HEADERS["station_code"]
-    return any(_HEADERS["car"] & {*row} and places & {*row} for row in header_rows(head))
-
-
 def read(
     paths: Sequence[FilePath], network: Network | None, settings: Settings, options: ReadOptions
 ) -> Iterator[Item]:
     """Train positions and car flows. The rows may be in any order, and may repeat."""
-    for name in options.columns.keys() - _COLUMNS.keys():
+    for name in options.columns.keys() - DISLOCATION_HEADERS.keys():
         raise InputError(
-            f"--column: {name!r} is no dislocation field{did_you_mean(name, _COLUMNS)}"
+            f"--column: {name!r} is no dislocation field{did_you_mean(name, DISLOCATION_HEADERS)}"
         )
     stations = _Stations(network)
     with closing(SortedRows(_Sighting)) as sightings:
         for path in paths:
-            rows = read_table(path, options, _COLUMNS, ("car",), warn_unknown=False)
+            rows = read_table(path, options, DISLOCATION_HEADERS, ("car",), warn_unknown=False)
             yield from sightings.add(rows, stations.sighting)
         fleet = _Fleet(stations, settings.feeds.max_cars)
         for time, moment in groupby(sightings.in_order(), itemgetter(0)):

@@ -1,33 +1,26 @@
 """What the adapters share for parsing and sorting rows."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 import msgspec
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.entries import Entries
+from railmon.inputs.common.sorter import Sorter
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.opening.options import AmbiguousError
-from railmon.inputs.ordering.entries import Entries
-from railmon.inputs.ordering.sorter import Sorter
-from railmon.inputs.parsing.names import plain
 from railmon.inputs.parsing.shaping import Misfit, Shaper, trail_text
 from railmon.inputs.parsing.tables import Row
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
+from railmon.model.events import Event
 
 T = TypeVar("T")
+Item: TypeAlias = tuple[str, Event] | Unreadable  # what an adapter yields: an event with its place
 
-_HEADER_WITHIN_LINES = 50
 _ROWS_AT_ONCE = 1000
-
-
-def header_rows(head: str) -> list[list[str]]:
-    """The first lines of a table, as plain cells."""
-    lines = [line for line in head.splitlines() if line.strip()][:_HEADER_WITHIN_LINES]
-    return [[plain(cell) for cell in re.split(r"[,;\t|]", line)] for line in lines]
 
 
 def cell(row: Row, name: str) -> str:

@@ -1,16 +1,17 @@
 """Events from any CSV, TSV or xlsx table, by the event field names or by a column mapping."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.headers import EVENT_HEADERS
+from railmon.inputs.common.spelling import plain
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.events.lenient_decode import EVENT_TYPES, LenientDecoder, NewerLogError
 from railmon.inputs.opening.options import AmbiguousError, ReadOptions
 from railmon.inputs.opening.text import FilePath
 from railmon.inputs.parsing.dates import has_time, on_date
-from railmon.inputs.parsing.names import as_code, did_you_mean, plain
+from railmon.inputs.parsing.names import as_code, did_you_mean
 from railmon.inputs.parsing.shaping import fields_of
 from railmon.inputs.parsing.tables import Row, read_table
 from railmon.inputs.parsing.values import Values
@@ -20,20 +21,9 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 
 _FIELDS = [field.name for kind in EVENT_TYPES.values() for field in fields_of(kind).values()]
-_OTHER_HEADERS = {
-    "time": ("timestamp", "date time", "время", "дата и время"),
-    "date": ("дата",),
-    "train": ("train id", "train number", "train no", "поезд", "номер поезда"),
-    "station": ("station id", "station code", "станция", "код станции"),
-    "event": ("событие", "операция"),
-    "lat": ("latitude", "широта"),
-    "lon": ("longitude", "lng", "долгота"),
-    "destination": ("назначение", "станция назначения"),
-    "cars": ("wagons", "вагонов"),
-}
 _STOP_FIELDS = Stop.__struct_fields__
 _COLUMNS = {
-    name: _OTHER_HEADERS.get(name, ())
+    name: EVENT_HEADERS.get(name, ())
     for name in ("type", *_FIELDS, *_STOP_FIELDS, "date", "from", "to")
 }
 _MOVEMENTS = {
@@ -41,14 +31,6 @@ _MOVEMENTS = {
     **dict.fromkeys(("departure", "departed", "depart", "dep", "отправление"), "departure"),
     **dict.fromkeys(("pass", "passed", "passing", "проследование"), "pass"),
 }
-_TIME_HEADERS = {plain(name) for name in ("time", "date", "arrival", "departure")}
-_TIME_HEADERS |= {plain(name) for name in (*_OTHER_HEADERS["time"], *_OTHER_HEADERS["date"])}
-_SUBJECT_HEADERS = {plain(name) for name in ("type", "origin", "train", *_OTHER_HEADERS["train"])}
-
-
-def recognises(head: str) -> bool:
-    rows = ({plain(cell) for cell in re.split(r"[,;\t|]", line)} for line in head.splitlines()[:50])
-    return any(row & _TIME_HEADERS and row & _SUBJECT_HEADERS for row in rows)
 
 
 def read(

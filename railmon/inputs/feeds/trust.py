@@ -9,11 +9,13 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.spelling import plain
+from railmon.inputs.common.unreadable import Unreadable
+from railmon.inputs.feeds.rows import Item
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath
-from railmon.inputs.parsing.names import StationIndex, plain, shown
-from railmon.inputs.parsing.records import Item, JsonRecords, is_json
+from railmon.inputs.parsing.names import StationIndex, shown
+from railmon.inputs.parsing.records import JsonRecords
 from railmon.inputs.parsing.values import parse_flag
 from railmon.model import events as ev
 from railmon.model.errors import InputError
@@ -42,10 +44,6 @@ _DATED_BY = {
     "0007": "event_timestamp",
     "0008": "event_timestamp",
 }
-
-
-def recognises(head: str) -> bool:
-    return is_json(head) and '"msg_type"' in head and '"body"' in head
 
 
 def read(

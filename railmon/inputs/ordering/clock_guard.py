@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar
 import msgspec
 from msgspec import Struct, field
 
-from railmon.inputs.events.decode import Unreadable, encode_event
+from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
+from railmon.inputs.events.decode import encode_event
 from railmon.model.errors import InputError
 from railmon.model.events import Event, Tick
 from railmon.model.settings import Settings
@@ -17,7 +18,6 @@ from railmon.model.settings.inputs import InputSettings
 T = TypeVar("T")
 
 GUARD_VERSION = 1
-DATED_AHEAD = "dated_ahead"
 
 
 class Held(Struct, Generic[T]):

@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from railmon.inputs.events.decode import Unreadable
-from railmon.inputs.ordering.clock_guard import DATED_AHEAD, Held, Lookout
-from railmon.inputs.ordering.entries import Entries, Entry, Note, Places
+from railmon.inputs.common.entries import Entries, Entry, Note, Places
+from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
+from railmon.inputs.ordering.clock_guard import Held, Lookout
 from railmon.model.settings import Settings
 
 _MOST_DOUBTED = 1000

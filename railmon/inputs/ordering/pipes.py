@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import TypeVar
 
-from railmon.inputs.ordering.entries import Entries, Places
+from railmon.inputs.common.entries import Entries, Places
 from railmon.inputs.ordering.log_guard import LogGuard
 
 log = logging.getLogger(__name__)

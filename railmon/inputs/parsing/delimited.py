@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from railmon.inputs.common.spelling import trimmed
 from railmon.inputs.opening.text import NOT_UTF8, Source, line_too_long
-from railmon.inputs.parsing.names import trimmed
 
 DELIMITERS = ",;\t|"
 _MOST_LINES_IN_A_ROW = 20

@@ -4,33 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
-from functools import lru_cache
 
-from railmon.model.errors import InputError
+from railmon.inputs.common.spelling import plain
+from railmon.inputs.common.unreadable import AmbiguousStationError
 from railmon.model.tables import Station
 
-_NOT_LETTERS = re.compile(r"[\W_]+")
 _WHOLE = re.compile(r"([0-9]+|[1-9][0-9]{0,2}(?:[ ,.\u00a0\u202f][0-9]{3})+)(?:[.,]00?)?")
-_PADDING = " \t\r\n\ufeff\u200b"
 _SHOWN_CHARS = 60
-
-
-@lru_cache(maxsize=4096)
-def _plain(name: str) -> str:
-    return _NOT_LETTERS.sub("", unicodedata.normalize("NFKC", name).casefold().replace("ё", "е"))
-
-
-class AmbiguousStationError(InputError):
-    """The text fits several stations."""
-
-
-def plain(name: str) -> str:
-    """A header or keyword without its case, padding and punctuation: "Run min" is "runmin"."""
-    return _plain(name[:200])
-
-
-def trimmed(text: str) -> str:
-    return text.strip().strip(_PADDING)
 
 
 def shown(value: object) -> str:

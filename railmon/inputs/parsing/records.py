@@ -4,20 +4,16 @@ import codecs
 import json
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import NOT_UTF8, DamagedError, FilePath, open_source
 from railmon.inputs.parsing.syntax import BadSyntax, parse_json
 from railmon.model.errors import InputError
-from railmon.model.events import Event
-
-Item: TypeAlias = tuple[str, Event] | Unreadable  # what an adapter yields
 
 _SEPARATORS = re.compile(r"[\s,\x00\x1a\ufeff]*")
 _ANY_OPENING = re.compile(r"[\[{]")
-_OPENS_RECORD = re.compile(r"^[ \t\[\]]*+\{", re.M)
 _FIRST_KEY = re.compile(r'\{\s*("\w{1,100}")')
 _LONGEST_TOKEN = 200  # what the end of a block may cut in two
 _EAGER_CHARS = 1 << 18
@@ -148,8 +144,3 @@ class JsonRecords:
             self._damage = str(error).removeprefix(f"{self._source.name}: ")
         self._text, self._at = "".join(parts), 0
         return len(parts) > 1
-
-
-def is_json(head: str) -> bool:
-    """Whether a file that starts with this text holds JSON records. An empty file holds none."""
-    return not head.strip("[] \t\r\n") or bool(_OPENS_RECORD.search(head))

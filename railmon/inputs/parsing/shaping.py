@@ -9,7 +9,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 import msgspec
 from msgspec import inspect as types
 
-from railmon.inputs.parsing.names import did_you_mean, plain, shown, trimmed
+from railmon.inputs.common.spelling import plain, trimmed
+from railmon.inputs.parsing.names import did_you_mean, shown
 from railmon.inputs.parsing.syntax import parse_json
 from railmon.inputs.parsing.tables import Row
 from railmon.inputs.parsing.values import Values, parse_flag

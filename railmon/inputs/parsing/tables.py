@@ -8,12 +8,13 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
+from railmon.inputs.common.spelling import plain
 from railmon.inputs.opening.options import AmbiguousError, ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name, is_rereadable, open_source
+from railmon.inputs.opening.workbooks import is_workbook, sheet_names, sheet_rows
 from railmon.inputs.parsing.delimited import DELIMITERS, Record, split_records, text_lines
-from railmon.inputs.parsing.names import did_you_mean, plain, shown
+from railmon.inputs.parsing.names import did_you_mean, shown
 from railmon.inputs.parsing.values import Values
-from railmon.inputs.parsing.workbooks import is_workbook, sheet_names, sheet_rows
 from railmon.model.errors import InputError
 
 log = logging.getLogger(__name__)

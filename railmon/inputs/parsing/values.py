@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import cached_property
 
+from railmon.inputs.common.spelling import plain, trimmed
 from railmon.inputs.opening.options import AmbiguousError, DateOrder, DecimalMark, ReadOptions
+from railmon.inputs.opening.workbooks import StoredNumber
 from railmon.inputs.parsing.dates import LocalClock, evident_order, parse_time
-from railmon.inputs.parsing.names import plain, shown, trimmed
+from railmon.inputs.parsing.names import shown
 from railmon.model.errors import InputError
 
 _FLAGS = {
@@ -22,10 +24,6 @@ _WRITTEN_WITH: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?"),
 }
-
-
-class StoredNumber(str):
-    """The text of a cell that a spreadsheet holds as a number. Its point is a decimal point."""
 
 
 def parse_flag(value: object) -> bool:

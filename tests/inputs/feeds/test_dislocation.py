@@ -3,7 +3,7 @@ import random
 import msgspec
 import pytest
 
-from railmon.inputs.ordering import sorter
+from railmon.inputs.common import sorter
 from railmon.model import events as ev
 from railmon.model.errors import InputError
 from railmon.model.network import Network

@@ -24,7 +24,7 @@ SPREAD = [
     sys.executable,
     "-c",
     "from railmon.streams.replay import spread\n"
-    "from railmon.inputs.ordering import sorter\n"
+    "from railmon.inputs.common import sorter\n"
     "spread.worth_spreading, spread._MOST_ROUND_EVENTS = lambda logs: True, 50\n"
     "sorter.BLOCK_BYTES = 4000\n"
     "from railmon.cli.main import main\n"

@@ -8,19 +8,20 @@ from typing import Any
 import msgspec
 from msgspec import structs
 
+from railmon.inputs.common.spelling import plain, trimmed
+from railmon.inputs.common.unreadable import Unreadable
+from railmon.inputs.detect import is_json
 from railmon.inputs.drafting.journeys import Pair, pair
 from railmon.inputs.drafting.links import GivenLink
-from railmon.inputs.events.decode import Unreadable
 from railmon.inputs.feeds.rows import built, parsed
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name, read_head, read_text
-from railmon.inputs.parsing.names import StationIndex, plain, shown, trimmed
-from railmon.inputs.parsing.records import is_json
+from railmon.inputs.opening.workbooks import StoredNumber, is_workbook
+from railmon.inputs.parsing.names import StationIndex, shown
 from railmon.inputs.parsing.shaping import fields_of
 from railmon.inputs.parsing.syntax import BadSyntax, parse_json, parse_toml
 from railmon.inputs.parsing.tables import Row, read_table
-from railmon.inputs.parsing.values import StoredNumber, Values
-from railmon.inputs.parsing.workbooks import is_workbook
+from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
 from railmon.model.tables import Link, Station
 

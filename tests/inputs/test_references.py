@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from railmon.inputs.documents.references import References
 from railmon.inputs.drafting.draft import Known, draft_network
 from railmon.inputs.drafting.links import GivenLink
-from railmon.inputs.feeds.references import References
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings

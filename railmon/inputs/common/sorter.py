@@ -9,7 +9,7 @@ from typing import IO
 
 import msgspec
 
-from railmon.inputs.ordering.entries import Entries
+from railmon.inputs.common.entries import Entries
 
 BUFFER_BYTES = 8 << 20
 BLOCK_BYTES = 64 << 10

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct, field
 
-from railmon.inputs.events.decode import Unreadable
+from railmon.inputs.common.unreadable import Unreadable
 
 
 class Note(Struct):

@@ -7,15 +7,18 @@ from contextlib import closing, contextmanager
 from datetime import date, time
 from typing import Any
 
+from railmon.inputs.common.spelling import trimmed
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath, is_rereadable
-from railmon.inputs.parsing.names import trimmed
-from railmon.inputs.parsing.values import StoredNumber
 from railmon.model.errors import InputError
 
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 1_048_576  # of any sheet, by the format's own limit
+
+
+class StoredNumber(str):
+    """The text of a cell that a spreadsheet holds as a number. Its point is a decimal point."""
 
 
 def is_workbook(path: FilePath) -> bool:

@@ -1,0 +1,1 @@
+"""What every stage of reading may use: spellings, usual headers, bad records and a sort."""
