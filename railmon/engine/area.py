@@ -10,7 +10,7 @@ from railmon.agents.approach.agent import Approach, ApproachState
 from railmon.agents.approach.area_forecast import AreaForecast
 from railmon.agents.approach.forecaster import Forecaster, ForecasterState
 from railmon.agents.flows.agent import FlowAgent
-from railmon.agents.flows.state import FlowsState
+from railmon.agents.flows.state import FlowsState, Reroute
 from railmon.agents.network_index import NetworkIndex
 from railmon.agents.restrictions import Restrictions, missing_place
 from railmon.agents.run import Run, RunFacts, RunState
@@ -73,7 +73,7 @@ class Area:
         self._approach = Approach(
             network_index, settings.forecast, self._saturation.sections, alert_store, state.approach
         )
-        self._flows = FlowAgent(network, settings, name, alert_store, restrictions, state.flows)
+        self._flows = FlowAgent(network, settings, name, alert_store, state.flows)
         self._regulator = Regulator(
             network, settings, name, alert_store, restrictions, state.regulation
         )
@@ -253,8 +253,15 @@ class Area:
             self._approach.warn(forecast.ahead, forecast.overloads)
         if self._silent or self._silent_trains.state:
             self._silent_trains.review(self._silent, forecast.section_of)
-        self._flows.review()
         self._alert_store.review()
+
+    def review_flows(self, now_s: float) -> None:
+        self._alert_store.now_s = now_s
+        self._flows.review()
+
+    def reroute(self, now_s: float, reroute: Reroute) -> None:
+        self._alert_store.now_s = now_s
+        self._flows.reroute(reroute)
 
     def _forecast(self, now_s: float) -> AreaForecast:
         return AreaForecast(now_s, self._runs, self._parked, self._saturation, self._forecaster)

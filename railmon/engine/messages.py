@@ -6,11 +6,13 @@ from typing import Protocol, TypeAlias
 import msgspec
 from msgspec import Struct
 
+from railmon.agents.flows.advisor import FlowInput
+from railmon.agents.flows.state import Reroute
 from railmon.agents.run import RunFacts
 from railmon.model.events import Action, CarFlow, Restriction
 
 
-class AreaInput(Protocol):
+class AreaInput(FlowInput, Protocol):
     """An area's whole input. Arguments may change after the call, so it copies what it keeps."""
 
     def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
@@ -78,7 +80,18 @@ class _Review(_Call, tag="review"):
     asked: bool
 
 
-_Message: TypeAlias = _Place | _Move | _Revise | _Drop | _Clear | _Hear | _Review
+class _ReviewFlows(_Call, tag="review_flows"):
+    now_s: float
+
+
+class _Reroute(_Call, tag="reroute"):
+    now_s: float
+    reroute: Reroute
+
+
+_Message: TypeAlias = (
+    _Place | _Move | _Revise | _Drop | _Clear | _Hear | _Review | _ReviewFlows | _Reroute
+)
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(list[_Message]).decode
 _LENGTH_BYTES = 4
@@ -120,6 +133,12 @@ class Outbox:
 
     def review(self, now_s: float, asked: bool) -> None:
         self._keep(_Review(now_s, asked))
+
+    def review_flows(self, now_s: float) -> None:
+        self._keep(_ReviewFlows(now_s))
+
+    def reroute(self, now_s: float, reroute: Reroute) -> None:
+        self._keep(_Reroute(now_s, reroute))
 
     def take(self) -> bytes:
         """The calls so far as frames, or nothing. Frames can be joined end to end."""

@@ -72,6 +72,7 @@ class Monitor(EventFront):
         """Take the learned times and flow patterns of a saved state, and none of its trains."""
         for name, saved in learned_by_area(state, self._areas).items():
             self._areas[name].learn_from(saved)
+        super().learn_from(state)
 
     def save(self) -> bytes:
         return pack(self._router.save(), {name: a.save() for name, a in self._areas.items()})

@@ -11,6 +11,8 @@ from zlib import crc32
 from msgspec import Struct, field, msgpack, structs
 
 from railmon.agents.alert_store import AlertStore, AlertStoreState, Records
+from railmon.agents.flows.advisor import FlowAdvisor
+from railmon.agents.flows.state import AdvisorState
 from railmon.agents.network_index import NetworkIndex
 from railmon.agents.restrictions import Restrictions, missing_place, place_key
 from railmon.engine.messages import AreaInput
@@ -54,6 +56,7 @@ class RoutingState(Struct):
     alert_store: AlertStoreState = field(default_factory=AlertStoreState, name="book")
     restrictions: dict[str, ev.Restriction] = field(default_factory=dict)  # latest, by place
     car_flows: dict[str, float] = field(default_factory=dict)  # recent ones, to know a repeat
+    flows: AdvisorState | None = None
 
 
 def edition(network_index: NetworkIndex) -> int:
@@ -88,6 +91,14 @@ class Router:
         self._registry.now_s = -math.inf if state.now_s is None else state.now_s
         self._restrictions = Restrictions(network_index.network, state.restrictions.values())
         self._restrictions.expire(self._registry.now_s)
+        self.flows = FlowAdvisor(
+            network_index.network,
+            settings,
+            self._restrictions,
+            areas,
+            self._registry.now_s,
+            state.flows or AdvisorState(),
+        )
         if state.now_s is not None:
             self._restore(edited=state.edition != edition(network_index))
         self._reports = Reports(self._registry)
@@ -175,6 +186,7 @@ class Router:
                 self._forget_car_flows()
             for area in self._areas.values():
                 area.review(step_s, False)
+            self.flows.review(step_s)
         registry.now_s = self._alert_store.now_s = max(registry.now_s, time_s)
         if self._alert_store.firing(_FEED_KEY):
             state.next_review_s = -math.inf  # so that the very next event resolves it
@@ -205,8 +217,10 @@ class Router:
         if key in self._state.car_flows:
             self.faults["duplicate"] += 1
         else:
-            self._state.car_flows[key] = self._registry.now_s
-            self._areas[area_of[event.origin]].hear(self._registry.now_s, event)
+            self._state.car_flows[key] = now_s = self._registry.now_s
+            self.flows.reach(now_s)
+            self._areas[area_of[event.origin]].hear(now_s, event)
+            self.flows.observe(now_s, event)
 
     def _forget_car_flows(self) -> None:
         recent = self._state.car_flows
@@ -231,6 +245,7 @@ class Router:
         self._restrictions.apply(event, self._registry.now_s)
         for area in self._areas.values():
             area.hear(self._registry.now_s, event)
+        self.flows.review(self._registry.now_s)
 
     def _action(self, event: ev.Action, time_s: float) -> None:
         self._alert_store.act(event)
@@ -241,6 +256,7 @@ class Router:
         if event.silent_s is None:
             for area in self._areas.values():
                 area.review(self._registry.now_s, True)
+            self.flows.review(self._registry.now_s)
             return
         self._state.read -= 1
         if event.silent_s >= self._settings.alerts.feed_silent_min * MINUTE_S:
@@ -286,6 +302,7 @@ class Router:
         state = self._state
         state.edition, state.now_s = edition(self._network_index), self.now_s
         state.faults, state.registry = dict(+self.faults), self._registry.save()
+        state.flows = self.flows.save()
         return state
 
     def _restore(self, edited: bool) -> None:
@@ -307,3 +324,4 @@ class Router:
             self._registry.announce(train, settled=False)
         for area in self._areas.values():
             area.review(now_s, True)
+        self.flows.review(now_s, edited=True)

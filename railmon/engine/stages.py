@@ -11,7 +11,7 @@ from railmon.agents.network_index import NetworkIndex
 from railmon.engine.area import Area
 from railmon.engine.messages import AreaInput, Outbox, deliver
 from railmon.engine.router import Rejected, Router, RoutingState
-from railmon.engine.state import pack, unpack
+from railmon.engine.state import flow_states, pack, unpack
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -57,6 +57,10 @@ class EventFront:
     def count_fault(self, name: str, times: int = 1) -> None:
         """Count a fault that a reader dealt with."""
         self._router.faults[name] += times
+
+    def learn_from(self, state: bytes) -> None:
+        """Take the flow patterns of a saved state, as the areas do."""
+        self._router.flows.learn_from(flow_states(unpack(state).areas))
 
 
 class Routed(Struct):

@@ -1,26 +1,33 @@
 """The flow agent of one area: it watches the flows that start there."""
 
-from msgspec import msgpack
+from msgspec import Struct, msgpack
 
 from railmon.agents.alert_store import AlertStore
-from railmon.agents.flows.advisor import SurplusAdvisor
 from railmon.agents.flows.history import History
 from railmon.agents.flows.local_days import hour_of
 from railmon.agents.flows.model import FlowModel
-from railmon.agents.flows.state import FlowsState, FlowState, HistoryState
-from railmon.agents.flows.traffic import Pair, RegularTraffic
+from railmon.agents.flows.reroutes import Reroutes
+from railmon.agents.flows.state import FlowsState, FlowState, HistoryState, Pair, Reroute
 from railmon.agents.flows.watch import FlowWatch
 from railmon.agents.flows.wording import Wording
-from railmon.agents.restrictions import Restrictions
 from railmon.model.events import CarFlow
+from railmon.model.language import _
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import FlowView
 from railmon.model.times import DAY_S, HOUR_S
 
 
+class Surplus(Struct, frozen=True):
+    """Cars that need a route, and the regular cars that came with them."""
+
+    pair: Pair
+    cars: int
+    regular_cars: int
+
+
 class FlowAgent:
-    """`book.now_s` is its clock. The first call of `observe` or `review` starts the watch."""
+    """The alert store is its clock. The first call of `observe` or `review` starts the watch."""
 
     def __init__(
         self,
@@ -28,7 +35,6 @@ class FlowAgent:
         settings: Settings,
         area: str,
         alert_store: AlertStore,
-        restrictions: Restrictions,
         state: FlowsState | None = None,
     ) -> None:
         state = _copy(state) if state else FlowsState()
@@ -41,48 +47,63 @@ class FlowAgent:
         self._hour = state.hour
         self._carried = state.carried
         self._faults = state.faults
-        self._watches: dict[Pair, FlowWatch] = {}
+        self.watches: dict[Pair, FlowWatch] = {}
         self._unlisted = 0
         self._ready = False
-        self._traffic = RegularTraffic(network, settings, area, self._watches, state.recent)
-        self._advisor = SurplusAdvisor(
-            network, settings, alert_store, restrictions, self._traffic, state.routings
-        )
+        self.reroutes = Reroutes(network, alert_store, state.routings)
         for flow, history in state.flows:
             if self._is_ours(flow.origin, flow.destination):
                 self._watch(flow, history)
 
-    def observe(self, event: CarFlow) -> None:
+    def observe(self, event: CarFlow) -> Surplus | None:
         """Take a group, which may be late. Its stations must be in the network."""
         hour = hour_of(self._alert_store.now_s)
         if hour != self._hour or not self._ready:
-            self._reach(hour)
+            self.review()
         if not event.cars:
-            return
+            return None
         time_s = event.time.timestamp()
         pair = (event.origin, event.destination)
-        watch = self._watches.get(pair)
+        watch = self.watches.get(pair)
         if watch is None:
             watch = self._discover(event, time_s, hour)
             if watch is None:
-                return
+                return None
         first_s = watch.model.history.first_hour * HOUR_S
         if time_s < first_s - HOUR_S:
             self._count("stale_car_flow")
-            return
-        self._traffic.note(time_s, pair, event.cars)
-        if surplus := watch.observe(max(time_s, first_s), event.cars, hour):
-            self._advisor.advise(pair, surplus, max(0, event.cars - surplus))
+            return None
+        cars = watch.observe(max(time_s, first_s), event.cars, hour)
+        return Surplus(pair, cars, max(0, event.cars - cars)) if cars else None
 
-    def review(self) -> None:
-        """Call at each step of event time. Flows are looked at once an hour."""
+    def is_due(self) -> bool:
+        """Whether `review` has work to do."""
+        return hour_of(self._alert_store.now_s) != self._hour or bool(self._carried)
+
+    def review(self) -> list[Surplus]:
+        """Look at the flows, once an hour."""
         hour = hour_of(self._alert_store.now_s)
-        if hour != self._hour or not self._ready:
-            self._reach(hour)
-        self._advisor.review()
+        if not self._ready:
+            self._start(hour)
+        if hour == self._hour:
+            return []
+        self._hour = hour
+        self.reroutes.tidy()
+        surpluses = [
+            self._review_flow(watch, hour)
+            for watch in list(self.watches.values())
+            if watch.model.due_hour <= hour or watch.state.episode or watch.state.stray
+        ]
+        return [surplus for surplus in surpluses if surplus]
+
+    def reroute(self, reroute: Reroute) -> None:
+        """Show the advisor's plan, unless the flow has no surplus by the history that is here."""
+        watch = self.watches.get(reroute.routing.pair)
+        if watch and watch.deviation == "surplus":
+            self.reroutes.take(reroute)
 
     def views(self) -> list[FlowView]:
-        return [self._view(watch) for watch in self._watches.values()]
+        return [self._view(watch) for watch in self.watches.values()]
 
     def faults(self) -> dict[str, int]:
         """Running totals of the groups that were left out, by cause."""
@@ -93,10 +114,9 @@ class FlowAgent:
             started_s=self._started_s,
             newest_flow_s=self._newest_flow_s,
             hour=self._hour,
-            flows=[(w.state, w.model.history.save()) for w in self._watches.values()],
+            flows=[(w.state, w.model.history.save()) for w in self.watches.values()],
             carried=self._carried,
-            routings=list(self._advisor.routings.values()),
-            recent=list(self._traffic.recent),
+            routings=list(self.reroutes.routings.values()),
             faults=self._faults,
         )
         return _copy(state)
@@ -116,16 +136,6 @@ class FlowAgent:
         area_of = self._network.area_of
         return area_of.get(origin) == self._area and destination in area_of
 
-    def _reach(self, hour: int) -> None:
-        if not self._ready:
-            self._start(hour)
-        if hour != self._hour:
-            self._hour = hour
-            self._advisor.tidy()
-            for watch in list(self._watches.values()):
-                if watch.model.due_hour <= hour or watch.state.episode or watch.state.stray:
-                    self._review_flow(watch, hour)
-
     def _start(self, hour: int) -> None:
         """Square the flows with the network, which may have been edited since they were saved."""
         self._ready = True
@@ -133,33 +143,33 @@ class FlowAgent:
             self._started_s = self._alert_store.now_s
         for flow, history in self._carried:
             pair = (flow.origin, flow.destination)
-            if self._is_ours(*pair) and pair not in self._watches and self._has_room(pair):
+            if self._is_ours(*pair) and pair not in self.watches and self._has_room(pair):
                 self._watch(flow, history).model.resume(flow.refit_hour, hour)
         self._carried = []
-        for pair, watch in list(self._watches.items()):
+        for pair, watch in list(self.watches.items()):
             plan = self._network.flows.get(pair)
             if watch.state.planned_cars_per_day != (plan.cars_per_day if plan else None):
                 self._drop(pair)  # to be judged afresh, by its new plan
         self._close_orphans()
         for pair, plan in self._network.flows.items():
-            if plan.cars_per_day and self._is_ours(*pair) and pair not in self._watches:
+            if plan.cars_per_day and self._is_ours(*pair) and pair not in self.watches:
                 self._begin(*pair, hour)
 
     def _close_orphans(self) -> None:
-        why = "the flow has been edited in the network"
-        keys = {watch.key for watch in self._watches.values()}
+        summary = _("This alert has ended: the flow has been edited in the network.")
+        keys = {watch.key for watch in self.watches.values()}
         for key in self._alert_store.keys("irregular_flow"):
             if key not in keys:
-                self._alert_store.resolve(key, f"This alert has ended: {why}.")
-        for pair in self._advisor.routings:
-            if pair not in self._watches:
-                self._advisor.lapse(pair, why)
+                self._alert_store.resolve(key, summary)
+        for pair in self.reroutes.routings:
+            if pair not in self.watches:
+                self.reroutes.lapse(pair, "edited")
 
     def _has_room(self, pair: Pair) -> bool:
         return pair in self._network.flows or self._unlisted < self._settings.max_flows
 
     def _drop(self, pair: Pair) -> None:
-        self._unlisted -= self._watches.pop(pair).model.plan is None
+        self._unlisted -= self.watches.pop(pair).model.plan is None
 
     def _begin(self, origin: str, destination: str, hour: int) -> FlowWatch:
         plan = self._network.flows.get((origin, destination))
@@ -176,9 +186,9 @@ class FlowAgent:
         wording = Wording(
             network.name(state.origin), network.name(state.destination), self._alert_store
         )
-        self._watches[pair] = FlowWatch(model, self._settings, zone, self._alert_store, wording)
+        self.watches[pair] = FlowWatch(model, self._settings, zone, self._alert_store, wording)
         self._unlisted += plan is None
-        return self._watches[pair]
+        return self.watches[pair]
 
     def _discover(self, event: CarFlow, time_s: float, hour: int) -> FlowWatch | None:
         """Start to learn a flow from its first group, if there is room for it."""
@@ -198,26 +208,29 @@ class FlowAgent:
     def _new_flows_are_news(self) -> bool:
         """Whether the flows that are known can be taken for all that there should be."""
         now_s, settings = self._alert_store.now_s, self._settings
-        if self._network.flows and len(self._watches) >= 2 * self._unlisted:
+        listed = len(self.watches) - self._unlisted
+        if self._network.flows and listed >= self._unlisted:
             return now_s - (self._started_s or 0) >= settings.start_up_hours * HOUR_S
         newest_s = self._newest_flow_s
         return newest_s is not None and now_s - newest_s >= settings.settled_days * DAY_S
 
-    def _review_flow(self, watch: FlowWatch, hour: int) -> None:
+    def _review_flow(self, watch: FlowWatch, hour: int) -> Surplus | None:
         model, state = watch.model, watch.state
         refitted = state.refit_hour <= hour
         model.catch_up(hour)
         pair, was_surplus = (state.origin, state.destination), watch.deviation == "surplus"
-        if surplus := watch.review(hour, self._advisor.cars_waiting(pair)):
-            came, _ = model.history.totals(hour - 1, hour)
-            self._advisor.advise(pair, surplus, max(0, round(came) - surplus))
+        surplus = None
+        if cars := watch.review(hour, self.reroutes.cars_waiting(pair)):
+            came = model.history.totals(hour - 1, hour)[0]
+            surplus = Surplus(pair, cars, max(0, round(came) - cars))
         elif was_surplus and watch.deviation != "surplus":
-            self._advisor.lapse(pair, "the surplus is over")
+            self.reroutes.lapse(pair, "over")
         if not state.judged:
             model.due_hour = state.refit_hour
         idle = refitted and not state.episode and not model.history.cars.any()
         if (watch.ended or idle) and not state.planned_cars_per_day:
             self._drop(pair)
+        return surplus
 
     def _view(self, watch: FlowWatch) -> FlowView:
         reading = watch.model.reading(self._hour or 0)

@@ -2,21 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 
 from msgspec.structs import replace
 
-from railmon.agents.flows.state import AdvisedMove
-from railmon.agents.flows.traffic import RegularTraffic, ms_after
-from railmon.agents.restrictions import Restrictions
+from railmon.agents.flows.state import AdvisedMove, KeepClear, ms_after
+from railmon.agents.flows.traffic import RegularTraffic
+from railmon.agents.restrictions import InForce, Restrictions
 from railmon.agents.set_aside.rules import link_has_reserve
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import DAY_S, HOUR_S
 from railmon.planning.reroute.problem import MINUTE_MS, Group, Place, Plan, Route, Terms, link_place
 from railmon.planning.reroute.quick import Limits, quick_plan
-from railmon.planning.reroute.reserves import NEVER_MS, Booking, Reserves
+from railmon.planning.reroute.reserves import NEVER_MS, Booking, Period, Reserves
 from railmon.planning.reroute.routes import Router
 
 # A plan considers holding back so many regular groups, of those that follow the surplus so closely.
@@ -33,34 +33,66 @@ class Situation:
         settings: Settings,
         restrictions: Restrictions,
         traffic: RegularTraffic,
-        advised: Iterable[AdvisedMove],
+        advised: Sequence[AdvisedMove],
+        kept_clear: Sequence[KeepClear],
         now_s: float,
     ) -> None:
+        self._network = network
         self._settings = settings
         self._restrictions = restrictions
         self._traffic = traffic
+        self._advised = advised
+        self._kept_clear = kept_clear
         self._now_s = now_s
         self._groups = cache(partial(traffic.groups, now_s=now_s))
-        slowed = {
-            link: 60 * network.neighbours[link[0]][link[1]].km / min(speeds)
-            for link, found in restrictions.by_link.items()
-            if (speeds := [r.event.speed_kmh for r in found if r.event.speed_kmh])
-        }
-        # The cars are at their origin already, whether or not it has room for them.
-        self.terms = Terms(
-            network, settings.saturation.speed_kmh, settings.flows.wait_cost, slowed, False
-        )
         self._crossings = traffic.crossings()
-        self._booked: dict[Place, list[Booking]] = defaultdict(list)
-        for move in advised:
-            self._alert_store(move)
+        self._speed_limits = [
+            r for r in restrictions.by_place.values() if r.event.speed_kmh and r.until_s > now_s
+        ]
+        self._slow_by([limit for limit in self._speed_limits if limit.start_s <= now_s])
 
     def plan(self, origin: str, destination: str, cars: int, router: Router) -> Plan:
+        """An announced speed limit counts, for the whole plan, once a plan would meet it."""
+        while True:
+            plan = self._plan(origin, destination, cars, router)
+            met = [r for r in self._speed_limits if r not in self._slowing and self._meets(plan, r)]
+            if not met:
+                return plan
+            self._slow_by(self._slowing + met)
+
+    def _slow_by(self, speed_limits: list[InForce]) -> None:
+        """Set the running times, and with them when advised cars are where."""
+        self._slowing, settings = speed_limits, self._settings
+        slowed: dict[tuple[str, str], float] = {}
+        for limit in speed_limits:
+            for start, end in limit.links:
+                hours = self._network.neighbours[start][end].km / (
+                    limit.event.speed_kmh or math.inf
+                )
+                slowed[start, end] = max(slowed.get((start, end), 0), 60 * hours)
+        # The cars are at their origin already, whether or not it has room for them.
+        self.terms = Terms(
+            self._network, settings.saturation.speed_kmh, settings.flows.wait_cost, slowed, False
+        )
+        self._booked: dict[Place, list[Booking]] = defaultdict(list)
+        for move in self._advised:
+            for place, start_ms, end_ms in move.stays(self.terms, self._now_s):
+                self._booked[place].append((start_ms, end_ms, move.cars))
+
+    def _meets(self, plan: Plan, restriction: InForce) -> bool:
+        from_ms, until_ms = self._period(restriction)
+        return any(
+            place in restriction.links and start_ms < until_ms and end_ms > from_ms
+            for trip in plan.trips
+            for place, start_ms, end_ms in self.terms.trip_stays(trip)
+        )
+
+    def _plan(self, origin: str, destination: str, cars: int, router: Router) -> Plan:
         """First with every regular group on time; then, if that costs, with some held back."""
         surplus, settings = Group(origin, destination, 0, cars), self._settings.flows
         latest_ms = ms_after(0, settings.advice_hours * HOUR_S)
         limits = Limits(_MOST_HOLDS, latest_ms, settings.min_move_cars)
-        reserves = Reserves(self.terms, self._taken, self._closed_links(origin))
+        reserves = Reserves(self.terms, self._taken, self._closures(origin))
         plan = quick_plan([surplus], reserves, router, limits)
         if plan.optimal or not plan.trips:
             return plan
@@ -79,12 +111,15 @@ class Situation:
     def _in_the_way(self, route: Route, reserves: Reserves) -> tuple[list[Group], Reserves]:
         """The next regular groups that the surplus would meet, and the reserves without them.
 
-        A group that could not run on time anyway is left alone.
+        Only the surplus's own area is asked to hold a group, and one that could not run on time
+        anyway is left alone.
         """
+        area_of = self._network.area_of
         met: dict[Group, None] = {}
         for place, start_ms, end_ms in self.terms.free_run(route):
             for group, (from_ms, to_ms, _) in self._regular_at(place):
-                if group.ready_ms > 0 and from_ms < end_ms + _MEETING_MS and to_ms > start_ms:
+                can_wait = group.ready_ms > 0 and area_of[group.origin] == area_of[route[0]]
+                if can_wait and from_ms < end_ms + _MEETING_MS and to_ms > start_ms:
                     met[group] = None
         holdable: list[Group] = []
         freed = reserves.draft()
@@ -103,25 +138,27 @@ class Situation:
 
     def _taken(self, place: Place) -> Iterator[Booking]:
         yield from self._booked.get(place, ())
-        yield -NEVER_MS, NEVER_MS, math.ceil(self._traffic.foreign_cars.get(place, 0))
         yield from (booking for _, booking in self._regular_at(place))
         if not isinstance(place, str):
             yield from self._capacity_lost(place)
 
     def _capacity_lost(self, place: tuple[str, str]) -> Iterator[Booking]:
         """A link that is limited to so many trains a day holds only their share at once."""
-        link = self.terms.network.neighbours[place[0]][place[1]]
+        link = self._network.neighbours[place[0]][place[1]]
         train = link.cars_per_train or self._settings.flows.cars_per_train
         for restriction in self._restrictions.by_link.get(place, ()):
             if trains_per_day := restriction.event.capacity:
                 at_once = math.ceil(trains_per_day * self.terms.run_ms(*place) / (1000 * DAY_S))
                 lost = max(0, self.terms.capacity(place) - at_once * train)
-                yield -NEVER_MS, self._until_ms(restriction.until_s), lost
+                yield *self._period(restriction), lost
 
-    def _closed_links(self, origin: str) -> dict[tuple[str, str], int]:
-        """When each opens. A closed station shuts its links, though cars may still leave it."""
-        neighbours = self.terms.network.neighbours
-        closed: dict[tuple[str, str], int] = {}
+    def _closures(self, origin: str) -> dict[Place, list[Period]]:
+        """A closed station shuts its links too, though cars may still leave it."""
+        neighbours = self._network.neighbours
+        closed: dict[Place, list[Period]] = defaultdict(list)
+        for kept in self._kept_clear:
+            if kept.place != origin:
+                closed[kept.place].append(self._period(kept))
         for restriction in self._restrictions.by_place.values():
             station, capacity = restriction.event.station, restriction.event.capacity
             links = [
@@ -131,15 +168,14 @@ class Situation:
                 or (capacity is not None and not link_has_reserve(neighbours[start][end], capacity))
             ]
             if station and station != origin and restriction.closed:
+                closed[station].append(self._period(restriction))
                 links = [(station, other) for other in neighbours[station]]
-            for link in (link_place(*pair) for pair in links):
-                closed[link] = max(closed.get(link, 0), self._until_ms(restriction.until_s))
+            for link in dict.fromkeys(link_place(*pair) for pair in links):
+                closed[link].append(self._period(restriction))
         return closed
 
-    def _alert_store(self, move: AdvisedMove) -> None:
-        times = [ms_after(self._now_s, time_s) for time_s in move.departures_s]
-        for place, start_ms, end_ms in self.terms.stays(tuple(move.route), times, times[0]):
-            self._booked[place].append((start_ms, end_ms, move.cars))
-
-    def _until_ms(self, until_s: float) -> int:
-        return NEVER_MS if until_s == math.inf else ms_after(self._now_s, until_s)
+    def _period(self, limit: InForce | KeepClear) -> Period:
+        start_ms = ms_after(self._now_s, max(limit.start_s, self._now_s))
+        if limit.until_s == math.inf:
+            return start_ms, NEVER_MS
+        return start_ms, max(start_ms, ms_after(self._now_s, limit.until_s))

@@ -1,8 +1,19 @@
-"""What the flow agent saves. Hours are whole hours since the epoch."""
+"""What the flow agents and their advisor save and send. Hours are whole hours since the epoch."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
 
 from msgspec import Struct, field
 
+from railmon.model.advice import CarMove, RerouteCost
 from railmon.model.alerts import Deviation
+from railmon.planning.reroute.problem import Place, Stay, Terms
+
+Pair: TypeAlias = tuple[str, str]
+
+
+def ms_after(now_s: float, time_s: float) -> int:
+    return round(1000 * (time_s - now_s))
 
 
 class Reading(Struct):
@@ -81,6 +92,10 @@ class AdvisedMove(Struct, frozen=True):
     arrival_s: float
     regular: bool
 
+    def stays(self, terms: Terms, now_s: float) -> Iterator[Stay]:
+        times_ms = [ms_after(now_s, time_s) for time_s in self.departures_s]
+        return terms.stays(tuple(self.route), times_ms, times_ms[0])
+
 
 class Routing(Struct):
     """The advice for one flow's surplus. It holds capacity until its cars have arrived."""
@@ -92,6 +107,48 @@ class Routing(Struct):
     unrouted_cars: int = 0
     restrictions: list[str] | None = None  # that bore on it when it was last planned
 
+    @property
+    def pair(self) -> Pair:
+        return self.origin, self.destination
+
+    def waiting(self, now_s: float) -> list[AdvisedMove]:
+        """The moves that have not begun. A hold can be undone only while surplus cars wait too."""
+        moves = [move for move in self.moves if move.departures_s[0] > now_s]
+        return [] if all(move.regular for move in moves) else moves
+
+    def under_way(self, now_s: float) -> list[AdvisedMove]:
+        waiting = self.waiting(now_s)
+        return [move for move in self.moves if move not in waiting]
+
+
+class RerouteAdvice(Struct):
+    """The fields of `Advice` that come from the plan."""
+
+    summary: str
+    cars: int
+    route: list[str] | None
+    moves: list[CarMove]
+    cost: RerouteCost
+    total_cost: float
+
+
+class Reroute(Struct):
+    """From the advisor to an area. It has no advice if the standing one is still right."""
+
+    routing: Routing
+    advice: RerouteAdvice | None
+
+
+class KeepClear(Struct, frozen=True):
+    """A station or a link that is blocked, or promised to trains. `until_s` may be infinite."""
+
+    place: Place
+    start_s: float
+    until_s: float
+
+    def overlaps(self, start_s: float, end_s: float) -> bool:
+        return self.start_s < end_s and start_s < self.until_s
+
 
 class FlowsState(Struct):
     started_s: float | None = None
@@ -100,5 +157,16 @@ class FlowsState(Struct):
     flows: list[tuple[FlowState, HistoryState]] = field(default_factory=list)
     carried: list[tuple[FlowState, HistoryState]] = field(default_factory=list)  # until the start
     routings: list[Routing] = field(default_factory=list)
-    recent: list[SeenGroup] = field(default_factory=list)
+    recent: list[SeenGroup] = field(default_factory=list)  # only from before there was an advisor
     faults: dict[str, int] = field(default_factory=dict)
+
+
+class AdvisorState(Struct):
+    areas: dict[str, FlowsState] = field(default_factory=dict)
+    recent: list[SeenGroup] = field(default_factory=list)
+    kept_clear: list[KeepClear] = field(default_factory=list)
+
+    @classmethod
+    def taken_over(cls, areas: dict[str, FlowsState]) -> "AdvisorState":
+        """From a state in which each area still planned its own reroutes."""
+        return cls(areas, [group for state in areas.values() for group in state.recent])

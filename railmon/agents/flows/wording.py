@@ -2,79 +2,92 @@
 
 from railmon.agents.alert_store import AlertStore
 from railmon.model.alerts import Deviation
+from railmon.model.language import _, ngettext
 
 
-def cars_text(cars: float) -> str:
+def _cars_text(cars: float) -> str:
     count = round(cars)
-    return "1 car" if count == 1 else f"{count or 'no'} cars"
+    return (
+        ngettext("{cars} car", "{cars} cars", count).format(cars=count) if count else _("no cars")
+    )
 
 
 class Wording:
     def __init__(self, origin: str, destination: str, alert_store: AlertStore) -> None:
-        self._origin = origin
-        self._flow = f"{origin} → {destination}"
+        self._names = {"origin": origin, "flow": f"{origin} → {destination}"}
         self._alert_store = alert_store
 
     def surplus(self, since_s: float, cars: float, expected: float) -> str:
-        return self._surplus(self._count(since_s, cars, expected))
+        sentence = _(
+            "Surplus on {flow}: {cars} since {time}, against {expected} expected. Keep the "
+            "regular cars on their route, send the rest as advised, and check tracks and "
+            "locomotives at {origin}."
+        )
+        return self._fill(sentence, since_s, cars, expected=round(expected))
 
     def oversize(self, cars: int, usual: float) -> str:
-        now = self._alert_store.clock(self._alert_store.now_s)
-        return self._surplus(f"a group of {cars} cars at {now}, against a usual {usual:.0f}")
+        sentence = _(
+            "Surplus on {flow}: a group of {cars} at {time}, against a usual {usual}. Keep the "
+            "regular cars on their route, send the rest as advised, and check tracks and "
+            "locomotives at {origin}."
+        )
+        return self._fill(sentence, self._alert_store.now_s, cars, usual=round(usual))
 
     def shortfall(self, since_s: float, cars: float, expected: float) -> str:
-        return (
-            f"Shortfall on {self._flow}: {self._count(since_s, cars, expected)}. Ask "
-            f"{self._origin} what is holding the cars, and free the paths and locomotives kept "
-            "for them."
+        sentence = _(
+            "Shortfall on {flow}: {cars} since {time}, against {expected} expected. Ask {origin} "
+            "what is holding the cars, and free the paths and locomotives kept for them."
         )
+        return self._fill(sentence, since_s, cars, expected=round(expected))
 
     def off_time(self, time_s: float, cars: int, usual_minute: int) -> str:
-        return (
-            f"Off-time group on {self._flow}: {cars_text(cars)} ready at "
-            f"{self._alert_store.clock(time_s)}; the nearest usual time is {usual_minute // 60:02}:"
-            f"{usual_minute % 60:02}. Find it a path and a locomotive, or hold it at "
-            f"{self._origin} for the next regular train."
+        sentence = _(
+            "Off-time group on {flow}: {cars} ready at {time}; the nearest usual time is {usual}. "
+            "Find it a path and a locomotive, or hold it at {origin} for the next regular train."
         )
+        usual = f"{usual_minute // 60:02}:{usual_minute % 60:02}"
+        return self._fill(sentence, time_s, cars, usual=usual)
 
     def unplanned(self, time_s: float, cars: int) -> str:
-        return (
-            f"Unplanned flow {self._flow}: {cars_text(cars)} ready at "
-            f"{self._alert_store.clock(time_s)}, "
-            f"on a flow that is neither listed nor seen lately. Confirm the destination with "
-            f"{self._origin} and find a path. List the flow if it is to stay."
+        sentence = _(
+            "Unplanned flow {flow}: {cars} ready at {time}, on a flow that is neither listed nor "
+            "seen lately. Confirm the destination with {origin} and find a path. List the flow if "
+            "it is to stay."
         )
+        return self._fill(sentence, time_s, cars)
 
     def back_to_normal(self, end_s: float, cars: float, expected: float) -> str:
-        return (
-            f"{self._flow} is regular again since {self._alert_store.clock(end_s)}. "
-            f"The disturbance "
-            f"brought {cars_text(cars)}, against {expected:.0f} expected."
+        sentence = _(
+            "{flow} is regular again since {time}. The disturbance brought {cars}, against "
+            "{expected} expected."
         )
+        return self._fill(sentence, end_s, cars, expected=round(expected))
 
     def new_normal(self, since_s: float, cars_per_day: float, listed: bool) -> str:
-        since = self._alert_store.clock(since_s)
         if not cars_per_day:
-            return f"{self._flow} has had no cars since {since}, and is taken to have ended."
-        return (
-            f"{self._flow} has run at about {cars_per_day:.0f} cars a day since {since}, which is "
-            f"now taken as normal.{' Update its cars_per_day in the network.' if listed else ''}"
-        )
+            sentence = _("{flow} has had no cars since {time}, and is taken to have ended.")
+        else:
+            sentence = _(
+                "{flow} has run at about {cars} a day since {time}, which is now taken as normal."
+            )
+            if listed:
+                sentence += " " + _("Update its cars_per_day in the network.")
+        return self._fill(sentence, since_s, max(1, cars_per_day))
 
     def notice_over(self, deviation: Deviation) -> str:
         if deviation == "unplanned":
-            return f"{self._flow} is now known, and its pattern is being learned."
-        return f"{self._flow} has had no group at an unusual time for a day."
+            sentence = _("{flow} is now known, and its pattern is being learned.")
+        else:
+            sentence = _("{flow} has had no group at an unusual time for a day.")
+        return sentence.format(**self._names)
 
     def superseded(self, deviation: Deviation) -> str:
-        return f"{self._flow} now has a {deviation}, which takes this alert's place."
+        if deviation == "surplus":
+            sentence = _("{flow} now has a surplus, which takes this alert's place.")
+        else:
+            sentence = _("{flow} now has a shortfall, which takes this alert's place.")
+        return sentence.format(**self._names)
 
-    def _surplus(self, what: str) -> str:
-        return (
-            f"Surplus on {self._flow}: {what}. Keep the regular cars on their route, send the "
-            f"rest as advised, and check tracks and locomotives at {self._origin}."
-        )
-
-    def _count(self, since_s: float, cars: float, expected: float) -> str:
-        since = self._alert_store.clock(since_s)
-        return f"{cars_text(cars)} since {since}, against {expected:.0f} expected"
+    def _fill(self, sentence: str, time_s: float, cars: float, **others: int | str) -> str:
+        time = self._alert_store.clock(time_s)
+        return sentence.format(time=time, cars=_cars_text(cars), **self._names, **others)

@@ -128,9 +128,14 @@ class _Search:
 
     def _find_routes(self, group: Group, reserves: Reserves) -> list[Route]:
         """The cheapest route, then detours round the places that are too full for the group."""
-        tolls: dict[Place, float] = {
-            link: math.inf for link, opens_ms in reserves.closed.items() if opens_ms >= NEVER_MS
-        }
+        tolls: dict[Place, float] = {}
+        closing: dict[Place, float] = {}  # open now, but perhaps not for cars that must wait
+        for place, periods in reserves.closed.items():
+            for start_ms, end_ms in periods:
+                if start_ms > group.ready_ms:
+                    closing[place] = _TOLL
+                elif end_ms >= NEVER_MS:
+                    tolls[place] = math.inf
         routes: list[Route] = []
         while len(routes) <= _MOST_DETOURS:
             route = self._router.cheapest(group.origin, group.destination, tolls)
@@ -146,4 +151,7 @@ class _Search:
             if not lacking:
                 break
             tolls |= lacking
+        if closing and routes:
+            route = self._router.cheapest(group.origin, group.destination, closing | tolls)
+            routes += [route] if route and route not in routes else []
         return routes

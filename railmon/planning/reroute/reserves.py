@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import TypeAlias
 
 from railmon.planning.reroute.problem import Place, Route, Stay, Terms, Trip
 
 Booking: TypeAlias = tuple[int, int, float]  # start, end and cars
+Period: TypeAlias = tuple[int, int]  # start and end
 NEVER_MS = 2**62
 
 
@@ -57,14 +58,14 @@ class _Room:
 
 class Reserves:
     """`taken` gives what other traffic holds at a place, and is asked only about the limited
-    places that a search touches. `closed` has the time at which each closed link opens.
+    places that a search touches. `closed` has the periods in which a place takes no car.
     """
 
     def __init__(
         self,
         terms: Terms,
         taken: Callable[[Place], Iterable[Booking]] = lambda place: (),
-        closed: Mapping[tuple[str, str], int] | None = None,
+        closed: Mapping[Place, Sequence[Period]] | None = None,
     ) -> None:
         self.terms = terms
         self.closed = closed or {}
@@ -122,6 +123,6 @@ class Reserves:
             return _Room(room.times.copy(), room.cars.copy())
         capacity = self.terms.capacity(place)
         room = _Room.left_by(capacity, self._taken(place) if capacity < math.inf else ())
-        if not isinstance(place, str) and place in self.closed:
-            room.take(-NEVER_MS, self.closed[place], math.inf)
+        for start_ms, end_ms in self.closed.get(place, ()):
+            room.take(start_ms, end_ms, math.inf)
         return room

@@ -17,7 +17,7 @@ class Router:
     """Weighs routes by what one car costs on them, leaving out places that hold no car."""
 
     def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+        self.terms = terms
         self._arcs = arcs = arc_table(terms.network)
         self._running = np.array(
             [
@@ -51,7 +51,7 @@ class Router:
             if route[-1] == destination:
                 routes.append(route)
                 continue
-            for station in self._terms.network.neighbours[route[-1]]:
+            for station in self.terms.network.neighbours[route[-1]]:
                 reached = cost + float(self._running[arc[route[-1], station]])
                 if station != destination:
                     reached += float(self._through[index[station]])

@@ -35,6 +35,8 @@ class RoutingJob(Job):
         self._cursor = checkpoint.cursor if checkpoint else b""
         self._setup = checkpoint.setup if checkpoint else self.site.setup
         self._restored_at = self.position
+        if state is None and self.site.learned:
+            self._stage.learn_from(self.site.learned)
 
     def _save(self) -> Checkpoint:
         stage = self._stage.save()

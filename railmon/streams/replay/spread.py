@@ -111,6 +111,7 @@ class SpreadMonitor(EventFront):
 
     def learn_from(self, state: bytes) -> None:
         self._ask_all(Areas.learn_from, learned_by_area(state, self._outboxes))
+        super().learn_from(state)
 
     def save(self) -> bytes:
         return pack(self._router.save(), self._by_area(Areas.save))
