@@ -29,6 +29,7 @@ class Verdict(NamedTuple):
 class _Gaps:
     def __init__(self) -> None:
         self.texts: list[str] = []
+        self.notes: list[str] = []
         self.fatal = False
 
     def stops(self, condition: object, text: str) -> None:
@@ -38,6 +39,11 @@ class _Gaps:
     def limits(self, condition: object, text: str) -> None:
         if condition:
             self.texts.append(text)
+
+    def mentions(self, condition: object, text: str) -> None:
+        """Optional data that is missing. The feature does its job without it."""
+        if condition:
+            self.notes.append(text)
 
 
 def verdicts(network: Network, survey: Survey | None, settings: Settings) -> Iterator[Verdict]:
@@ -54,7 +60,9 @@ def verdicts(network: Network, survey: Survey | None, settings: Settings) -> Ite
     for feature, examine in features.items():
         examine(gaps := _Gaps())
         yield Verdict(
-            feature, "off" if gaps.fatal else "partly" if gaps.texts else "ready", gaps.texts
+            feature,
+            "off" if gaps.fatal else "partly" if gaps.texts else "ready",
+            gaps.texts + gaps.notes,
         )
 
 
@@ -79,6 +87,7 @@ def network_doubts(network: Network) -> Iterator[str]:
 
 class _Judge:
     def __init__(self, network: Network, survey: Survey | None, settings: Settings) -> None:
+        self._network = network
         self._tables, self._survey, self._settings = network.tables, survey, settings
         self._stations, self._links = network.tables.stations, network.tables.links
 
@@ -153,13 +162,26 @@ class _Judge:
             return
         faults = [station_fault(station, rules) for station in tracked]
         gaps.stops(all(faults), f"no station qualifies; {tracked[0].id} has {faults[0]}")
-        gaps.limits(
+        if qualified := {s.id for s, fault in zip(tracked, faults, strict=True) if not fault}:
+            reach_km = rules.max_off_route_km
+            near = nx.multi_source_dijkstra_path_length(
+                self._network.graph, qualified, reach_km, "km"
+            )
+            say = gaps.limits if 2 * len(near) <= total else gaps.mentions
+            say(
+                len(near) < total,
+                f"{counted(len(qualified), 'station')} can take a train, and {len(near):,} of "
+                f"{total:,} are within {reach_km:g} km of one",
+            )
+        guessed = sum("tracks" in station.guessed for station in tracked)
+        gaps.mentions(guessed, f"tracks are guessed at {counted(guessed, 'station')}: check them")
+        gaps.mentions(
             len(tracked) < total,
             f"{total - len(tracked):,} of {total:,} stations lack {needs}, and are no candidates",
         )
         unchecked = sum(crew_load(station) is None for station in tracked)
-        gaps.limits(unchecked, f"crews go unchecked at {counted(unchecked, 'station')}")
-        gaps.limits(self._log_lacks("deadline"), "no train has a deadline, so cost is always km")
+        gaps.mentions(unchecked, f"crews go unchecked at {counted(unchecked, 'station')}")
+        gaps.mentions(self._log_lacks("deadline"), "no train has a deadline, so cost is always km")
 
     def coordinates(self, gaps: _Gaps) -> None:
         unplaced = [s.id for s in self._stations if s.lat is None or s.lon is None]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -10,11 +9,13 @@ from msgspec.structs import replace
 from railmon.inputs.drafting import limits
 from railmon.inputs.drafting.hops import gather_hops
 from railmon.inputs.drafting.journeys import Evidence, Journey, Pair, pair
+from railmon.inputs.drafting.link_tracks import LinkTraffic
 from railmon.inputs.drafting.links import GivenLink, LinkDrafter
 from railmon.inputs.drafting.places import misplaced
 from railmon.inputs.drafting.sections import cut_sections
+from railmon.inputs.drafting.station_tracks import with_station_tracks
 from railmon.inputs.drafting.traces import find_stations, trace_journeys
-from railmon.inputs.drafting.traffic import Passage, section_passages
+from railmon.inputs.drafting.traffic import Passage, Trip, lay_trips, section_passages
 from railmon.model.capacity import section_norm
 from railmon.model.errors import InputError
 from railmon.model.events import Event
@@ -53,9 +54,11 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
         timezone=known.timezone, stations=list(stations.values()), links=drafter.links()
     )
     tables.sections = cut_sections(Network(tables).neighbours)
-    passages = section_passages(Network(tables), journeys)
-    tables.links = _with_tracks(tables, passages, known, settings)
+    trips = lay_trips(Network(tables), journeys)
+    tables.links = _with_tracks(Network(tables), trips, known, settings)
     network = Network(tables)
+    tables.stations = with_station_tracks(network, trips, settings.infer)
+    passages = section_passages(network, trips)
     if journeys:
         tables.sections = [
             _with_limit(network, section, passages.get(section.id, []), settings)
@@ -83,20 +86,19 @@ def _stations_and_journeys(
 
 
 def _with_tracks(
-    tables: NetworkTables, passages: dict[str, list[Passage]], known: Known, settings: Settings
+    network: Network, trips: Sequence[Trip], known: Known, settings: Settings
 ) -> list[Link]:
-    single = {
-        pair(*link)
-        for section in tables.sections
-        if limits.is_single_track(passages.get(section.id, []), settings.infer)
-        for link in pairwise(section.stations)
-    }
+    traffic = LinkTraffic(network, trips)
+    given = {key: link.tracks for key, link in known.links.items() if link.tracks}
+    single = traffic.single_links(given, settings.infer)
     links = []
-    for link in tables.links:
+    for link in network.tables.links:
         key = pair(link.start, link.end)
-        tracks = known.links.get(key, GivenLink()).tracks
-        guessed = link.guessed if tracks else (*link.guessed, "tracks")
-        links.append(replace(link, tracks=tracks or (1 if key in single else 2), guessed=guessed))
+        tracks = given.get(key) or (1 if key in single else 2)
+        following = traffic.following_trains(key) if tracks == 1 else 1
+        guessed = link.guessed if key in given else (*link.guessed, "tracks")
+        guessed += ("following_trains",) if following > 1 else ()
+        links.append(replace(link, tracks=tracks, following_trains=following, guessed=guessed))
     return links
 
 

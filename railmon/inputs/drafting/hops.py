@@ -11,6 +11,7 @@ from railmon.inputs.drafting.journeys import Call, Journey, Pair, pair
 from railmon.model.times import MINUTE_S
 
 ROUNDING_MIN = 1.0  # many feeds round their times to the minute
+ROUNDING_S = ROUNDING_MIN * MINUTE_S
 
 _ENOUGH_ACTUALS = 3
 _ENOUGH_PASSES = 3

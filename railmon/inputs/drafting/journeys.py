@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from railmon.model import events as ev
 from railmon.model.settings.infer import InferSettings
@@ -44,6 +45,7 @@ class Journey(Struct, gc=False):
     planned: bool
     real: bool = True
     plan: list[str] = field(default_factory=list)
+    freight: bool = True  # and whole, so that it begins and ends in a yard
 
     def hops(self) -> Iterator[tuple[Call, Call]]:
         return pairwise(self.calls)
@@ -116,6 +118,8 @@ class Evidence:
             run.plan.real = False
             self._keep(run.plan)
         run.plan = Journey(calls, planned=True)
+        if event.category:
+            run.plan.freight = run.reported.freight = event.category == ev.FREIGHT
         run.reported.plan = [call.station for call in calls]
         run.destination = calls[-1].station
 
@@ -128,15 +132,18 @@ class Evidence:
         if run and run.reported.calls and not run.reported.plan:
             here = copy(run.reported.calls[-1])
             leg = len(event.stops) == 1 and here.departure_s == event.time.timestamp()
-            self._keep(Journey(_merged([here, *_calls(event.stops)]), planned=True, real=leg))
+            calls = _merged([here, *_calls(event.stops)])
+            self._keep(Journey(calls, planned=True, real=leg, freight=False))
 
     def _position(self, event: ev.Position, station: str) -> None:
         time_s = event.time.timestamp()
         run = self._run(event.train, time_s)
         if run.reported.calls and self._is_break(time_s - run.latest_s):
             self._keep(run.reported)
-            run.reported = Journey([], planned=False, plan=run.reported.plan)
+            run.reported = replace(run.reported, calls=[])
         run.latest_s = time_s
+        if event.category:
+            run.reported.freight = event.category == ev.FREIGHT
         run.destination = event.destination or run.destination
         calls = run.reported.calls
         if not calls or calls[-1].station != station:

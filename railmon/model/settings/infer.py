@@ -27,9 +27,14 @@ class InferSettings(Group, frozen=True):
     curve_factor: Annotated[Positive, about("Track km for each km of straight line.")] = 1.1
     link_km: Annotated[Positive, about("The length of a link when nothing tells of any.")] = 10
     crossings: Annotated[
-        PositiveCount,
-        about("Single track takes this many crossings, and as many more per meeting on the line."),
+        PositiveCount, about("A stretch of single track takes the evidence of this many crossings.")
     ] = 2
+    loop_min: Annotated[
+        Positive, about("A timetabled stand this long shows that the station has a loop.")
+    ] = 15
+    yard_min: Annotated[
+        Amount, about("A freight train takes up a track this long where it begins and ends.")
+    ] = 30
     ordinary_share: Annotated[
         Share, about("The share of actual loads that is ordinary. The rest may be a jam.")
     ] = 0.95

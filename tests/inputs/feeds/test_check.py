@@ -19,6 +19,10 @@ def network(**tables):
     return Network(msgspec.convert(NETWORK | tables, NetworkTables))
 
 
+def links_of(km):
+    return {"links": [link | {"km": km} for link in NETWORK["links"]]}
+
+
 def with_yard(**changes):
     return {"stations": [YARD | changes, *NETWORK["stations"][1:]]}
 
@@ -30,7 +34,9 @@ def with_yard(**changes):
         ({}, "Saturation", "partly", "no section holds 2 links"),
         ({"sections": []}, "Saturation", "off", "no sections"),
         ({}, "Set-aside", "off", "no station has tracks"),
-        (with_yard(), "Set-aside", "partly", "4 of 5 stations lack"),
+        (with_yard(), "Set-aside", "ready", "4 of 5 stations lack"),
+        (with_yard() | links_of(25), "Set-aside", "ready", "4 of 5 are within 50 km"),
+        (with_yard() | links_of(26), "Set-aside", "partly", "2 of 5 are within 50 km"),
         (with_yard(tracks=1), "Set-aside", "off", "no free track"),
         ({}, "Map, GPS", "off", "GPS points are rejected"),
     ],
@@ -41,7 +47,7 @@ def test_each_feature_says_what_it_lacks(tables, feature, state, words):
     assert words in " ".join(verdict.gaps)
 
 
-@pytest.mark.parametrize(("categories", "state"), [(["ic"], "off"), (["ic", None], "partly")])
+@pytest.mark.parametrize(("categories", "state"), [(["ic"], "off"), (["ic", None], "ready")])
 def test_set_aside_needs_freight_and_a_train_with_no_category_is_freight(
     tmp_path, categories, state
 ):
