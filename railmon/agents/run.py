@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from railmon.agents.approach.probe import Probe
 from railmon.agents.network_index import IndexedRoute, Passage, Route
 from railmon.model.events import FREIGHT
 from railmon.model.snapshot import TrainStatus
@@ -33,16 +34,6 @@ class RunFacts(Struct, omit_defaults=True):
     stalled_s: float | None = None  # since when its own reports show it standing on the open line
 
 
-class Probe(Struct, array_like=True):
-    """A forecast that is kept, to be scored when the train gets there."""
-
-    point: int
-    made_s: float
-    expected_s: float
-    low_s: float
-    high_s: float
-
-
 class RunState(Struct, array_like=True):
     facts: RunFacts
     learned: int
@@ -65,6 +56,7 @@ class Run:
         "route",
         "route_directions",
         "scheduled_s",
+        "service",
         "table",
     )
 
@@ -79,6 +71,7 @@ class Run:
         self.next_mark = 0  # the next point at which it enters or leaves a section
         self.learned = max(facts.point, 0)  # the point up to which its times have been learned from
         self.kind = 0  # as the forecaster numbers it
+        self.service = ""  # the forecaster's name for its train number on this route
         self.probe: Probe | None = None
         # By point, when the schedule of all trains has it there. None while it waits for nobody.
         self.scheduled_s: list[float] | None = None

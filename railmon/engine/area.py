@@ -96,12 +96,12 @@ class Area:
                 runs.append(run)
         return runs
 
-    def _make_run(self, facts: RunFacts) -> Run | None:
+    def _make_run(self, facts: RunFacts, now_s: float | None = None) -> Run | None:
         try:
             run = Run(facts, self._network_index.route(facts.stations), self._name)
         except KeyError:
             return None
-        self._forecaster.admit(run)
+        self._forecaster.admit(run, now_s)
         return run
 
     def _take_up(self, run: Run) -> None:
@@ -128,7 +128,7 @@ class Area:
     def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
         self._alert_store.now_s = now_s
         former = self._let_go(facts.serial)
-        run = self._make_run(copy_facts(facts))
+        run = self._make_run(copy_facts(facts), now_s)
         news = False
         if run and former and former.route.stations == facts.stations and not former.facts.aside:
             run.learned, run.probe = former.learned, None if facts.aside else former.probe
@@ -229,7 +229,7 @@ class Area:
     def _follow_restrictions(self, now_s: float) -> None:
         self._saturation.restrict(self._restrictions, now_s)
         self._saturation.judge()
-        self._forecaster.note_restrictions()
+        self._forecaster.note_restrictions(now_s)
         self._approach.state.due_s = 0.0
 
     def review(self, now_s: float, asked: bool) -> None:
@@ -298,7 +298,7 @@ class Area:
         return snapshot
 
     def learn_from(self, state: AreaState) -> None:
-        self._forecaster.learned_times.load(state.forecaster.learned_times)
+        self._forecaster.learn_from(state.forecaster)
         if state.flows:
             self._flows.learn_from(state.flows)
 

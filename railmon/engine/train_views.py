@@ -62,7 +62,8 @@ def _add_forecast(
     facts, passed = run.facts, len(view.passed)
     ahead_s = times_s[2 * passed :] - now_s
     expected, low, high = (
-        _times(now_s + series_s) for series_s in (ahead_s, *forecaster.interval_s(run, ahead_s))
+        _times(now_s + series_s)
+        for series_s in (ahead_s, *forecaster.interval_s(run, ahead_s, now_s))
     )
     if expected and not facts.open_ended:  # the run ends on arrival
         expected[-1] = low[-1] = high[-1] = None

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 from msgspec import Struct
 
+from railmon.agents.approach.probe import Probe
 from railmon.agents.network_index import Floats
-from railmon.agents.run import Probe
 from railmon.model.times import HOUR_S, MINUTE_S
 
 Seconds = TypeVar("Seconds", float, Floats)

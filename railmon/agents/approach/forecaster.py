@@ -11,9 +11,10 @@ from railmon.agents.approach.hindrances import Hindrances
 from railmon.agents.approach.learned_times import LearnedTimes, LearnedTimesState
 from railmon.agents.approach.learning import learn
 from railmon.agents.approach.predicted_times import PredictedTimes
+from railmon.agents.approach.probe import Probe
 from railmon.agents.network_index import Floats, NetworkIndex
 from railmon.agents.restrictions import Restrictions
-from railmon.agents.run import Probe, Run, RunState
+from railmon.agents.run import Run, RunState
 from railmon.agents.saturation.limits import CountedSection
 from railmon.model.settings import Settings
 from railmon.model.snapshot import ForecastScore
@@ -56,7 +57,7 @@ class Forecaster:
         self._disturbed = {pair for pair in state.disturbed if pair in network_index.link_legs}
         self._probes, self._learned_s = state.probes, state.learned_s
 
-    def admit(self, run: Run) -> None:
+    def admit(self, run: Run, now_s: float | None = None) -> None:
         """Number a new run's kind now, so that taking a snapshot cannot change the numbering."""
         run.kind = self.learned_times.kind(run.facts.category, run.facts.planned_s is not None)
 
@@ -92,18 +93,24 @@ class Forecaster:
             wait_for_closures,
         )
 
-    def interval_s(self, run: Run, ahead_s: Floats) -> tuple[Floats, Floats]:
+    def interval_s(
+        self, run: Run, ahead_s: Floats, now_s: float | None = None
+    ) -> tuple[Floats, Floats]:
         """The 80% interval of a run's times from now."""
         before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(ahead_s)
         return np.maximum(ahead_s - before_s, 0.0), ahead_s + after_s
 
-    def note_restrictions(self) -> None:
+    def note_restrictions(self, now_s: float) -> None:
         """Times run under a restriction say nothing of usual times."""
-        self._disturbed.update(self._restrictions.by_link)
-        for station in self._restrictions.by_station:
-            self._disturbed.update(
-                (n, station) for n in self._network_index.network.neighbours[station]
-            )
+        neighbours = self._network_index.network.neighbours
+        for restriction in self._restrictions.by_place.values():
+            if restriction.start_s <= now_s:
+                self._disturbed.update(restriction.links)
+                if station := restriction.event.station:
+                    self._disturbed.update((before, station) for before in neighbours[station])
+
+    def learn_from(self, state: ForecasterState) -> None:
+        self.learned_times.load(state.learned_times)
 
     @property
     def settled(self) -> bool:
@@ -127,7 +134,7 @@ class Forecaster:
                 self._score(run, run.probe)
         self.retired.clear()
         self._disturbed.clear()
-        self.note_restrictions()
+        self.note_restrictions(now_s)
         sampled = [r for r in present if not (self.settled and r.facts.serial % _SAMPLE)]
         self._set_probes(sampled, now_s, crowded)
 

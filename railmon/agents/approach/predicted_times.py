@@ -100,8 +100,11 @@ class PredictedTimes:
         ]
         due_s = np.fmax(due_s, starts_s)
         overstay_s = np.minimum(-_OVERSTAY_SHARE * due_s, _MOST_OVERSTAY_S)
-        reports = self.legs.unreported[leave] < 0.5
-        floor_s[leave] = np.where(reports, np.maximum(due_s, overstay_s), due_s)
+        overstays = self.legs.unreported[leave] < 0.5
+        overstays &= [
+            runs[i].scheduled_s is None for i in stands
+        ]  # else the schedule says how long
+        floor_s[leave] = np.where(overstays, np.maximum(due_s, overstay_s), due_s)
 
     def _solve(self) -> Floats:
         """t[j] = max over i ≤ j of floor[i] + took[i+1..j], for every run at once.
