@@ -186,16 +186,17 @@ class AlertStore:
             if active and isinstance(action, Shelve):
                 longest_s = action.time.timestamp() + self._settings.max_shelve_hours * HOUR_S
                 active.shelved_until = moment(min(action.until.timestamp(), longest_s))
-            elif active:
-                active.acknowledged = active.acknowledged or action.time.astimezone(UTC)
+                active.shelved_by = action.by
+            elif active and not active.acknowledged:
+                active.acknowledged, active.acknowledged_by = action.time.astimezone(UTC), action.by
         elif isinstance(action, Accept):
             for standing in self.state.advice.values():
-                if standing.advice.id == action.advice:
-                    standing.accepted = standing.accepted or action.time.astimezone(UTC)
+                if standing.advice.id == action.advice and not standing.accepted:
+                    standing.accepted, standing.accepted_by = action.time.astimezone(UTC), action.by
 
     def active_alerts(self, now_s: float) -> list[ActiveAlert]:
         return [
-            replace(active, shelved_until=None)
+            replace(active, shelved_until=None, shelved_by=None)
             if active.shelved_until and active.shelved_until.timestamp() <= now_s
             else replace(active)
             for active in self.state.alerts.values()

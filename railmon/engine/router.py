@@ -15,6 +15,7 @@ from railmon.agents.flows.advisor import FlowAdvisor
 from railmon.agents.flows.state import AdvisorState
 from railmon.agents.network_index import NetworkIndex
 from railmon.agents.restrictions import Restrictions, missing_place, place_key
+from railmon.engine.feed_alert import FeedAlert
 from railmon.engine.messages import AreaInput
 from railmon.engine.tracking.gps import GpsReports
 from railmon.engine.tracking.orders import Orders
@@ -28,7 +29,6 @@ from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
 
-_FEED_KEY = "feed_silent"
 _SWEEP_S = 30 * MINUTE_S
 # In a long gap nothing is left to forecast, so reviews thin out and then stop.
 _GAP_S, _GAP_STEP_S, _DEAD_S = 3 * DAY_S, 6 * HOUR_S, 90 * DAY_S
@@ -47,7 +47,7 @@ class RoutingState(Struct):
     edition: int = 0
     now_s: float | None = None
     started_s: float = 0.0
-    last_event_s: float | None = None
+    last_event_s: float | None = None  # of the feed's events that were used
     next_review_s: float = -math.inf
     read: int = 0
     rejected: int = 0
@@ -57,6 +57,7 @@ class RoutingState(Struct):
     restrictions: dict[str, ev.Restriction] = field(default_factory=dict)  # latest, by place
     car_flows: dict[str, float] = field(default_factory=dict)  # recent ones, to know a repeat
     flows: AdvisorState | None = None
+    stations: list[str] = field(default_factory=list)  # the network's, to know another railway's
 
 
 def edition(network_index: NetworkIndex) -> int:
@@ -87,6 +88,7 @@ class Router:
         self._alert_store = AlertStore(
             "", settings.alerts, network_index.network.timezone, out, state.alert_store
         )
+        self._feed_alert = FeedAlert(self._alert_store, settings.alerts)
         self._registry = TrainRegistry(network_index, settings.trains, areas, self.faults)
         self._registry.now_s = -math.inf if state.now_s is None else state.now_s
         self._restrictions = Restrictions(network_index.network, state.restrictions.values())
@@ -128,6 +130,10 @@ class Router:
     def now_s(self) -> float | None:
         return None if self._registry.now_s == -math.inf else self._registry.now_s
 
+    @property
+    def last_event_s(self) -> float | None:
+        return self._state.last_event_s
+
     def process(self, events: Iterable[ev.Event]) -> list[Rejected]:
         """Apply the events. Most are a train at its next point, and take the short way."""
         registry, state = self._registry, self._state
@@ -136,10 +142,12 @@ class Router:
         for index, event in enumerate(events):
             time_s = event.time.timestamp()
             if type(event) is ev.Position and time_s >= registry.now_s:
-                if time_s >= state.next_review_s:
-                    self._hear_feed(time_s)
+                if review_due := time_s >= state.next_review_s:
+                    self.advance(time_s)
                 if step_on(registry, event, time_s):
                     state.last_event_s = time_s
+                    if review_due:
+                        self._note_news(time_s)
                     continue
             try:
                 self._apply(event, time_s)
@@ -154,29 +162,35 @@ class Router:
         if isinstance(event, ev.Tick) and event.log_version is not None:
             self._state.read -= 1  # a log's heading is no event, and does not move the clock
             return
-        if isinstance(event, ev.Tick | ev.Action):
-            self.advance(time_s)
-        else:
-            self._hear_feed(time_s)
-        self._handlers[type(event)](event, time_s)
-
-    def _hear_feed(self, time_s: float) -> None:
-        state = self._state
+        if isinstance(event, ev.Tick) and event.silent_s is not None:
+            self._runners_tick(event, time_s)
+            return
+        if self.now_s is None and isinstance(event, ev.Action):
+            self._alert_store.act(event)  # no area has anything yet, and it starts no clock
+            return
         self.advance(time_s)
-        state.last_event_s = max(time_s, state.last_event_s or time_s)
-        state.next_review_s = self._step_after(self._registry.now_s)
-        self._feed_is_back()
+        duplicates = self.faults["duplicate"]
+        self._handlers[type(event)](event, time_s)
+        last_event_s = self._state.last_event_s
+        if (
+            (last_event_s is None or time_s > last_event_s)
+            and self.faults["duplicate"] == duplicates
+            and not (isinstance(event, ev.Tick) or ev.is_action(event))
+        ):
+            self._note_news(time_s)
 
-    def _feed_is_back(self) -> None:
-        if self._alert_store.firing(_FEED_KEY):
-            when = self._alert_store.clock(self._alert_store.now_s)
-            self._alert_store.resolve(_FEED_KEY, f"The feed is back at {when}.")
+    def _note_news(self, time_s: float) -> None:
+        """The feed has sent an event that could be used, and is later than all such before."""
+        self._state.last_event_s = time_s
+        self._state.next_review_s = self._step_after(self._registry.now_s)
+        self._feed_alert.resolve()
 
     def advance(self, time_s: float) -> None:
         """Move the clock, with a review at each step on the way."""
-        registry, state = self._registry, self._state
+        registry = self._registry
         if self.now_s is None:
-            registry.now_s = state.started_s = time_s
+            registry.now_s = self._state.started_s = time_s
+            self._alert_store.state.fired_s.clear()  # any so far were dated by the wall
         while (step_s := self._step_after(registry.now_s)) <= time_s:
             swept = registry.now_s // _SWEEP_S
             registry.now_s = step_s
@@ -188,8 +202,6 @@ class Router:
                 area.review(step_s, False)
             self.flows.review(step_s)
         registry.now_s = self._alert_store.now_s = max(registry.now_s, time_s)
-        if self._alert_store.firing(_FEED_KEY):
-            state.next_review_s = -math.inf  # so that the very next event resolves it
 
     def _step_after(self, time_s: float) -> float:
         last_event_s = self._state.last_event_s or self._state.started_s
@@ -253,29 +265,20 @@ class Router:
             area.hear(self._registry.now_s, event)
 
     def _tick(self, event: ev.Tick, time_s: float) -> None:
-        if event.silent_s is None:
-            for area in self._areas.values():
-                area.review(self._registry.now_s, True)
-            self.flows.review(self._registry.now_s)
-            return
+        for area in self._areas.values():
+            area.review(self._registry.now_s, True)
+        self.flows.review(self._registry.now_s)
+
+    def _runners_tick(self, event: ev.Tick, time_s: float) -> None:
+        """It is not the feed's, so it is not counted as read, and it does not start the clock."""
         self._state.read -= 1
-        if event.silent_s >= self._settings.alerts.feed_silent_min * MINUTE_S:
-            last_s = self._state.last_event_s
-            last = (
-                f"the last was dated {self._alert_store.clock(last_s)}"
-                if last_s
-                else "none has come yet"
-            )
-            self._alert_store.fire(
-                _FEED_KEY,
-                "feed_silent",
-                "critical",
-                f"No events for {event.silent_s / MINUTE_S:.0f} min; {last}. Positions and loads "
-                "are out of date: check the feed, and confirm trains with the stations.",
-            )
-            self._state.next_review_s = -math.inf
+        if self.now_s is None:
+            self._alert_store.now_s = time_s
         else:
-            self._feed_is_back()
+            self.advance(time_s)
+        self._feed_alert.review(event, self._state.last_event_s)
+        if self._feed_alert.firing:
+            self._state.next_review_s = -math.inf  # so that even the short way resolves it
 
     def count_unreadable(self, records: int) -> None:
         self._state.read += records
@@ -301,6 +304,7 @@ class Router:
     def save(self) -> RoutingState:
         state = self._state
         state.edition, state.now_s = edition(self._network_index), self.now_s
+        state.stations = list(self._network_index.network.stations)
         state.faults, state.registry = dict(+self.faults), self._registry.save()
         state.flows = self.flows.save()
         return state

@@ -50,6 +50,11 @@ class EventFront:
         now_s = self._router.now_s
         return None if now_s is None else moment(now_s)
 
+    @property
+    def last_event_s(self) -> float | None:
+        """The latest time in an event of the feed that could be used."""
+        return self._router.last_event_s
+
     def count_unreadable(self, records: int) -> None:
         """Count records that never became events, as read and as rejected."""
         self._router.count_unreadable(records)

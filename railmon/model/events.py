@@ -176,14 +176,18 @@ class Decline(BaseEvent, tag="decline"):
 class Tick(BaseEvent, tag="tick"):
     """Moves the clock.
 
-    Live runners set `silent_s`: how long the feed has sent nothing, by the wall clock. A log that
-    railmon writes opens with a tick that carries `log_version`; `as_received` on that tick says
-    that the log is to be replayed in the order of its lines.
+    Live runners set `silent_s`: how long the feed has brought no news, by the wall clock. Once
+    that is too long, they add how many records it `repeated` or had `rejected`, and the `cause`.
+    A log that railmon writes opens with a tick that carries `log_version`; `as_received` on that
+    tick says that the log is to be replayed in the order of its lines.
     """
 
     silent_s: Amount | None = None
     log_version: Count | None = None
     as_received: bool = False
+    repeated: Count = 0
+    rejected: Count = 0
+    cause: str | None = None
 
 
 TrainEvent: TypeAlias = (
@@ -191,3 +195,9 @@ TrainEvent: TypeAlias = (
 )
 Action: TypeAlias = Acknowledge | Shelve | Accept | Decline
 Event: TypeAlias = TrainEvent | CarFlow | Restriction | Action | Tick
+Signable: TypeAlias = Action | Restriction | SetAside | Lift  # what a dispatcher may send
+
+
+def is_action(event: Event) -> bool:
+    """Whether a dispatcher sent it, and not the feed. What either may send is told by its `by`."""
+    return isinstance(event, Signable) and (event.by is not None or isinstance(event, Action))

@@ -132,6 +132,8 @@ class ActiveAlert(Struct):
     alert: Alert
     acknowledged: Time | None = None
     shelved_until: Time | None = None
+    acknowledged_by: str | None = None
+    shelved_by: str | None = None
 
 
 class ActiveAdvice(Struct):
@@ -139,6 +141,7 @@ class ActiveAdvice(Struct):
 
     advice: Advice
     accepted: Time | None = None
+    accepted_by: str | None = None
 
 
 class ForecastScore(Struct, kw_only=True):

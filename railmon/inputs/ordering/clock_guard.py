@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from operator import sub
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, get_args
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
 from railmon.inputs.events.decode import encode_event
 from railmon.model.errors import InputError
-from railmon.model.events import Event, Tick
+from railmon.model.events import Action, Event, Shelve, Signable, Tick, is_action
 from railmon.model.settings import Settings
 from railmon.model.settings.inputs import InputSettings
 
 T = TypeVar("T")
 
 GUARD_VERSION = 1
+_SIGNABLE = frozenset(get_args(Signable))
+_LONGEST_MIN = 1e8  # any setting fits in a date
 
 
 class Held(Struct, Generic[T]):
@@ -42,7 +44,7 @@ class Lookout(Generic[T]):
     """
 
     def __init__(self, limits: InputSettings, clock: datetime | None = None) -> None:
-        self.ahead = timedelta(minutes=min(limits.ahead_min, 1e8))
+        self.ahead = timedelta(minutes=min(limits.ahead_min, _LONGEST_MIN))
         self.clock = clock
         self.held: list[Held[T]] = []
         self._refuting = limits.refuting_reports
@@ -107,6 +109,17 @@ class Admitted(Struct):
     rejected: list[Unreadable] = field(default_factory=list)
     rejected_tags: list[Any] = field(default_factory=list)
 
+    def add(self, passed: list[tuple[Event, Any]], refuted: list[Held[tuple[Event, Any]]]) -> None:
+        for event, tag in passed:
+            self.events.append(event)
+            self.tags.append(tag)
+        for held in refuted:
+            self.reject(*held.item, held.cause())
+
+    def reject(self, event: Event, tag: Any, cause: str, fault: str | None = DATED_AHEAD) -> None:
+        self.rejected.append(Unreadable(str(tag), cause, encode_event(event).decode(), fault))
+        self.rejected_tags.append(tag)
+
 
 class _Saved(Struct):
     version: int
@@ -121,17 +134,25 @@ class _Versioned(Struct):
 class ClockGuard:
     """Guards a live feed. What it gives out never depends on how the events are batched.
 
-    Ticks always pass. So does the first event of all, unless `now` shows that it is ahead.
+    An event dated ahead of the wall clock is rejected, unless the feed is simulated. Other leaps
+    wait for a follower that is not a repeat; ticks and the first event of all do not wait. A
+    dispatcher's action never moves the clock: if it is dated later, it is dated back.
     """
 
     def __init__(self, settings: Settings, state: bytes | None = None) -> None:
         saved = _load(state) if state else _Saved(GUARD_VERSION)
+        self._settings = settings
         self._lookout: Lookout[tuple[Event, Any]] = Lookout(settings.inputs, saved.clock)
         self._lookout.held = saved.held
 
     @property
     def holding(self) -> int:
         return len(self._lookout.held)
+
+    def catch_up(self, clock: datetime | None) -> None:
+        """Take the engine's clock, if ticks that did not pass through here have moved it."""
+        if clock:
+            self._lookout.clock = max(self._lookout.clock or clock, clock)
 
     def admit(
         self,
@@ -141,16 +162,42 @@ class ClockGuard:
     ) -> Admitted:
         """`tags`, such as places, come back with their events and must fit in msgpack.
 
-        With the wall time as `now`, an event dated about now needs no confirmation.
+        `now` is the wall time. Leave it out only for the runner's own ticks.
         """
-        lookout = self._lookout
+        lookout, limit = self._lookout, now and latest_allowed(now, self._settings)
         tags = [""] * len(events) if tags is None else tags
-        if lookout.passes_all([event.time for event in events]):
+        times = [event.time for event in events]
+        if (
+            not (limit and max(times, default=limit) > limit)
+            and not (_SIGNABLE.intersection(map(type, events)) and any(map(is_action, events)))
+            and lookout.passes_all(times)
+        ):
             return Admitted(list(events), list(tags))
         admitted = Admitted([], [])
+        if now and limit:
+            for held in [held for held in lookout.held if held.time > limit]:
+                lookout.held.remove(held)
+                admitted.reject(*held.item, _ahead_of_wall(held.time, now))
         for event, tag in zip(events, tags, strict=True):
-            _add(admitted, *lookout.push(event.time, (event, tag), self._trusts(event, now)))
+            if is_action(event):
+                self._act(event, tag, admitted)
+            elif now and limit and event.time > limit:
+                admitted.reject(event, tag, _ahead_of_wall(event.time, now))
+            elif any(event == held.item[0] for held in lookout.held):
+                admitted.reject(event, tag, "it repeats a report that is held as far ahead")
+            elif lookout.clock is None and isinstance(event, Tick) and _is_railmons(event):
+                admitted.add([(event, tag)], [])  # the engine starts no clock on it either
+            else:
+                admitted.add(*lookout.push(event.time, (event, tag), self._trusts(event, now)))
         return admitted
+
+    def _act(self, action: Event, tag: Any, admitted: Admitted) -> None:
+        if clock := self._lookout.clock:
+            admitted.add([(dated_back(action, clock, self._settings), tag)], [])
+        elif isinstance(action, Action):
+            admitted.add([(action, tag)], [])  # it may be for the alert that no feed has come
+        else:
+            admitted.reject(action, tag, "no event has come yet, so there is no clock", None)
 
     def _trusts(self, event: Event, now: datetime | None) -> bool:
         clock, ahead = self._lookout.clock, self._lookout.ahead
@@ -163,7 +210,7 @@ class ClockGuard:
     def flush(self) -> Admitted:
         """Settles what is held, for a feed that has ended."""
         admitted = Admitted([], [])
-        _add(admitted, *self._lookout.finish())
+        admitted.add(*self._lookout.finish())
         return admitted
 
     def save(self) -> bytes:
@@ -172,17 +219,32 @@ class ClockGuard:
         )
 
 
-def _add(
-    admitted: Admitted, passed: list[tuple[Event, Any]], refuted: list[Held[tuple[Event, Any]]]
-) -> None:
-    for event, tag in passed:
-        admitted.events.append(event)
-        admitted.tags.append(tag)
-    for held in refuted:
-        event, tag = held.item
-        text = encode_event(event).decode()
-        admitted.rejected.append(Unreadable(str(tag), held.cause(), text, DATED_AHEAD))
-        admitted.rejected_tags.append(tag)
+def latest_allowed(now: datetime, settings: Settings) -> datetime | None:
+    """The furthest that a live feed may move the clock at wall time `now`. None is no limit."""
+    if settings.serve.simulated_feed:
+        return None
+    return now + timedelta(minutes=min(settings.serve.ahead_of_wall_min, _LONGEST_MIN))
+
+
+def dated_back(action: Event, clock: datetime, settings: Settings) -> Event:
+    """The action, no later than the clock. On an old log, a shelf keeps its length."""
+    if action.time <= clock:
+        return action
+    gap = action.time - clock
+    if isinstance(action, Shelve) and gap / timedelta(minutes=1) > settings.serve.live_within_min:
+        return structs.replace(action, time=clock, until=max(action.until, action.time) - gap)
+    return structs.replace(action, time=clock)
+
+
+def _is_railmons(tick: Tick) -> bool:
+    return tick.silent_s is not None or tick.log_version is not None
+
+
+def _ahead_of_wall(time: datetime, now: datetime) -> str:
+    return (
+        f"dated {time.astimezone(UTC):%Y-%m-%d %H:%M}, ahead of the wall clock, which is at "
+        f"{now.astimezone(UTC):%Y-%m-%d %H:%M} UTC; for a simulated feed, set serve.simulated_feed"
+    )
 
 
 def _load(state: bytes) -> _Saved:

@@ -14,6 +14,9 @@ class ServeSettings(Group, frozen=True):
     token_file: Annotated[
         str | None, about("A file that holds the access token, in place of RAILMON_TOKEN.")
     ] = None
+    users_file: Annotated[
+        str | None, about("A file of named tokens. Each line has a name, a role and a token.")
+    ] = None
     max_body_mb: Annotated[Positive, about("The largest request body, once unpacked.")] = 32
     max_requests_per_s: Annotated[
         Positive, about("Requests a second from one address, averaged over five seconds.")
@@ -28,6 +31,12 @@ class ServeSettings(Group, frozen=True):
     live_within_min: Annotated[
         Positive, about("A feed is live while its events are dated this near their receipt.")
     ] = 60
+    ahead_of_wall_min: Annotated[
+        Positive, about("A live event dated further ahead of the wall clock than this is rejected.")
+    ] = 5
+    simulated_feed: Annotated[
+        bool, about("The feed is simulated, so its events may be dated ahead of the wall clock.")
+    ] = False
     checkpoint_s: Annotated[Positive, about("The longest time between checkpoints.")] = 300
     checkpoint_events: Annotated[PositiveCount, about("The most events between checkpoints.")] = (
         50_000

@@ -104,6 +104,7 @@ class LiveMonitor:
         with self._lock:
             self._recover()
             wall_s = self._wall_clock()
+            self._guard.catch_up(self._monitor.clock)
             admitted = self._guard.admit(arrivals.events, arrivals.places, moment(wall_s))
             self._pulse.hear(admitted.events, wall_s, self._settings)
             unreadable = [*arrivals.unreadable, *admitted.rejected]
@@ -122,6 +123,7 @@ class LiveMonitor:
                 for rejected in outcome.rejected
             ]
             self.dead_letters += len(rejections)
+            self._pulse.judge(self._monitor.last_event_s, [r.cause for r in rejections], wall_s)
             accepted = len(admitted.events) - len(outcome.rejected)
             return Receipt(accepted, self._guard.holding, rejections)
 
@@ -190,6 +192,7 @@ class LiveMonitor:
         self._guard = ClockGuard(self._settings, self._journal.mark("guard"))
         pulse = self._journal.mark("pulse")
         self._pulse = msgpack.decode(pulse, type=Pulse) if pulse else Pulse()
+        self._pulse.judge(self._monitor.last_event_s, [], self._wall_clock())
         self._ahead_of_journal = False
 
     def _sync_notifier(self) -> None:

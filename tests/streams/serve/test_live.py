@@ -112,7 +112,7 @@ def test_the_wall_clock_never_moves_an_old_log(bench):
     bench.wait(60)
     assert live.snapshot().time == moment(seconds("08:10"))
     assert "feed_silent" in firing(live)
-    assert bench.journaled()[3:] == [Tick(moment(seconds("08:10")), silent_s=600)]
+    assert bench.journaled()[-1:] == [Tick(moment(seconds("08:10")), silent_s=600)]
 
 
 def test_an_acknowledgement_does_not_pass_for_the_feed(bench):
