@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from railmon.agents.alert_store import AlertStore
 from railmon.agents.flows.advice_wording import routing_text
 from railmon.agents.flows.agent import FlowAgent, Surplus
-from railmon.agents.flows.situation import Situation
+from railmon.agents.flows.situation import Situation, shut_with
 from railmon.agents.flows.state import (
     AdvisedMove,
     AdvisorState,
@@ -84,7 +84,7 @@ class FlowAdvisor:
         }
         watches = ChainMap(*(agent.watches for agent in self._agents.values()))
         self._traffic = RegularTraffic(network, settings, watches, state.recent)
-        self._kept_clear = state.kept_clear
+        self._kept_clear = [kept for kept in state.kept_clear if kept.is_in(network)]
 
     def observe(self, now_s: float, event: CarFlow) -> None:
         """Take a group that its area has just been given."""
@@ -218,7 +218,8 @@ class FlowAdvisor:
             return True
         now_s = self._clock.now_s
         return any(
-            kept.place == place and kept.overlaps(now_s + start_ms / 1000, now_s + end_ms / 1000)
+            kept.overlaps(now_s + start_ms / 1000, now_s + end_ms / 1000)
+            and place in shut_with(kept.place, routing.origin, self._network)
             for move in (routing.waiting(now_s) if self._kept_clear else ())
             if not move.regular
             for place, start_ms, end_ms in move.stays(self._router.terms, now_s)

@@ -26,15 +26,24 @@ DAY_WINDOW = WINDOWS_H.tolist().index(DAY_H)
 _LEAST_DISPERSION = 0.01
 # A window's dispersion leans on that of the next shorter one, as if on this many samples.
 _PRIOR_SAMPLES = 6
+# So few samples say nothing for a narrower band.
+_UNCOUNTED_SAMPLES = 2
 _DISPERSION_H = 28 * DAY_H
 # Over a shorter time, late reports would look like a shortfall.
 _SHORTFALL_H = 4
-_NEVER = 1e30
+_NEVER = 1e30  # a share that no window can lack
 # Over a day or more, mere lateness explains less, and this share of `min_trainloads` is enough.
 _DAILY_SHARE = 0.7
 # Until its day is known, a flow may send all of the day's cars in one shift.
 _SHIFT_H = 8
 _FIRST_DAY_RATIO = 2
+# A count with mean m and variance v·m has, on its two-thirds power, the deviation √(v·∛m) / 1.5.
+_INVERSE_POWER = 1.5
+# An hour that expects no cars is banded as if it expected this many trainloads.
+_LEAST_TRAINLOADS = 1 / 3
+# The lower band's variance is scaled by this at one train a day, and by so much more for each
+# e-fold of trains, which reaches 1 at about seven a day.
+_THIN_SHARE, _THIN_SHARE_GROWTH = 0.8, 0.1
 
 
 def learn_dispersion(history: History, seen_hour: int, trainload: float) -> list[float]:
@@ -53,6 +62,7 @@ def learn_dispersion(history: History, seen_hour: int, trainload: float) -> list
             error = errors[window:] - errors[:-window]
             seen = float(error @ error) / len(error) / (trainload * expected_cars * window / hours)
             samples = min(hours / window, expected_cars / trainload)
+            # The floor keeps a flawless record off zero, whose logarithm the blend would need.
             value = _blend(value, max(seen, _LEAST_DISPERSION / 10), samples)
         dispersion.append(value)
     return dispersion
@@ -62,7 +72,7 @@ def _blend(prior: float, seen: float, samples: float) -> float:
     """Too narrow a band is the worse mistake, so a wider one is believed sooner."""
     if seen > prior:
         return (samples * seen + prior) / (samples + 1)
-    evidence = max(0, samples - 2)
+    evidence = max(0, samples - _UNCOUNTED_SAMPLES)
     return prior * math.pow(seen / prior, evidence / (evidence + _PRIOR_SAMPLES))
 
 
@@ -91,7 +101,7 @@ def _tail_dispersions(dispersion: list[float], share: float) -> tuple[list[float
 def _thin_flow_share(history: History, state: FlowState) -> float:
     """A thin flow has fewer gaps to be wrong about, so a narrower band is as quiet."""
     trains_per_day = float(history.expected.sum()) / len(history.expected) * DAY_H / state.trainload
-    return min(1.0, 0.8 + 0.1 * math.log(max(trains_per_day, 1)))
+    return min(1.0, _THIN_SHARE + _THIN_SHARE_GROWTH * math.log(max(trains_per_day, 1)))
 
 
 class Bands:
@@ -119,13 +129,13 @@ class Bands:
             most = most * np.clip(DAY_H / np.maximum(hours, 1), 1, DAY_H / _SHIFT_H)
 
         # The squared half-width on Anscombe's scale, for a random flow and one car expected.
-        width: Array | float = state.trainload * (settings.band_sigmas / 1.5) ** 2
+        width: Array | float = state.trainload * (settings.band_sigmas / _INVERSE_POWER) ** 2
         if not state.planned_cars_per_day:
             width *= 1 + hours / max(state.hours_seen, 1)  # the level itself is an estimate
         below, above = _tail_dispersions(state.dispersion, _thin_flow_share(history, state))
         margin = settings.min_trainloads * state.trainload
 
-        root = np.cbrt(np.maximum(most, state.trainload / 3))
+        root = np.cbrt(np.maximum(most, state.trainload * _LEAST_TRAINLOADS))
         edge = root * root + np.sqrt(width * np.interp(hours, WINDOWS_H, above) * root)
         material = np.maximum(most * settings.min_ratio, most + margin)
         self.high = np.maximum(edge * np.sqrt(edge), material)

@@ -6,7 +6,9 @@ import numpy as np
 
 from railmon.agents.flows.history import UNTRIED, Array, History
 
+# A disturbed rate is taken to be within this factor of the normal one.
 _FURTHEST_RATIO = 5.0
+# The rates that recent hours are tested for before they are learned: a stop, and a doubling.
 _DOUBTED_RATIOS = (1 / _FURTHEST_RATIO, 2.0)
 
 
@@ -18,7 +20,7 @@ def disturbed_ratio(surplus: bool, cars: float, expected: float, min_ratio: floa
 
 def onset(history: History, start_hour: int, end_hour: int, ratio: float) -> int:
     """The likeliest first hour of a disturbance that is still going on at `end_hour`."""
-    backwards = np.cumsum(_evidence(history, start_hour, end_hour, ratio)[::-1])
+    backwards = _sums_from_the_end(_evidence(history, start_hour, end_hour, ratio))
     return end_hour - 1 - int(backwards.argmax())
 
 
@@ -26,7 +28,7 @@ def doubtful_since(history: History, start_hour: int, hour: int, least_evidence:
     """Where the latest run of hours begins that may yet prove a disturbance; else `hour`."""
     since = hour
     for ratio in _DOUBTED_RATIOS if start_hour < hour else ():
-        backwards = np.cumsum(_evidence(history, start_hour, hour, ratio)[::-1])
+        backwards = _sums_from_the_end(_evidence(history, start_hour, hour, ratio))
         if backwards[peak := int(backwards.argmax())] > least_evidence:
             since = min(since, hour - 1 - peak)
     return since
@@ -42,6 +44,11 @@ def recovery(history: History, onset_hour: int, hour: int, ratio: float) -> tupl
         return hour, 0.0
     peak = int(forwards.argmax())
     return hour - len(forwards) + peak + 1, float(forwards[peak] - forwards[-1])
+
+
+def _sums_from_the_end(hourly: Array) -> Array:
+    """The total of the last hour, of the last two, and so on."""
+    return np.cumsum(hourly[::-1])
 
 
 def _evidence(history: History, start_hour: int, end_hour: int, ratio: float) -> Array:

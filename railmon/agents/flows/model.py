@@ -40,6 +40,8 @@ _TRAINLOAD_STEP = 0.05
 _VIEW_TRAINLOADS = 3
 # The groups of a denser flow are forecast as fewer and larger ones.
 _MOST_GROUPS_AN_HOUR = 4
+# An hour that is expected to bring exactly one group must bring it, despite rounding.
+_WHOLE_GROUP = 0.99
 # Recent hours are not learned from while a disturbance has this log likelihood ratio for them.
 _DOUBT_EVIDENCE = 1.0
 _DOUBT_H = 2 * WEEK_H
@@ -191,7 +193,7 @@ class FlowModel:
         row = hour - bands.first_hour
         cars = bands.cars()
         room = bands.high[row:] - cars[row:]
-        self.headroom = float(room.min()) - 1
+        self.headroom = float(room.min()) - 1  # a car to spare, against rounding
         if self.headroom >= -1 or not (over := room[0] < 0).any():
             return None
         return bands.reading(row, int(over.argmax()))
@@ -237,8 +239,7 @@ class FlowModel:
             hour = hour_of(time_s)
             cars_per_s = day[(hour - history.end_hour) % len(day)] / HOUR_S
             by_hour_end = gathered + cars_per_s * ((hour + 1) * HOUR_S - time_s)
-            # The margin lets an hour that is expected to bring exactly one group bring it.
-            if by_hour_end < 0.99 * size or not cars_per_s:
+            if by_hour_end < _WHOLE_GROUP * size or not cars_per_s:
                 time_s, gathered = (hour + 1) * HOUR_S, by_hour_end
                 continue
             time_s, gathered = min(time_s + (size - gathered) / cars_per_s, (hour + 1) * HOUR_S), 0

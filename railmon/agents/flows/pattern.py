@@ -21,6 +21,7 @@ _PLAN_DAYS = 7
 # An effect is taken up once its square exceeds what scatter alone gives by these factors.
 _LEVEL_EVIDENCE = 2.0
 _SHAPE_EVIDENCE = 1.1
+# A flow rests at night if these hours bring under this share of its cars.
 _NIGHT = [22, 23, 0, 1, 2, 3, 4]
 _NIGHT_SHARE = 0.1
 _TINY = 1e-9
@@ -52,10 +53,10 @@ def day_pattern(
     sound = watched & (marks <= UNTRIED)
     hours_seen = int(np.count_nonzero(sound))
 
-    unknown = sound[7::7].sum(axis=0) == 0
+    unknown = _same_weekdays(sound).sum(axis=0) == 0
     ahead = np.where(unknown & is_weekend(day), FIRST_WEEKEND, ORDINARY)
     # A shortfall with nothing to compare it with may have been the weekly pattern.
-    ahead[unknown & (watched[7::7] & (marks[7::7] == SHORTFALL)).any(axis=0)] = UNTRIED
+    ahead[unknown & _same_weekdays(watched & (marks == SHORTFALL)).any(axis=0)] = UNTRIED
     if hours_seen < DAY_H:
         if plan is None:
             return DayPattern(np.zeros(DAY_H), np.full(DAY_H, UNTRIED), hours_seen)
@@ -65,6 +66,7 @@ def day_pattern(
     groups = _day_weights(day % 7, days)
     weights = groups @ sound
     sums = groups @ (history.cars.take(at, mode="clip") * sound)
+    # Kish's effective sample size: how many equal days these weighted days are worth.
     samples = weights**2 / (groups**2 @ sound + _TINY)
     totals = weights.sum(axis=1).tolist()
     mean = float(sums[0].sum()) / totals[0]
@@ -79,6 +81,11 @@ def day_pattern(
     elif is_weekend(day) and sums[0, _NIGHT].sum() < _NIGHT_SHARE * sums[0].sum():
         ahead[unknown] = UNTRIED  # a flow that rests at night may well rest at weekends
     return DayPattern(cars, ahead, hours_seen)
+
+
+def _same_weekdays(by_age: Array) -> Array:
+    """Of rows by age in days, those of a week ago, two weeks ago and so on."""
+    return by_age[7::7]
 
 
 @lru_cache(maxsize=512)
@@ -106,7 +113,7 @@ def _refine(cars: Array, sums: Array, weights: Array, samples: Array, scatter: S
     if mean_total <= 0:
         return cars * (total_kept / total)
     shape = mean - cars * (mean_total / total)
-    # A handful of trains can make any shape by chance, and needs more.
+    # A handful of trains can make any shape by chance, so add two standard errors of their count.
     evidence = _SHAPE_EVIDENCE + 2 * math.sqrt(scatter.hour / (mean_total * days))
     kept = _kept(float(shape @ shape), evidence * scatter.hour * mean_total / days)
     return cars * ((1 - kept) * total_kept / total) + mean * (kept * total_kept / mean_total)

@@ -24,6 +24,14 @@ _MOST_HOLDS = 2
 _MEETING_MS = 60 * MINUTE_MS
 
 
+def shut_with(place: Place, origin: str, network: Network) -> list[Place]:
+    """A closed station shuts its links too, though cars may still leave their origin."""
+    if not isinstance(place, str):
+        return [place]
+    links = (link_place(place, other) for other in network.neighbours[place])
+    return [] if place == origin else [place, *links]
+
+
 class Situation:
     """Counts restrictions, regular groups and earlier advice. Its times run from `now_s`."""
 
@@ -153,26 +161,32 @@ class Situation:
                 yield *self._period(restriction), lost
 
     def _closures(self, origin: str) -> dict[Place, list[Period]]:
-        """A closed station shuts its links too, though cars may still leave it."""
-        neighbours = self._network.neighbours
         closed: dict[Place, list[Period]] = defaultdict(list)
-        for kept in self._kept_clear:
-            if kept.place != origin:
-                closed[kept.place].append(self._period(kept))
+        limits: list[tuple[Place, InForce | KeepClear]] = [(k.place, k) for k in self._kept_clear]
         for restriction in self._restrictions.by_place.values():
-            station, capacity = restriction.event.station, restriction.event.capacity
-            links = [
-                (start, end)
-                for start, end in restriction.links
-                if restriction.closed
-                or (capacity is not None and not link_has_reserve(neighbours[start][end], capacity))
-            ]
-            if station and station != origin and restriction.closed:
-                closed[station].append(self._period(restriction))
-                links = [(station, other) for other in neighbours[station]]
-            for link in dict.fromkeys(link_place(*pair) for pair in links):
-                closed[link].append(self._period(restriction))
+            limits += [(place, restriction) for place in self._closed_by(restriction)]
+        for place, limit in limits:
+            for shut in shut_with(place, origin, self._network):
+                closed[shut].append(self._period(limit))
         return closed
+
+    def _closed_by(self, restriction: InForce) -> list[Place]:
+        """A link is as good as closed if its timetable takes all the trains that are allowed."""
+        station, capacity = restriction.event.station, restriction.event.capacity
+        if station:
+            return [station] if restriction.closed else []
+        return [
+            (start, end)
+            for start, end in restriction.links
+            if (start, end) == link_place(start, end)
+            and (
+                restriction.closed
+                or (
+                    capacity is not None
+                    and not link_has_reserve(self._network.neighbours[start][end], capacity)
+                )
+            )
+        ]
 
     def _period(self, limit: InForce | KeepClear) -> Period:
         start_ms = ms_after(self._now_s, max(limit.start_s, self._now_s))

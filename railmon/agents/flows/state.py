@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from railmon.model.advice import CarMove, RerouteCost
 from railmon.model.alerts import Deviation
+from railmon.model.network import Network
 from railmon.planning.reroute.problem import Place, Stay, Terms
 
 Pair: TypeAlias = tuple[str, str]
@@ -145,6 +146,11 @@ class KeepClear(Struct, frozen=True):
     place: Place
     start_s: float
     until_s: float
+
+    def is_in(self, network: Network) -> bool:
+        if isinstance(self.place, str):
+            return self.place in network.stations
+        return self.place[1] in network.neighbours.get(self.place[0], ())
 
     def overlaps(self, start_s: float, end_s: float) -> bool:
         return self.start_s < end_s and start_s < self.until_s

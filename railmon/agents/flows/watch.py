@@ -25,7 +25,9 @@ _RECOVERY_EVIDENCE = 6.0
 # So many disturbances in three weeks are the flow's own scatter, and are learned as such.
 _RESTLESS_COUNT = 4
 _RESTLESS_H = 21 * DAY_H
+# While a surge goes on, new advice needs this long, and this share of a usual group.
 _ADVICE_GAP_S = HOUR_S / 2
+_ADVICE_SHARE = 0.5
 
 
 def alert_key(origin: str, destination: str) -> str:
@@ -142,7 +144,7 @@ class FlowWatch:
         model, now_s = self.model, self._alert_store.now_s
         excess = model.beyond_regular(*model.history.totals(episode.onset_hour, end_hour))
         cars = excess - episode.handled_cars
-        if cars < model.usual_size / 2 or now_s < episode.advised_s + _ADVICE_GAP_S:
+        if cars < _ADVICE_SHARE * model.usual_size or now_s < episode.advised_s + _ADVICE_GAP_S:
             return 0
         episode.handled_cars, episode.advised_s = excess, now_s
         return cars
@@ -207,7 +209,8 @@ class FlowWatch:
         if state.owed_cars and hour < state.since_hour + DAY_H:
             return
         came, expected = self.model.history.totals(hour + 1 - DAY_H, hour + 1)
-        if came - expected < cars / 2:
+        is_late = came - expected < cars / 2  # it fills a gap in the day, rather than adding to it
+        if is_late:
             self._report_stray(time_s, cars, hour)
         else:
             state.stray = state.stray or (time_s, cars)
