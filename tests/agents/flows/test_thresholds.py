@@ -227,8 +227,8 @@ def shut_in_until(hour):
 
 
 def test_a_surplus_stays_open_while_advised_cars_wait():
-    surge = [*every(2, 0, 122), group(96.7, 150)]
-    assert Played(railway(), *surge, until=122).resolved[0] < 115
+    surge = [*every(2, 0, 122), group(96.7, 600)]
+    assert Played(railway(), *surge, until=122).resolved == [101]  # four whole hours later
     assert Played(railway(), *surge, *shut_in_until(118.5), until=122).resolved == [119]
 
 
