@@ -33,6 +33,15 @@ def test_the_commands_run(page, tmp_path):
         assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
 
 
+def test_each_formula_is_in_the_file_that_the_architecture_page_names():
+    page = ROOT / "docs" / "architecture.md"
+    named = re.findall(r"\| (`[^|]*`) in \[[\w.]+\]\(([^)]*)\)", page.read_text())
+    assert len(named) >= 8
+    for names, path in named:
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"(def|class) {name}\b", (page.parent / path).read_text()), name
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
