@@ -19,6 +19,14 @@ class KafkaSettings(Group, frozen=True):
     replicas: Annotated[
         PositiveCount | None, about("Replicas of the topics created. Unset: the broker's default.")
     ] = None
+    topic_config: Annotated[
+        str,
+        Meta(pattern=r"^\s*(([a-z-]+:)?[a-z.]+=\S*(\s+|\Z))*\Z", max_length=10_000),
+        about(
+            "Configuration of the topics created, as NAME=VALUE with spaces between. "
+            "WORD:NAME=VALUE is for the topics with WORD in their names. No value unsets a name."
+        ),
+    ] = ""
     retention_days: Annotated[
         Positive, about("How long new internal topics keep events, and so how far `record` sees.")
     ] = 7
@@ -43,6 +51,9 @@ class KafkaSettings(Group, frozen=True):
     session_s: Annotated[
         Positive, about("A worker unheard for this long loses its areas. Brokers allow 6 or more.")
     ] = 6
+    stall_s: Annotated[
+        Positive, about("A worker that has not read and written for this long is not ready.")
+    ] = 30
     merge_wait_ms: Annotated[
         Amount, about("How long a new event waits for earlier ones on idle partitions.")
     ] = 50

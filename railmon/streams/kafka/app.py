@@ -1,29 +1,34 @@
-"""The Faust app. Faust shares out the slots, and restores their checkpoints from the changelog.
+"""The Faust app: an agent runs the areas, and a table holds the checkpoints.
 
-Its agents are not used: they cost far more per record than the engine does per event. A service
-runs the slots' jobs, which fetch in bulk.
+Faust shares out the slots. A slot is one partition of the routed topic and of the table, and
+belongs to one area. The routing step runs beside the first slot, as a service that fetches in
+bulk: its records are single events, and Faust costs more per record than the engine does.
 """
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Any
 
 import faust
+from faust.types import TP
 from mode import Service
 
+from railmon.streams.kafka.area_job import AreaJob
 from railmon.streams.kafka.broker import Broker
-from railmon.streams.kafka.clients import POLL_S, REQUEST_TIMEOUT_S
+from railmon.streams.kafka.checkpoints import Rows
+from railmon.streams.kafka.clients import COMMIT_S, POLL_S, REQUEST_TIMEOUT_S
 from railmon.streams.kafka.job import Job
 from railmon.streams.kafka.topics import CHECKPOINT_TABLE, Topics
 
 _HEARTBEAT_S = 1.0
 _FINISH_S = 8.0
+_BUFFERED_RECORDS = 64  # each may be nearly 1 MB
 _log = logging.getLogger(__name__)
 
 
-def make_app(broker: Broker, data_folder: str) -> faust.App:
+def make_app(broker: Broker, client_id: str, data_folder: str) -> faust.App:
     """An app with no web server, whose topics are already there."""
     settings = broker.settings
     credentials: Any = faust.SSLCredentials(broker.tls) if broker.tls else None
@@ -38,7 +43,8 @@ def make_app(broker: Broker, data_folder: str) -> faust.App:
         Topics(settings.prefix).group,
         broker=[f"kafka://{address}" for address in broker.addresses],
         broker_credentials=credentials,
-        broker_client_id="railmon",
+        broker_client_id=client_id,
+        broker_commit_interval=COMMIT_S,
         broker_session_timeout=settings.session_s,
         broker_heartbeat_interval=_HEARTBEAT_S,
         broker_request_timeout=settings.session_s + REQUEST_TIMEOUT_S,
@@ -50,6 +56,7 @@ def make_app(broker: Broker, data_folder: str) -> faust.App:
         datadir=data_folder,
         table_standby_replicas=0,
         stream_wait_empty=False,
+        stream_buffer_maxsize=_BUFFERED_RECORDS,
         topic_allow_declare=False,
         topic_disable_leader=True,
         web_enabled=False,
@@ -60,15 +67,22 @@ class AreaPartitions(Service):
     """Keeps the jobs running of each slot that Faust has given to this worker.
 
     `make_jobs` gets a slot and the table's rows. A slot that stays through a rebalance works on.
+    After each rebalance, `admit` may raise before any new job starts.
     """
 
     mundane_level = "debug"
 
     def __init__(
-        self, app: faust.App, make_jobs: Callable[[int, dict[bytes, bytes | None]], list[Job]]
+        self,
+        app: faust.App,
+        routed_topic: str,
+        admit: Callable[[], Awaitable[None]],
+        make_jobs: Callable[[int, Rows], list[Job]],
     ) -> None:
         super().__init__()
-        self._app, self._make_jobs = app, make_jobs
+        self._app, self._routed_topic = app, routed_topic
+        self._admit, self._make_jobs = admit, make_jobs
+        self._taking: tuple[Job, asyncio.Task[None]] | None = None
         self._running: dict[int, dict[Job, asyncio.Task[None]]] = {}
         self.failure: BaseException | None = None
         self._awake_s = self._steady_s = monotonic()
@@ -85,6 +99,11 @@ class AreaPartitions(Service):
         app.on_partitions_assigned.connect(self._on_assigned)
         app.service(self)  # type: ignore[arg-type]
 
+        @app.agent(app.topic(routed_topic, key_type=bytes, value_type=bytes), name="areas")
+        async def areas(stream: faust.StreamT[bytes]) -> None:
+            async for event in stream.events():
+                await self._take(event.message.partition, event.message.offset, event.value)
+
     @property
     def jobs(self) -> list[Job]:
         return [job for jobs in self._running.values() for job in jobs]
@@ -99,6 +118,12 @@ class AreaPartitions(Service):
         if self.steady:
             self._steady_s = monotonic()
         return monotonic() - self._steady_s
+
+    async def routed_end(self, slot: int) -> int:
+        partition = TP(self._routed_topic, slot)
+        asking = self._app.consumer.highwaters(partition)  # type: ignore[attr-defined]
+        ends: dict[TP, int] = await asyncio.wait_for(asking, REQUEST_TIMEOUT_S)
+        return ends[partition]
 
     async def settled(self) -> None:
         """After a pause longer than the session, wait to learn which slots are still ours.
@@ -126,6 +151,25 @@ class AreaPartitions(Service):
             for job, task in self._running.pop(slot).items():
                 _log.info("%s leaves this worker", job)
                 task.cancel()
+                if self._taking and self._taking[0] is job:
+                    self._taking[1].cancel()
+
+    async def _take(self, slot: int, offset: int, value: Any) -> None:
+        """An error must end the worker. Faust would restart the agent, and skip the record."""
+        for job in list(self._running.get(slot, ())):
+            if isinstance(job, AreaJob) and not self.failure:
+                task = asyncio.create_task(job.take(offset, value))
+                self._taking = job, task
+                await asyncio.wait([task])
+                if not task.cancelled() and task.exception():
+                    self._fail(task.exception())
+                elif task.cancelled() and job in self.jobs:
+                    self._fail(ConnectionError(f"{job} was interrupted"))
+
+    def _fail(self, error: BaseException | None) -> None:
+        """Stops the jobs at once, so that none takes a checkpoint of a half-applied entry."""
+        self.failure = self.failure or error
+        self.drop_jobs()
 
     @Service.task
     async def _stay_awake(self) -> None:
@@ -149,11 +193,16 @@ class AreaPartitions(Service):
 
     async def _on_recovered(self) -> None:
         recovery = self._app.tables.recovery  # type: ignore[attr-defined]
-        if recovery.signal_recovery_start.is_set():
-            return  # the slots have changed again, and the table does not hold the new ones yet
-        self._recovered, self._awake_s = True, monotonic()
-        rows = dict(self._table.data.items())
+        generation = self._app.consumer_generation_id
         try:
+            await self._admit()
+            if (
+                recovery.signal_recovery_start.is_set()
+                or generation != self._app.consumer_generation_id
+            ):
+                return  # the slots have changed again, and the table lacks the new ones
+            self._recovered, self._awake_s = True, monotonic()
+            rows = dict(self._table.data.items())
             for slot in {partition for _, partition in recovery.active_tps} - self._running.keys():
                 jobs = self._make_jobs(slot, rows)
                 self._running[slot] = {job: asyncio.create_task(self._run(job)) for job in jobs}

@@ -1,14 +1,17 @@
-"""An area, fed by its partition of the routed topic."""
+"""An area, fed by the Faust agent from its partition of the routed topic."""
 
+import asyncio
 import logging
+from collections.abc import Iterable
 from datetime import datetime
 
 from railmon.engine.stages import AreaStage
 from railmon.model.snapshot import Record, Snapshot
-from railmon.streams.kafka.checkpoints import Checkpoint
-from railmon.streams.kafka.clients import reading
-from railmon.streams.kafka.job import Job
+from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
+from railmon.streams.kafka.clients import POLL_S, reading
+from railmon.streams.kafka.job import Job, Site
 from railmon.streams.kafka.parts import Joiner, Part, Versioned, unpack
+from railmon.streams.kafka.sending import BROKER_ERRORS
 
 _BATCH_RECORDS = 50
 _log = logging.getLogger(__name__)
@@ -24,7 +27,26 @@ class AreaInput(Versioned):
 
 
 class AreaJob(Job):
-    """Applies each ledger entry's messages once and in order, however often they were sent."""
+    """Applies each ledger entry's messages once and in order, however often they were sent.
+
+    Faust resumes at the committed offset, which is past the checkpoint, and drops records during a
+    rebalance. So the job reads for itself whatever the agent has not brought.
+    """
+
+    def __init__(self, site: Site, area: str, checkpoints: Checkpoints) -> None:
+        super().__init__(site, area, checkpoints)
+        self._turn = asyncio.Lock()  # no checkpoint may fall between applying and sending
+        self._next = self._end = 0  # offsets: the next record to take, and the partition's end
+        self._next_when_asked = -1
+        self._missed = True
+
+    async def take(self, offset: int, value: bytes) -> None:
+        """The agent's next record. It returns once the outputs are in Kafka."""
+        self._end = max(self._end, offset + 1)
+        if not self._working or offset > self._next:
+            self._missed = True
+        elif offset == self._next:
+            await self._process([(offset, value)])
 
     def _restore(self, checkpoint: Checkpoint | None) -> None:
         site = self.site
@@ -32,6 +54,7 @@ class AreaJob(Job):
         self._stage = AreaStage(site.network, site.settings, self.area, state)
         self._clock = checkpoint.clock if checkpoint else None
         self._setup_seen, self._backlog = site.setup, False
+        self._joiner, self._next, self._missed = Joiner(self.position), self.offset, True
         if state is None and site.learned:
             self._stage.learn_from(site.learned)
 
@@ -42,20 +65,61 @@ class AreaJob(Job):
         return self._stage.snapshot(trains, self._clock)
 
     async def _work(self) -> None:
-        source = self.site.topics.routed, self.site.slots[self.area]
-        joiner = Joiner(self.position)
-        async with reading(self.site.broker, *source, self.offset) as reader:
+        try:
             while not self.stopping:
-                self.lag = {source: reader.lag}
-                await self._keep_up(self._backlog or reader.lag > _BATCH_RECORDS)
-                records: list[Record] = []
-                for found in await reader.read(_BATCH_RECORDS):
-                    part = unpack(found.value, Part)
-                    if payload := joiner.add(part):
-                        records += self._apply(part.position, unpack(payload, AreaInput))
-                    if payload or not joiner.waiting:
-                        self.offset = found.offset + 1
-                await self._emit(records)
+                if self._missed:
+                    await self._read_missed()
+                await self._do_chores()
+                await asyncio.sleep(POLL_S / 2)
+        except BROKER_ERRORS:
+            await self._stop_taking()
+            raise
+        await self._stop_taking()
+
+    async def _stop_taking(self) -> None:
+        async with self._turn:
+            self._working = False
+
+    async def _read_missed(self) -> None:
+        self._missed = False
+        async with reading(self.site.broker, *self._source, self._next) as reader:
+            self._next, self._end = max(self._next, reader.offset), reader.offset + reader.lag
+            while reader.lag and not self.stopping:
+                await self._do_chores()
+                await self._process((r.offset, r.value) for r in await reader.read(_BATCH_RECORDS))
+
+    @property
+    def _source(self) -> tuple[str, int]:
+        return self.site.topics.routed, self.site.slots[self.area]
+
+    async def _has_read_all(self) -> bool:
+        self._end = await self.site.routed_end(self.site.slots[self.area])
+        if self._next == self._next_when_asked and self._next != self._end:
+            self._missed = True
+        self._next_when_asked = self._next
+        return self._next == self._end
+
+    async def _do_chores(self) -> None:
+        async with self._turn:
+            lag = max(0, self._end - self._next)
+            self.lag = {self._source: lag}
+            await self._keep_up(self._backlog or lag > _BATCH_RECORDS)
+
+    async def _process(self, found: Iterable[tuple[int, bytes]]) -> None:
+        async with self._turn:
+            if not self._working:
+                return
+            records: list[Record] = []
+            for offset, value in found:
+                if offset < self._next:
+                    continue
+                self._next = offset + 1
+                part = unpack(value, Part)
+                if payload := self._joiner.add(part):
+                    records += self._apply(part.position, unpack(payload, AreaInput))
+                if payload or not self._joiner.waiting:
+                    self.offset = self._next
+            await self._emit(records)
 
     def _apply(self, position: int, given: AreaInput) -> list[Record]:
         """The records that are yet to be sent."""

@@ -2,17 +2,32 @@
 
 Each checkpoint has keys of its own, and older ones are deleted only once it is whole. So neither
 a kill nor a rival writer can leave a job without one. Any whole checkpoint is a right one, since
-state depends only on the ledger.
+state depends only on the ledger. The one before the latest is kept, in case that is damaged.
 """
 
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
+from typing import TypeAlias
 
 from msgspec import msgpack
 
 from railmon.model.errors import InputError
-from railmon.streams.kafka.clients import Outgoing, Send
-from railmon.streams.kafka.parts import Joiner, Part, Versioned, cut, unpack
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.clients import reading
+from railmon.streams.kafka.parts import DamagedRecordError, Joiner, Part, Versioned, cut, unpack
+from railmon.streams.kafka.sending import Outgoing, Send
+from railmon.streams.kafka.topics import Topics
+
+Rows: TypeAlias = Mapping[bytes, bytes | None]
+ROUTING_NAME = "routing"
+_BEFORE_ALL = -2  # the checkpoint from before the first entry is at -1
+_log = logging.getLogger(__name__)
+
+
+def area_name(slot: int) -> str:
+    return f"area-{slot}"
 
 
 class Checkpoint(Versioned):
@@ -40,43 +55,40 @@ class Checkpoints:
     """
 
     def __init__(
-        self,
-        name: str,
-        slot: int,
-        rows: Mapping[bytes, bytes | None],
-        setup: str,
-        changelog: str,
-        send: Send,
+        self, name: str, slot: int, rows: Rows, setup: str, changelog: str, send: Send
     ) -> None:
         self._slot, self._setup, self._changelog, self._send = slot, setup, changelog, send
-        self._name = name
-        own = {
-            key.decode(): value
-            for key, value in rows.items()
-            if value and key.startswith(f"{name}/".encode())
-        }
-        self._sent_key = f"{name}/sent"
-        mark = unpack(own.pop(self._sent_key), _Sent) if self._sent_key in own else None
-        self.sent = mark.position if mark and mark.setup == setup else -1
-        parts = {key: unpack(value, Part) for key, value in own.items()}
-        self._positions = {key: part.position for key, part in parts.items()}
-        self.latest = _latest(list(parts.values()))
-        if mark and not self.latest:
+        self._name, self._sent_key = name, f"{name}/sent"
+        own = _rows_of(name, rows)
+        self.sent = -1
+        with suppress(DamagedRecordError):  # outputs are then repeated, which is harmless
+            mark = unpack(own.get(self._sent_key, b""), _Sent)
+            self.sent = mark.position if mark.setup == setup else -1
+        self._positions = {key: _position_in(key) for key in own if key != self._sent_key}
+        self.latest = latest_checkpoint(name, rows)
+        self._fallback_at = _BEFORE_ALL
+        if self._sent_key in own and not self.latest:
             raise InputError(
-                f"topic {changelog} has lost the checkpoint of {name}; "
-                "it must be compacted, never deleted by age or size"
+                f"topic {changelog} has lost the checkpoint of {name}; it must be compacted, "
+                "never deleted by age or size. Rebuild the state with `railmon rewind`"
             )
 
     async def save(self, checkpoint: Checkpoint) -> None:
-        """Store a checkpoint whose outputs are all sent, then delete those before it."""
+        """Store a checkpoint whose outputs are all sent, then delete all but one before it."""
         parts = {
             f"{self._name}/{part.position}/{part.digest}/{part.index}": part
             for part in cut(checkpoint, checkpoint.position)
         }
         self._positions.update(dict.fromkeys(parts, checkpoint.position))
         await self._send([self._row(key, msgpack.encode(part)) for key, part in parts.items()])
+        if self.latest and self.latest.position < checkpoint.position:
+            self._fallback_at = self.latest.position
         self.latest = checkpoint
-        older = [key for key, at in self._positions.items() if at < checkpoint.position]
+        older = [
+            key
+            for key, at in self._positions.items()
+            if at < checkpoint.position and at != self._fallback_at
+        ]
         await self._send([self._row(key, None) for key in older])
         for key in older:
             del self._positions[key]
@@ -89,9 +101,34 @@ class Checkpoints:
         return Outgoing(self._changelog, value, key, self._slot)
 
 
-def _latest(parts: list[Part]) -> Checkpoint | None:
-    joiner = Joiner(position=-2)  # the checkpoint from before the first entry is at -1
-    for part in sorted(parts, key=lambda part: (-part.position, part.digest)):
-        if payload := joiner.add(part):
-            return unpack(payload, Checkpoint)
+def _rows_of(name: str, rows: Rows) -> dict[str, bytes]:
+    start = f"{name}/".encode()
+    return {k.decode(errors="replace"): v for k, v in rows.items() if v and k.startswith(start)}
+
+
+def _position_in(key: str) -> int:
+    """A part's key is NAME/POSITION/DIGEST/INDEX, which holds even where its value is damaged."""
+    with suppress(ValueError):
+        return int(key.split("/")[1])
+    return _BEFORE_ALL
+
+
+def latest_checkpoint(name: str, rows: Rows) -> Checkpoint | None:
+    """The newest that is whole and undamaged."""
+    own, joiner = _rows_of(name, rows), Joiner(_BEFORE_ALL)
+    for key in sorted(own.keys() - {f"{name}/sent"}, key=lambda key: (-_position_in(key), key)):
+        try:
+            if payload := joiner.add(unpack(own[key], Part)):
+                return unpack(payload, Checkpoint)
+        except DamagedRecordError as error:
+            _log.error("checkpoint %s is damaged (%s); falling back to an older one", key, error)
     return None
+
+
+async def read_rows(broker: Broker, slot: int) -> Rows:
+    """One partition of the table, read without joining the group."""
+    rows: dict[bytes, bytes | None] = {}
+    async with reading(broker, Topics(broker.settings.prefix).checkpoints, slot, None) as reader:
+        while reader.lag:
+            rows.update((record.key, record.value) for record in await reader.read())
+    return rows

@@ -1,56 +1,23 @@
-"""Reading one partition in bulk, and sending with acknowledgement."""
+"""Reading partitions in bulk."""
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from typing import Any, TypeAlias
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
-from msgspec import Struct
 
 from railmon.model.errors import InputError
 from railmon.streams.kafka.broker import Broker
 
 REQUEST_TIMEOUT_S = 20
 POLL_S = 0.5  # the longest that any loop waits before it looks at its timers
+COMMIT_S = 2.0  # between commits of offsets
 _CLOSE_S = 0.1
 _closing: set[asyncio.Task[None]] = set()  # the loop itself holds tasks only weakly
 _log = logging.getLogger(__name__)
-
-
-class Outgoing(Struct):
-    """A record to send. With no partition, its key chooses one."""
-
-    topic: str
-    value: bytes | None
-    key: str | None = None
-    partition: int | None = None
-
-
-# Sends records in order, and returns their offsets once the broker has acknowledged them all.
-Send: TypeAlias = Callable[[Sequence[Outgoing]], Awaitable[list[int]]]
-
-
-def sending_with(producer: Any) -> Send:
-    """`Send` through a started producer of Faust's."""
-
-    async def send(records: Sequence[Outgoing]) -> list[int]:
-        receipts = [
-            await producer.send(
-                record.topic,
-                key=None if record.key is None else record.key.encode(),
-                value=record.value,
-                partition=record.partition,
-                timestamp=None,
-                headers=None,
-            )
-            for record in records
-        ]
-        return [receipt.offset for receipt in await asyncio.gather(*receipts)]
-
-    return send
 
 
 @asynccontextmanager
@@ -114,7 +81,7 @@ class PartitionReader:
         if offset is not None and offset > self._end:
             raise InputError(
                 f"topic {partition.topic} ends before the checkpoint that was taken from it; "
-                "to start afresh, stop the workers and delete all the internal topics together"
+                "stop the workers, and rebuild the state with `railmon rewind`"
             )
         if offset is not None and offset < first:
             _log.error(

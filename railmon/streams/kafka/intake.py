@@ -67,6 +67,11 @@ class Intake:
     def caught_up(self) -> bool:
         return self._merge.empty and not self._inputs.behind()
 
+    async def has_read_all(self) -> bool:
+        """As `caught_up`, but by the broker's word of this moment."""
+        await self._inputs.ask_ends()
+        return self.caught_up
+
     async def next_entry(self, clock: datetime | None) -> LedgerEntry | None:
         """The next entry, or None after a short wait. `clock` is the engine's."""
         await self._gather()
@@ -141,8 +146,7 @@ class Intake:
         if tick is None:
             return None
         # Silence proves nothing while the broker is away, or holds records yet to be fetched.
-        await self._inputs.ask_ends()
-        if not self.caught_up:
+        if not await self.has_read_all():
             return None
         self._cursor.pulse = pulse
         return self._entry(self._guard.admit([tick], [_TICK_ORIGIN]), [])

@@ -7,8 +7,6 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic, thread_time
 
-from aiokafka.errors import KafkaError
-from faust.exceptions import ProducerSendError
 from msgspec import Struct
 
 from railmon.delivery.notifier import Notifier
@@ -17,17 +15,15 @@ from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
-from railmon.streams.kafka.clients import Outgoing, Send
 from railmon.streams.kafka.forecasts import paginate
 from railmon.streams.kafka.outputs import DeadLetter, outgoing
+from railmon.streams.kafka.sending import BROKER_ERRORS, RETRY_S, Outgoing, Send, explain
 from railmon.streams.kafka.topics import Topics
 
-BROKER_ERRORS = (KafkaError, ProducerSendError, ConnectionError, TimeoutError)
 _CHORE_SHARE = 0.05  # of a worker's time: for forecasts, and again for checkpoints
 _BACKLOG_STRETCH = 4  # checkpoints are this much rarer while catching up
-_CHORE_SPACING = 3
-_MARK_S = 1.0
-_RETRY_S = 1.0
+_CHORE_SPACING = 3  # the pause after a chore, as a multiple of its cost
+_PROOFS_PER_STALL = 3  # so that one slow answer does not make a worker unready
 _log = logging.getLogger(__name__)
 
 
@@ -44,6 +40,7 @@ class Site(Struct, kw_only=True):
     notifier: Notifier
     send: Send
     settled: Callable[[], Awaitable[None]]  # waits while the worker may have lost its slots
+    routed_end: Callable[[int], Awaitable[int]]  # asks the broker where a slot's partition ends
     count_dead_letters: Callable[[int], None]
     next_chore_s: float = 0.0
 
@@ -64,8 +61,12 @@ class Job(ABC):
         self._summary: tuple[int, Snapshot] | None = None
         self._pages: tuple[int, list[bytes]] | None = None
         self._work_s = self._checkpoint_cost_s = self._forecast_cost_s = 0.0
-        self._checkpointed_s = self._marked_s = monotonic()
-        self._forecast_s = -float("inf")
+        self._checkpointed_s = monotonic()
+        self._forecast_s = self._proof_due_s = -float("inf")
+        self._forecasting: asyncio.Future[list[int]] | None = None
+        self._progress_s: float | None = None
+        self._proved_at = -1  # the position at the last proof of progress
+        self._trouble: str | None = None
 
     @abstractmethod
     def _restore(self, checkpoint: Checkpoint | None) -> None:
@@ -81,6 +82,20 @@ class Job(ABC):
     async def _work(self) -> None:
         """Process the source until `stopping`, calling `_emit` and then `_keep_up` as it goes."""
 
+    @abstractmethod
+    async def _has_read_all(self) -> bool:
+        """Ask the broker whether the source holds anything more."""
+
+    def unready(self) -> str | None:
+        """Why the job is not known to have made progress of late, or None if it has."""
+        if self._trouble:
+            return f"{self} has trouble with the broker: {self._trouble}"
+        if not self.current or self._progress_s is None:
+            return f"{self} is being restored"
+        if (idle_s := monotonic() - self._progress_s) > self.site.settings.kafka.stall_s:
+            return f"{self} has made no progress for {idle_s:.0f} s"
+        return None
+
     @property
     def current(self) -> bool:
         """Whether the state has got back to where the slot's outputs have reached."""
@@ -93,16 +108,21 @@ class Job(ABC):
         return self._summary[1]
 
     async def run(self) -> None:
-        """Work until `stopping`. After trouble with the broker, start again from the checkpoint."""
-        while not self.stopping:
-            try:
-                await self._start()
-                await self._work()
-                await self._checkpoint()
-            except BROKER_ERRORS as error:
-                self._working = False
-                _log.warning("%s has trouble with the broker (%r); retrying", self, error)
-                await asyncio.sleep(_RETRY_S)
+        """Work until `stopping`. After trouble in reading, start again from the checkpoint."""
+        try:
+            while not self.stopping:
+                try:
+                    await self._start()
+                    await self._work()
+                    await self._checkpoint()
+                except BROKER_ERRORS as error:
+                    self._working, before, self._trouble = False, self._trouble, explain(error)
+                    if self._trouble != before:
+                        _log.error("%s; retrying", self.unready())
+                    await asyncio.sleep(RETRY_S)
+        finally:
+            if self._forecasting:
+                self._forecasting.cancel()
 
     def __str__(self) -> str:
         return f"area {self.area}" if self.area else "the routing step"
@@ -110,6 +130,7 @@ class Job(ABC):
     async def _start(self) -> None:
         latest = self.checkpoints.latest
         self.position, self.offset = (latest.position, latest.offset) if latest else (-1, 0)
+        self._proved_at = max(self._proved_at, self.position)
         self._restore(latest)
         if latest is None:
             # What --learned gave must reach whichever worker runs this slot next.
@@ -138,19 +159,29 @@ class Job(ABC):
         public = [outgoing(output, site.topics) for output in (*records, *dead_letters)]
         await site.send([*routed, *public])
         site.count_dead_letters(len(dead_letters))
-        if public or monotonic() - self._marked_s >= _MARK_S:
+        if public:
             await self.checkpoints.mark_sent(self.position)
-            self._marked_s = monotonic()
 
     async def _keep_up(self, backlog: bool) -> None:
         """Do the chores that are due. The state must be at the end of an entry."""
         self._working = True
+        if monotonic() >= self._proof_due_s:
+            await self._prove_progress()
         if monotonic() < self.site.next_chore_s:
             return
         if self._checkpoint_due(backlog):
             await self._checkpoint()
         if self.current and self._forecast_due(backlog):
-            await self._forecast()
+            self._forecast()
+
+    async def _prove_progress(self) -> None:
+        """Progress is reading on, or having nothing to read, and then an acknowledged write."""
+        wait_s = RETRY_S
+        if await self._has_read_all() or self.position > self._proved_at:
+            await self.checkpoints.mark_sent(max(self.position, self.checkpoints.sent))
+            self._proved_at, self._progress_s, self._trouble = self.position, monotonic(), None
+            wait_s = self.site.settings.kafka.stall_s / _PROOFS_PER_STALL
+        self._proof_due_s = monotonic() + wait_s
 
     def _checkpoint_due(self, backlog: bool) -> bool:
         kafka = self.site.settings.kafka
@@ -181,7 +212,12 @@ class Job(ABC):
             await self.checkpoints.save(checkpoint)
         self._work_s, self._checkpointed_s = 0.0, monotonic()
 
-    async def _forecast(self) -> None:
+    def _forecast(self) -> None:
+        """Sends in the background: alerts must not wait on the forecasts topic."""
+        if self._forecasting:
+            if not self._forecasting.done():
+                return
+            self._forecasting.result()
         if not self._pages or self._pages[0] != self.position:
             began_s = thread_time()
             area_ids = [] if self.area else self.site.network.areas
@@ -189,5 +225,6 @@ class Job(ABC):
             self._pages = self.position, pages
             self._forecast_cost_s = self._chore_done(began_s)
         topic = self.site.topics.forecasts
-        await self.site.send([Outgoing(topic, page, self.area) for page in self._pages[1]])
+        records = [Outgoing(topic, page, self.area) for page in self._pages[1]]
+        self._forecasting = asyncio.ensure_future(self.site.send(records))
         self._forecast_s = monotonic()

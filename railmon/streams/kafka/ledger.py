@@ -11,10 +11,11 @@ from msgspec import Struct, field, msgpack
 
 from railmon.inputs.events.decode import decode_clean, encode_events
 from railmon.model.events import Event
-from railmon.streams.kafka.clients import Outgoing, PartitionReader, Send
+from railmon.streams.kafka.clients import PartitionReader
 from railmon.streams.kafka.merge import Origin, Place, Source
 from railmon.streams.kafka.outputs import DeadLetter
 from railmon.streams.kafka.parts import Joiner, Part, Versioned, cut, unpack
+from railmon.streams.kafka.sending import Outgoing, Send
 from railmon.streams.ticks import Pulse
 
 

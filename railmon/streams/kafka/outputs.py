@@ -6,7 +6,7 @@ from msgspec import Struct, json
 
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
-from railmon.streams.kafka.clients import Outgoing
+from railmon.streams.kafka.sending import Outgoing
 from railmon.streams.kafka.topics import MAX_RECORD_BYTES, Topics
 
 _MAX_TEXT = 10_000

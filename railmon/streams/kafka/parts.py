@@ -16,6 +16,10 @@ FORMAT_VERSION = 1
 Stored = TypeVar("Stored", bound="Versioned")
 
 
+class DamagedRecordError(InputError):
+    """An internal record that is not as railmon wrote it."""
+
+
 class Versioned(Struct, kw_only=True):
     version: int = FORMAT_VERSION
 
@@ -40,20 +44,24 @@ def unpack(value: bytes, kind: type[Stored]) -> Stored:
                 f"railmon; this one reads up to version {FORMAT_VERSION}"
             )
         return msgpack.decode(value, type=kind)
-    except DecodeError as error:
-        raise InputError(
+    except (DecodeError, UnicodeDecodeError) as error:
+        raise DamagedRecordError(
             f"an internal topic holds a record that railmon did not write: {error}"
         ) from None
 
 
 def cut(payload: Versioned, position: int, part_bytes: int = MAX_RECORD_BYTES) -> list[Part]:
     packed = bytes(cramjam.zstd.compress(msgpack.encode(payload), level=1))
-    digest = blake2b(packed, digest_size=8).hexdigest()
+    digest = _digest(packed)
     starts = range(0, len(packed), part_bytes)
     return [
         Part(position, digest, index, len(starts), packed[start : start + part_bytes])
         for index, start in enumerate(starts)
     ]
+
+
+def _digest(packed: bytes) -> str:
+    return blake2b(packed, digest_size=8).hexdigest()
 
 
 class Joiner:
@@ -74,9 +82,12 @@ class Joiner:
         seen[part.index] = part.data
         if len(seen) < part.count:
             return None
+        packed = b"".join(data for _, data in sorted(seen.items()))
+        if _digest(packed) != part.digest:
+            raise DamagedRecordError(f"the record for ledger position {part.position} is damaged")
         self._position = part.position
         self._begun = {key: data for key, data in self._begun.items() if key[0] > part.position}
-        return bytes(cramjam.zstd.decompress(b"".join(seen[i] for i in range(part.count))))
+        return bytes(cramjam.zstd.decompress(packed))
 
     @property
     def waiting(self) -> bool:

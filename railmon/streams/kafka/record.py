@@ -10,11 +10,12 @@ from railmon.model.errors import InputError
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.streams.kafka.admin import existing_topics
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.intake import taking_in
 from railmon.streams.kafka.ledger import LedgerEntry, read_cursor, read_entries
-from railmon.streams.kafka.topics import Topics, create_internal_topics, existing_topics
+from railmon.streams.kafka.topics import Topics, create_internal_topics
 
 _log = logging.getLogger(__name__)
 

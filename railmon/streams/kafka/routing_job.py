@@ -9,12 +9,13 @@ from railmon.inputs.events.decode import encode_event
 from railmon.model.snapshot import Snapshot
 from railmon.streams.kafka.area_job import AreaInput
 from railmon.streams.kafka.checkpoints import Checkpoint
-from railmon.streams.kafka.clients import Outgoing, reading
-from railmon.streams.kafka.intake import taking_in
+from railmon.streams.kafka.clients import reading
+from railmon.streams.kafka.intake import Intake, taking_in
 from railmon.streams.kafka.job import Job
 from railmon.streams.kafka.ledger import LedgerEntry, append, read_cursor, read_entries
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
 from railmon.streams.kafka.parts import cut
+from railmon.streams.kafka.sending import Outgoing
 
 _log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ class RoutingJob(Job):
     """Only entries that stand in the ledger reach the stage, so every run of it agrees."""
 
     _cursor = b""
+    _intake: Intake | None = None  # while it leads
 
     @property
     def heard_s(self) -> float | None:
@@ -45,13 +47,16 @@ class RoutingJob(Job):
     def _snapshot(self, trains: bool) -> Snapshot:
         return self._stage.snapshot()
 
+    async def _has_read_all(self) -> bool:
+        return self._intake is not None and await self._intake.has_read_all()
+
     async def _work(self) -> None:
         while not self.stopping:
             await self._lead(await self._follow())
 
     async def _follow(self) -> int:
         """Apply what the ledger already holds, and return its end."""
-        source = self.site.topics.ledger, 0
+        source, self._intake = (self.site.topics.ledger, 0), None
         async with reading(self.site.broker, *source, self.offset) as reader:
             async for position, after, entry in read_entries(reader):
                 lag = reader.offset + reader.lag - after
@@ -67,6 +72,7 @@ class RoutingJob(Job):
         site = self.site
         cursor = read_cursor(self._cursor)
         async with taking_in(site.broker, site.network, site.settings, cursor) as intake:
+            self._intake = intake
             while not self.stopping and not intake.partitions_changed():
                 self.lag = intake.lag()
                 await self._keep_up(intake.backlog)

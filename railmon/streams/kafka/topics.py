@@ -1,8 +1,7 @@
 """The topics' names, and their creation. A topic that exists keeps its configuration."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from kafka import KafkaAdminClient, errors
 from msgspec import Struct
@@ -10,26 +9,22 @@ from msgspec import Struct
 from railmon.model.errors import InputError
 from railmon.model.events import CarFlow, Event
 from railmon.model.times import DAY_S
+from railmon.streams.kafka.admin import administering
 from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.sending import missing_acl
 
 # Under a broker's default limit of 1 MiB, with room for a record's key and headers.
 MAX_RECORD_BYTES = 900_000
 CHECKPOINT_TABLE = "checkpoints"
 
 _MINUTE_MS = 60_000
-_FORECASTS = {
-    "retention.ms": 60 * _MINUTE_MS,
-    "retention.bytes": 2**30,
-    "segment.ms": 10 * _MINUTE_MS,
-    "segment.bytes": 2**27,
-}
+# Managed services refuse smaller or shorter segments than these.
+_SEGMENTS = {"segment.bytes": 50 * 2**20, "segment.ms": 240 * _MINUTE_MS}
+_FORECASTS = _SEGMENTS | {"retention.ms": 60 * _MINUTE_MS, "retention.bytes": 2**30}
 # Only closed segments are compacted, so small ones keep recovery short. The lag keeps a
 # checkpoint readable for a worker that began to recover just before it was replaced.
-_CHECKPOINTS = {
+_CHECKPOINTS = _SEGMENTS | {
     "cleanup.policy": "compact",
-    "segment.bytes": 2**24,
-    "segment.ms": 30 * _MINUTE_MS,
-    "min.cleanable.dirty.ratio": 0.1,
     "min.compaction.lag.ms": _MINUTE_MS,
     "delete.retention.ms": 60 * _MINUTE_MS,
 }
@@ -51,6 +46,16 @@ class Topics:
         self.slots = f"{self.group}-slots"
         self.routed = f"{self.group}-routed"
         self.checkpoints = f"{self.group}-{CHECKPOINT_TABLE}-changelog"  # named by Faust
+
+    def worker_operations(self) -> dict[str, list[str]]:
+        """What a worker does with each topic, by the names that ACLs use."""
+        outputs = (self.alerts, self.advice, self.forecasts, self.dead_letters)
+        internal = (self.ledger, self.slots, self.routed, self.checkpoints)
+        return (
+            {topic: ["Read"] for topic in self.inputs}
+            | {topic: ["Write"] for topic in outputs}
+            | {topic: ["Read", "Write"] for topic in internal}
+        )
 
     def input_for(self, event: Event) -> str:
         return self.car_flows if isinstance(event, CarFlow) else self.train_events
@@ -82,37 +87,14 @@ def create_internal_topics(broker: Broker, slots: int) -> None:
     _create(broker, wanted)
 
 
-def existing_topics(broker: Broker) -> set[str]:
-    with _admin(broker) as admin:
-        return set(admin.list_topics())
-
-
-@contextmanager
-def _admin(broker: Broker) -> Iterator[KafkaAdminClient]:
-    try:
-        with KafkaAdminClient(**broker.client_options()) as admin:
-            yield admin
-    except errors.RetriableError as error:
-        raise ConnectionError(f"the Kafka broker at {broker} did not answer: {error}") from None
-    except errors.KafkaError as error:
-        raise InputError(
-            f"the Kafka broker at {broker} refused to set up the topics: {error}"
-        ) from None
-
-
 def _create(broker: Broker, wanted: list[_Wanted]) -> None:
     deadline_s = time.monotonic() + broker.settings.connect_s
-    with _admin(broker) as admin:
+    with administering(broker) as admin:
         while lacking := _lacking(admin, wanted):
             if time.monotonic() > deadline_s:
                 raise errors.KafkaTimeoutError(f"topic {lacking[0][0].name} is not ready")
             for topic, partitions in lacking:
-                # Another process may be doing the same.
-                with suppress(errors.TopicAlreadyExistsError, errors.InvalidPartitionsError):
-                    if partitions:
-                        admin.create_partitions({topic.name: topic.partitions})
-                    else:
-                        admin.create_topics({topic.name: _options(topic, broker)})
+                _make(admin, topic, partitions > 0, broker)
             time.sleep(0.05)
 
 
@@ -122,9 +104,33 @@ def _lacking(admin: KafkaAdminClient, wanted: list[_Wanted]) -> list[tuple[_Want
     return [(t, found.get(t.name, 0)) for t in wanted if found.get(t.name, 0) < t.partitions]
 
 
+def _make(admin: KafkaAdminClient, topic: _Wanted, exists: bool, broker: Broker) -> None:
+    try:
+        # Another process may be doing the same.
+        with suppress(errors.TopicAlreadyExistsError, errors.InvalidPartitionsError):
+            if exists:
+                admin.create_partitions({topic.name: topic.partitions})
+            else:
+                admin.create_topics({topic.name: _options(topic, broker)})
+    except errors.TopicAuthorizationFailedError:
+        operations = "Alter" if exists else "Create, or Describe if it exists,"
+        raise InputError(missing_acl(operations, f"topic {topic.name}")) from None
+    except (errors.PolicyViolationError, errors.InvalidConfigurationError) as error:
+        raise InputError(
+            f"the Kafka broker at {broker} refused the configuration of topic {topic.name}; "
+            f"adjust it with kafka.topic_config: {error}"
+        ) from None
+
+
 def _options(topic: _Wanted, broker: Broker) -> dict[str, object]:
+    config = {name: str(value) for name, value in topic.config.items()}
+    for item in broker.settings.topic_config.split():
+        scoped_name, _, value = item.partition("=")
+        word, _, name = scoped_name.rpartition(":")
+        if word in topic.name.removeprefix(broker.settings.prefix):
+            config[name] = value
     return {
         "num_partitions": topic.partitions,
         "replication_factor": broker.settings.replicas or -1,
-        "configs": {name: str(value) for name, value in topic.config.items()},
+        "configs": {name: value for name, value in config.items() if value},
     }

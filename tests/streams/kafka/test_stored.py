@@ -18,8 +18,8 @@ from railmon.inputs.ordering.clock_guard import ClockGuard
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from railmon.model.snapshot import merge_snapshots
+from railmon.streams.kafka.admission import Claim
 from railmon.streams.kafka.area_job import AreaInput
-from railmon.streams.kafka.area_partitions import Claim
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.forecasts import ForecastPage, Picture, paginate
 from railmon.streams.kafka.ledger import EntryJoiner, read_cursor

@@ -44,7 +44,8 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
 
     assert worker.stop() == 0
     log = [json.loads(line) for line in worker.log.read_text().splitlines()]
-    assert {line["level"] for line in log if line["logger"].startswith("railmon")} == {"info"}
+    [warning] = [n for n in log if n["logger"].startswith("railmon") and n["level"] != "info"]
+    assert warning["message"].startswith("weak replication: fewer than 3 replicas")
     assert log[-1]["message"] == "stopped"
 
 
