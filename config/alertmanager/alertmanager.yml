@@ -9,6 +9,17 @@ route:
   group_interval: 1m
   repeat_interval: 2h
   routes:
+    # It always fires. A dead man's switch pages the operators when it stops coming.
+    - matchers: [alertname = RailmonHeartbeat]
+      receiver: dead-mans-switch
+      group_wait: 0s
+      group_interval: 1m
+      repeat_interval: 1m
+    # All the advice for one alert goes in one notification.
+    - matchers: [alertname = advice]
+      receiver: dispatchers
+      group_by: [answers]
+      group_interval: 8s
     - matchers: [team = operators]
       receiver: operators
       group_by: [alertname]
@@ -31,3 +42,4 @@ receivers:
     #   - url: https://pager.example.org/dispatchers
     #     send_resolved: true
   - name: operators
+  - name: dead-mans-switch

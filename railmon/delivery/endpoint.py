@@ -1,17 +1,21 @@
 """JSON requests to one receiver."""
 
 from base64 import b64encode
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, unquote, urlencode, urlsplit
 
 import msgspec
 
 from railmon.model.errors import InputError
 from railmon.model.settings.delivery import DeliverySettings
 
-_MAX_ANSWER_BYTES = 65_536
+_MAX_ANSWER_BYTES = 1_000_000
 # Other failures may pass, or be mended at the receiver, so the request is worth repeating.
 _NEVER_ACCEPTABLE = {
     HTTPStatus.BAD_REQUEST,
@@ -49,6 +53,7 @@ class Endpoint:
         if not host or " " in host or self._url.scheme not in ("http", "https"):
             raise InputError(f"delivery.{setting} must be a URL such as http://127.0.0.1:9093")
         self._host = host
+        self.answered_at: datetime | None = None  # by the receiver's clock, to the second below
         self._timeout_s = settings.timeout_s
         self.name = self._url.netloc.rpartition("@")[2]
         self._headers = {"Content-Type": "application/json", "User-Agent": "railmon"}
@@ -58,11 +63,17 @@ class Endpoint:
             login = unquote(f"{self._url.username}:{self._url.password or ''}")
             self._headers["Authorization"] = f"Basic {b64encode(login.encode()).decode()}"
 
-    def request(self, method: str, path: str = "", body: object = None) -> bytes:
+    def request(
+        self,
+        method: str,
+        path: str = "",
+        body: object = None,
+        query: Mapping[str, str] | None = None,
+    ) -> bytes:
         """Send `body` to `path` under the URL, and return the answer or raise DeliveryError."""
         target = self._url.path.rstrip("/") + path if path else self._url.path or "/"
-        if self._url.query:
-            target += f"?{self._url.query}"
+        if queries := "&".join(filter(None, [self._url.query, urlencode(query or {})])):
+            target += f"?{queries}"
         connect = HTTPSConnection if self._url.scheme == "https" else HTTPConnection
         connection = connect(self._host, self._port, timeout=self._timeout_s)
         try:
@@ -74,6 +85,9 @@ class Endpoint:
             raise DeliveryError(getattr(error, "strerror", None) or repr(error)) from None
         finally:
             connection.close()
+        with suppress(ValueError):
+            date = parsedate_to_datetime(response.getheader("Date", ""))
+            self.answered_at = date.replace(tzinfo=date.tzinfo or UTC)
         if response.status >= HTTPStatus.MULTIPLE_CHOICES:
             raise DeliveryError(f"HTTP {response.status} {response.reason}", response.status)
         return answer

@@ -1,24 +1,234 @@
-"""What runners call to have alerts delivered."""
+"""What runners call to have alerts, and the advice that answers them, delivered."""
 
-from collections.abc import Iterable
-from datetime import UTC, datetime
+import time
+from collections.abc import Callable, Iterable
 from threading import Condition
 
+import msgspec
+from msgspec import Struct
 from msgspec.structs import replace
 
 from railmon.delivery.alertmanager import Alertmanager
-from railmon.delivery.notice import Notice, identity_labels
-from railmon.delivery.retry_queue import DeliveryStats, Receiver, RetryQueue
+from railmon.delivery.notice import Notice, advice_subject
+from railmon.delivery.retry_queue import DeliveryStats, QueueState, Receiver, RetryQueue
 from railmon.delivery.webhook import Webhook
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
+from railmon.model.language import _
 from railmon.model.settings import Settings
 from railmon.model.settings.delivery import DeliverySettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
+from railmon.model.times import moment
+
+OWED_VERSION = 1
+_REMEMBERED_RECORDS = 1000  # besides the latest batch, which a retry repeats whatever its size
 
 
-def _receivers(settings: DeliverySettings) -> list[Receiver]:
+class _Versioned(Struct):
+    version: int
+
+
+class _Owed(_Versioned):
+    """What stands at the receivers, what each has yet to be told, and the records already taken."""
+
+    standing: list[Notice] = []
+    queues: dict[str, QueueState] = {}  # by receiver
+    taken: list[str] = []
+
+
+class Notifier:
+    """Sends to the receivers in the settings, and does nothing if there is none.
+
+    A runner that stores what `save` returns, and gives it back as `state`, loses nothing that is
+    owed. `revision` grows whenever that changes, and `on_delivery` is called, in a sending thread,
+    when it has changed by a delivery. Only `close` ever waits. Any thread may call.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        state: bytes | None = None,
+        stats: DeliveryStats | None = None,
+        on_delivery: Callable[[], None] | None = None,
+        wall_clock: Callable[[], float] = time.time,
+    ) -> None:
+        saved = _load(state)
+        self._flush_s = settings.delivery.flush_s
+        self._wall_clock = wall_clock
+        self._lock = Condition()
+        self._standing = {notice.subject: notice for notice in saved.standing}
+        self._taken = dict.fromkeys(saved.taken)
+        self._changes = 0
+        self.stats = stats or DeliveryStats()
+        receivers = _receivers(settings.delivery, wall_clock)
+        # Alertmanager can tell of an end only as good news, so an escalated warning stays on there.
+        self._keeps_escalated = bool(settings.delivery.alertmanager)
+        self._queues = {
+            receiver.name: RetryQueue(
+                receiver, settings.delivery, self._lock, self.stats, wall_clock, on_delivery
+            )
+            for receiver in receivers
+        }
+        # A receiver with a new address inherits what the old one was never told.
+        longest = max((queue.waiting for queue in saved.queues.values()), key=len, default=[])
+        with self._lock:
+            for name, queue in self._queues.items():
+                queue.restore(saved.queues.get(name) or QueueState(longest), saved.standing)
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self._queues)
+
+    @property
+    def revision(self) -> int:
+        return self._changes + sum(queue.deliveries for queue in self._queues.values())
+
+    def save(self) -> bytes:
+        with self._lock:
+            queues = {name: queue.save() for name, queue in self._queues.items()}
+            owed = _Owed(OWED_VERSION, list(self._standing.values()), queues, list(self._taken))
+            return msgspec.msgpack.encode(owed)
+
+    def submit(self, records: Iterable[Record]) -> None:
+        """Take the monitor's output, in order. A record that was taken before is ignored."""
+        if not self._queues or not (records := list(records)):
+            return
+        with self._lock:
+            for record in records:
+                if record.id in self._taken:
+                    continue
+                if isinstance(record, Alert):
+                    self._take_alert(record)
+                elif record.alert or advice_subject(record) in self._standing:
+                    self._take_advice(record)
+                else:
+                    continue  # routine advice pages nobody
+                self._taken[record.id] = None
+                self._changes += 1
+            for old in list(self._taken)[: -_REMEMBERED_RECORDS - len(records)]:
+                del self._taken[old]
+            self._end_escalated()
+
+    def sync(self, alerts: Iterable[ActiveAlert], advice: Iterable[ActiveAdvice] = ()) -> None:
+        """Set what stands, from a snapshot of the moment that `submit` has reached.
+
+        Call it on starting and every few seconds. Whatever was sent and is not listed is ended.
+        """
+        if not self._queues:
+            return
+        firing = {active.alert.key: active for active in alerts}
+        advised = {advice_subject(a.advice): a.advice for a in advice if a.advice.alert}
+        with self._lock:
+            for notice in list(self._standing.values()):
+                if notice.answers and notice.subject not in advised:
+                    text = _("This advice no longer stands: {summary}")
+                elif not (notice.answers or notice.escalated_to or notice.subject in firing):
+                    text = _(
+                        "This alert is no longer tracked, after a change to railmon: {summary}"
+                    )
+                else:
+                    continue
+                summary = text.format(summary=notice.summary)
+                self._end(replace(notice, id=f"{notice.id}/end", summary=summary))
+            for active in firing.values():
+                self._sync_alert(active)
+            for subject, given in advised.items():
+                if subject not in self._standing or self._standing[subject].spell != given.id:
+                    self._take_advice(given)
+            self._end_escalated()
+
+    def close(self, kept: bool = False) -> None:
+        """Send what waits, for at most `delivery.flush_s`, and stop.
+
+        What is left counts as dropped, unless the runner has it `kept` by a last `save`.
+        """
+        with self._lock:
+            for queue in self._queues.values():
+                queue.hurry()
+            self._lock.wait_for(lambda: all(q.idle for q in self._queues.values()), self._flush_s)
+            self.stop(kept)
+
+    def stop(self, kept: bool = True) -> None:
+        """Stop at once, and end nothing, as when another worker takes over the saved state."""
+        with self._lock:
+            for queue in self._queues.values():
+                queue.stop(kept)
+
+    def _take_alert(self, alert: Alert) -> None:
+        known = self._standing.get(alert.key)
+        if alert.state == "firing":
+            if not known or known.spell != alert.id:
+                self._begin(alert)
+            return
+        notice = (known or self._new_notice(alert)).updated(alert)
+        if not alert.escalated_to:
+            self._end(notice)
+            return
+        summary = _("Not over, but worse. {summary}").format(summary=alert.summary)
+        notice = replace(notice, summary=summary, escalated_to=alert.escalated_to)
+        (self._update if self._keeps_escalated else self._end)(notice)
+
+    def _sync_alert(self, active: ActiveAlert) -> None:
+        known = self._standing.get(active.alert.key)
+        if not known or known.spell != active.alert.id:
+            known = self._new_notice(active.alert)
+        shelved = bool(active.shelved_until)
+        self._update(
+            replace(
+                known,
+                acknowledged=bool(active.acknowledged),
+                shelved=shelved,
+                shelves_ended=known.shelves_ended + (known.shelved and not shelved),
+            )
+        )
+
+    def _take_advice(self, advice: Advice) -> None:
+        earlier = self._standing.get(advice_subject(advice))
+        if advice.kind == "withdrawn" or not advice.alert:
+            self._end((earlier or self._new_notice(advice)).updated(advice))
+        elif not earlier or earlier.spell != advice.id:
+            self._begin(advice)
+
+    def _new_notice(self, record: Record) -> Notice:
+        notice = Notice.of(record, moment(self._wall_clock()))
+        return notice if notice.answers else replace(notice, advice=self._advice_for(record.key))
+
+    def _advice_for(self, key: str) -> tuple[str, ...]:
+        return tuple(notice.summary for notice in self._standing.values() if notice.answers == key)
+
+    def _begin(self, record: Record) -> None:
+        self._update(self._new_notice(record))
+
+    def _end(self, notice: Notice) -> None:
+        self._update(replace(notice, ended=max(moment(self._wall_clock()), notice.started)))
+
+    def _end_escalated(self) -> None:
+        for notice in list(self._standing.values()):
+            if notice.escalated_to and notice.escalated_to not in self._standing:
+                self._end(notice)
+
+    def _update(self, notice: Notice) -> None:
+        before = self._standing.get(notice.subject)
+        if notice == before:
+            return
+        if before and before.spell != notice.spell:
+            summary = _("Replaced: {summary}").format(summary=before.summary)
+            same = before.labels == notice.labels
+            self._end(replace(before, id=f"{before.id}/end", summary=summary, superseded=same))
+            before = None
+        if notice.ended:
+            self._standing.pop(notice.subject, None)
+        else:
+            self._standing[notice.subject] = notice
+        self._changes += 1
+        for queue in self._queues.values():
+            queue.offer(notice, before)
+        if alert := self._standing.get(notice.answers or ""):
+            self._update(replace(alert, advice=self._advice_for(alert.subject)))
+
+
+def _receivers(settings: DeliverySettings, wall_clock: Callable[[], float]) -> list[Receiver]:
     if settings.alertmanager and settings.webhook_url:
         raise InputError(
             "give an Alertmanager or a webhook, not both, or each alert would arrive twice; "
@@ -27,100 +237,16 @@ def _receivers(settings: DeliverySettings) -> list[Receiver]:
     if settings.webhook_url:
         return [Webhook(settings)]
     urls = dict.fromkeys(url.strip() for url in settings.alertmanager.split(","))
-    return [Alertmanager(url, settings) for url in urls if url]
+    return [Alertmanager(url, settings, wall_clock) for url in urls if url]
 
 
-class Notifier:
-    """Sends alerts to the receivers in the settings, and does nothing if there is none.
-
-    Only `close` ever waits. Any thread may call.
-    """
-
-    def __init__(self, settings: Settings) -> None:
-        self._flush_s = settings.delivery.flush_s
-        self._lock = Condition()
-        self._firing: dict[str, Notice] = {}
-        self._advice: dict[str, Advice] = {}
-        self.stats = DeliveryStats()
-        self._retry_queues = [
-            RetryQueue(receiver, settings.delivery, self._lock, self.stats)
-            for receiver in _receivers(settings.delivery)
-        ]
-
-    @property
-    def enabled(self) -> bool:
-        return bool(self._retry_queues)
-
-    def submit(self, records: Iterable[Record]) -> None:
-        """Take the monitor's output, in order. Advice travels with the alert that it answers."""
-        if not self._retry_queues:
-            return
-        with self._lock:
-            for record in records:
-                if isinstance(record, Alert):
-                    self._update(self._notice(record))
-                else:
-                    self._advise(record)
-
-    def sync(
-        self, alerts: Iterable[ActiveAlert], advice: Iterable[ActiveAdvice] | None = None
-    ) -> None:
-        """Set what is firing, acknowledged and shelved, from a snapshot taken after `submit`.
-
-        Call it on starting, when areas move, and every few seconds. An alert that is no longer
-        listed is not resolved but left alone, since another worker may have taken its area.
-        """
-        if not self._retry_queues:
-            return
-        listed = {active.alert.key: active for active in alerts}
-        with self._lock:
-            if advice is not None:
-                self._advice = {active.advice.key: active.advice for active in advice}
-            for key in self._firing.keys() - listed.keys():
-                del self._firing[key]
-                for retry_queue in self._retry_queues:
-                    retry_queue.forget(key)
-            for active in listed.values():
-                seen, shelved = bool(active.acknowledged), bool(active.shelved_until)
-                self._update(
-                    replace(self._notice(active.alert), acknowledged=seen, shelved=shelved)
-                )
-
-    def close(self) -> None:
-        """Send what is queued, for at most `delivery.flush_s`, and stop."""
-        self.sync([])
-        with self._lock:
-            self._lock.wait_for(lambda: all(c.idle for c in self._retry_queues), self._flush_s)
-            for retry_queue in self._retry_queues:
-                retry_queue.stop()
-            self._retry_queues = []
-
-    def _notice(self, alert: Alert) -> Notice:
-        now = datetime.now(UTC)
-        known = self._firing.get(alert.key)
-        if known is None or known.alert.since != alert.since:
-            known = Notice(alert, identity_labels(alert), now)
-        return replace(
-            known,
-            alert=alert,
-            ended=max(now, known.started) if alert.state == "resolved" else None,
-            advice=tuple(a.summary for a in self._advice.values() if a.alert == alert.key),
-        )
-
-    def _advise(self, advice: Advice) -> None:
-        earlier = self._advice.pop(advice.key, advice)
-        if advice.kind != "withdrawn":
-            self._advice[advice.key] = advice
-        for key in (earlier.alert, advice.alert):
-            if key in self._firing:
-                self._update(self._notice(self._firing[key].alert))
-
-    def _update(self, notice: Notice) -> None:
-        before = self._firing.pop(notice.alert.key, None)
-        if not notice.ended:
-            self._firing[notice.alert.key] = notice
-        if before and before.alert.since != notice.alert.since:
-            before = None
-        if notice != before:
-            for retry_queue in self._retry_queues:
-                retry_queue.offer(notice, before)
+def _load(state: bytes | None) -> _Owed:
+    if not state:
+        return _Owed(OWED_VERSION)
+    try:
+        version = msgspec.msgpack.decode(state, type=_Versioned).version
+        if version <= OWED_VERSION:
+            return msgspec.msgpack.decode(state, type=_Owed)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"the record of what is owed to receivers is damaged: {error}") from None
+    raise InputError(f"the record of what is owed has version {version}: use a newer railmon")

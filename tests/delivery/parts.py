@@ -92,10 +92,11 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def alertmanager(folder, port, receiver):
+def alertmanager(folder, port, receiver, group_wait="100ms"):
     """The shipped routing, with shorter waits and every receiver pointed at `receiver`."""
     config = yaml.safe_load((CONFIG / "alertmanager" / "alertmanager.yml").read_text())
-    config["route"].update(group_wait="100ms", group_interval="200ms")
+    for route in (config["route"], *config["route"]["routes"]):
+        route.update(group_wait=group_wait, group_interval="200ms")
     for entry in config["receivers"]:
         entry["webhook_configs"] = [{"url": f"{receiver.url}/{entry['name']}"}]
     folder.mkdir()

@@ -25,6 +25,12 @@ class DeliverySettings(Group, frozen=True):
     remind_s: Annotated[
         _Seconds, about("Unacknowledged alerts go to the webhook again after this long.")
     ] = 7200
+    advice_wait_s: Annotated[
+        _Seconds, about("Advice waits this long for more, to reach the webhook in one request.")
+    ] = 5
+    shortest_alert_s: Annotated[
+        Amount, about("An alert stands this long at Alertmanager: more than its group_wait.")
+    ] = 10
     timeout_s: Annotated[_Seconds, about("How long a receiver may take to answer.")] = 10
     retry_max_s: Annotated[_Seconds, about("The longest pause between two attempts.")] = 30
     max_queued: Annotated[
