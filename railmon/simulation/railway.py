@@ -6,17 +6,19 @@ has happened, timetables, and the notices that a real railway would give out.
 
 import math
 from collections.abc import Iterable, Iterator
+from statistics import fmean
+from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import replace
 
-from railmon.agents.restrictions import InForce, Restrictions
-from railmon.model.events import LOG_VERSION, CarFlow, Event, Lift, SetAside, Tick
+from railmon.model.events import LOG_VERSION, CarFlow, Event, Lift, Position, SetAside, Tick
 from railmon.model.network import Network
-from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
+from railmon.model.times import HOUR_S, MINUTE_S, moment
 from railmon.simulation.layout import Layout, Line, Track
+from railmon.simulation.limits import Limits
 from railmon.simulation.scheduler import Scheduler, Steps
-from railmon.simulation.script import Disruption, Happening, Working
+from railmon.simulation.script import Breakdown, Disruption, Happening, Working
+from railmon.simulation.signaller import Signaller
 from railmon.simulation.train import STARTING_S, Order, SimulatedTrain, stamp
 
 _CARS_READY_S = 45 * MINUTE_S  # before the booked departure
@@ -27,6 +29,8 @@ _RUNNING_SPREAD = 0.04
 _DWELL_SPREAD = 0.12
 LIFTING_S = 15 * MINUTE_S  # a crew and a brake test
 _RUN_ROUND_S = 20 * MINUTE_S
+_POSITION_EVERY_S = 5 * MINUTE_S
+_ANY_MOVE = "/any move"  # awaited by a train that is kept back lest it lock the line
 
 
 class Journey(Struct, frozen=True):
@@ -36,6 +40,15 @@ class Journey(Struct, frozen=True):
     booked_s: float
     arrival_s: float
     deadline_s: float
+    freight: bool
+
+    @property
+    def late_s(self) -> float:
+        return max(0, self.arrival_s - self.booked_s)
+
+
+def journey_of(train: SimulatedTrain, arrival_s: float) -> Journey:
+    return Journey(train.id, train.booked_arrival_s, arrival_s, train.deadline_s, train.freight)
 
 
 class Railway:
@@ -48,21 +61,27 @@ class Railway:
         start_s: float,
         seed: int,
         block_km: float = 4,
+        cross_anywhere: bool = True,
     ) -> None:
         self.network = network
-        self.layout = Layout(network, block_km)
+        self.layout = Layout(network, block_km, cross_anywhere)
         self.trains: dict[str, SimulatedTrain] = {}
         self.journeys: list[Journey] = []  # those that ended in the latest `advance`
         self._seed = seed
         self._clock = Scheduler(start_s)
-        self._limits = Restrictions(network)
-        self._accepted_s: dict[str, float] = {}
+        self._limits = Limits(network)
+        self.signaller = Signaller(self.layout, self._limits, self.trains)
         self._events: list[Event] = [Tick(moment(start_s), log_version=LOG_VERSION)]
         self._clock.start(self._play(script))
 
     @property
     def now_s(self) -> float:
         return self._clock.now_s
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the script is over and no train will move again without a new order."""
+        return self._clock.idle
 
     def advance(self, until_s: float) -> list[Event]:
         """Run on to a time, and return what was reported meanwhile, in order."""
@@ -77,19 +96,33 @@ class Railway:
             yield from self.advance(min(until_s, self.now_s + HOUR_S))
 
     def give(self, train: SimulatedTrain, order: Order | None) -> None:
-        """Replace a train's order. None lets it go, and lifts it if it was set aside."""
+        """Replace a train's order. Any but `set_aside` starts the lifting of a parked train."""
         train.order = order
-        self._clock.wake(train.station)
+        if order and order.set_aside:
+            train.lifted_s = math.inf
         if order and order.until_s < math.inf:
             self._clock.alarm(order.station, order.until_s)
+        self._clock.wake(train.station)
+        self._clock.wake(_ANY_MOVE)
 
-    def divert(self, train: SimulatedTrain, route: list[str]) -> None:
+    def divert(self, train: SimulatedTrain, route: list[str], tell: bool = True) -> None:
         """Send a train along a route that starts at one of the stations ahead of it."""
         train.route[train.route.index(route[0], train.at) :] = route
         self._clock.wake(train.station)
-        # A timetable lists each station once, so a trip up a branch and back gets none.
-        if len(set(train.route)) == len(train.route):
-            self._events.append(train.replan(self.now_s, self.layout))
+        self._clock.wake(_ANY_MOVE)
+        if tell and (plan := train.replan(self.now_s, self.layout)):
+            self._events.append(plan)
+
+    def holds(self, train: SimulatedTrain, order: Order | None) -> bool:
+        """Whether the order would keep the train at its station, if it were there now."""
+        if order is None or order.station not in train.ahead:
+            return False
+        if order.after is None:
+            return order.until_s > self.now_s
+        other = self.trains.get(order.after)
+        if other and order.station not in other.route:
+            return order.until_s > self.now_s  # that train has been sent another way
+        return other is not None and train.awaited_step(order, other) is not None
 
     def _play(self, script: Iterable[Happening]) -> Steps:
         for happening in script:
@@ -103,12 +136,12 @@ class Railway:
                 self._clock.start(self._disrupt(happening))
 
     def _disrupt(self, disruption: Disruption) -> Steps:
-        self._limits.apply(replace(disruption.restriction, until=None), self.now_s)
+        self._limits.impose(disruption.restriction)
         for notice in disruption.notices():
             yield notice.time.timestamp()
             self._events.append(notice)
         yield disruption.end_s
-        self._limits.apply(replace(disruption.restriction, until=moment(0)), self.now_s)
+        self._limits.remove(disruption.restriction)
         for station in self.network.stations:
             self._clock.wake(station)
 
@@ -121,9 +154,7 @@ class Railway:
             yield from self._run_link(train, pace)
             yield from self._call(train)
         del self.trains[train.id]
-        self.journeys.append(
-            Journey(train.id, train.booked_arrival_s, self.now_s, train.deadline_s)
-        )
+        self.journeys.append(journey_of(train, self.now_s))
         yield self.now_s + train.working.dwell_min.get(train.station, 0) * MINUTE_S
         self._move(train, None)
 
@@ -138,113 +169,135 @@ class Railway:
             flow = CarFlow(stamp(self.now_s), origin, destination, working.cars, train.id)
             self._events.append(flow)
         delay_s = _FREIGHT_START_DELAY_S if train.freight else _PASSENGER_START_DELAY_S
-        yield working.depart_s + train.luck.expovariate(1 / delay_s)
+        yield working.depart_s + working.late_s + train.luck.expovariate(1 / delay_s)
 
     def _await_road(self, train: SimulatedTrain) -> Steps:
         """Stand until no order keeps the train here and the line ahead is clear."""
         while True:
-            if self._ordered_to_stop(train):
-                self._draw_aside(train)
+            order = train.order if self._ordered_to_stop(train) else None
+            if order:
+                self._draw_aside(train, order)
+            if train.must_turn:
+                train.turned_at = train.at
+                yield self.now_s + _RUN_ROUND_S
+            elif train.parked and train.lifted_s == math.inf and not (order and order.set_aside):
+                train.lifted_s = self.now_s + LIFTING_S
+                self._clock.alarm(train.station, train.lifted_s)
+            elif order:
+                yield (train.station, _ANY_MOVE) if order.after else (train.station,)
+            elif train.parked and self.now_s < train.lifted_s:
                 yield (train.station,)
             elif train.parked:
-                yield self.now_s + LIFTING_S
-                if not self._ordered_to_stop(train):
-                    train.parked = False
-                    self._events.append(Lift(stamp(self.now_s), train.id, train.station))
-            elif self._road_clear(train):
-                self._events.append(train.report(self.now_s, "departure"))
-                return
+                train.parked, train.lifted_s = False, math.inf
+                self._events.append(Lift(stamp(self.now_s), train.id, train.station))
+            elif not self._road_clear(train):
+                yield train.next_link
+            elif self.signaller.would_lock(train):
+                yield (*train.next_link, _ANY_MOVE)
             else:
-                yield (train.station, train.route[train.at + 1])
+                self._report(train, "departure")
+                return
 
-    def _draw_aside(self, train: SimulatedTrain) -> None:
-        """Clear the running line if a loop is free. Only in a loop is a train set aside."""
+    def _draw_aside(self, train: SimulatedTrain, order: Order) -> None:
+        """Clear the running line if a loop is free and fits. Only there is a train set aside."""
         loops = self.layout.loops[train.station]
-        if train.track not in (None, loops) and loops.free:
+        fits = self.layout.fits(train.working, train.station)
+        if train.track not in (None, loops) and loops.free and fits:
             self._move(train, self._take(loops))
-        off_the_line = train.track is loops or train.track is None
-        if train.order and train.order.set_aside and off_the_line and not train.parked:
+        if order.set_aside and train.track in (None, loops) and not train.parked:
             train.parked = True
             self._events.append(SetAside(stamp(self.now_s), train.id, train.station))
 
     def _run_link(self, train: SimulatedTrain, pace: float) -> Steps:
         """From a clear starting signal to a track in the next station."""
-        start, end = train.station, train.route[train.at + 1]
-        line = self.layout.lines[start, end]
+        start, end = link = train.next_link
+        line, signaller = self.layout.lines[link], self.signaller
         run_s = line.run_s * pace * train.luck.lognormvariate(0, _RUNNING_SPREAD)
-        for limit in self._limits.by_link.get((start, end), ()):
-            if limit.event.speed_kmh:
-                run_s = max(run_s, HOUR_S * line.km / limit.event.speed_kmh)
+        for limit in self._limits.at(link, self.now_s):
+            if not limit.event.station:
+                run_s = max(run_s, limit.least_run_s(line.km))
         lost_s = STARTING_S if train.standing else 0.0
-        line.entered_s = self._accepted_s[end] = self.now_s
-        train.started, train.standing = True, False
+        breakdown = train.working.breakdown
+        breaks = breakdown and breakdown.link == train.at
+        if signaller.is_single(link, self.now_s):
+            train.reserved = self._admit(train, line)
+        line.entered_s = signaller.accepted_s[end] = train.since_s = self.now_s
+        train.started, train.standing, train.in_station = True, False, False
         train.at += 1
-        reserved = self._take(self._arrival_track(train, line, end)) if line.single else None
         for block in line.blocks:
             while not block.free:
                 lost_s = STARTING_S
                 yield (start,)
             self._move(train, self._take(block))
+            if breakdown and breaks and block is line.blocks[len(line.blocks) // 2]:
+                yield from self._break_down(train, breakdown, link)
             yield self.now_s + lost_s + run_s / len(line.blocks)
             lost_s = 0.0
-        while not (reserved or self._arrival_track(train, line, end).free):
+        while not (track := train.reserved or self._admit(train, line)):
             yield (end,)
-        self._move(train, reserved or self._take(self._arrival_track(train, line, end)))
-        if line.single:
+        self._move(train, track)
+        train.reserved, train.in_station, train.since_s = None, True, self.now_s
+        if signaller.is_single(link, self.now_s):
             self._clock.wake(end)
+
+    def _admit(self, train: SimulatedTrain, line: Line) -> Track | None:
+        """Take a track at the end of the line, putting the train that has it in a loop."""
+        track = self.signaller.arrival_track(train, line)
+        if track and not track.free and (holder := self.signaller.holder(track)):
+            loop = self._take(self.layout.loops[track.station])
+            track.free += 1
+            if holder.reserved is track:
+                holder.reserved = loop
+            else:
+                holder.track = loop
+        return track and self._take(track)
+
+    def _break_down(
+        self, train: SimulatedTrain, breakdown: Breakdown, link: tuple[str, str]
+    ) -> Steps:
+        train.broken_s, mended_s = self.now_s, self.now_s + breakdown.lasts_s
+        ends = [self.network.stations[station] for station in link]
+        lat, lon = fmean(end.lat or 0 for end in ends), fmean(end.lon or 0 for end in ends)
+        while breakdown.reports_position and self.now_s + _POSITION_EVERY_S < mended_s:
+            yield self.now_s + _POSITION_EVERY_S
+            self._events.append(Position(stamp(self.now_s), train.id, lat=lat, lon=lon))
+        yield mended_s
+        train.broken_s = math.inf
 
     def _call(self, train: SimulatedTrain) -> Steps:
         """Pass the station if nothing stops the train there, or else arrive and do its work."""
-        route, at, station = train.route, train.at, train.station
-        last = at == len(route) - 1
-        turns = not last and route[at + 1] == route[at - 1]
+        station, last = train.station, train.at == len(train.route) - 1
         dwell_s = train.working.dwell_min.get(station, 0) * MINUTE_S
-        if not (last or turns or dwell_s or self._ordered_to_stop(train)) and self._road_clear(
-            train
-        ):
-            self._events.append(train.report(self.now_s, "pass"))
+        stops = last or train.must_turn or dwell_s or self._ordered_to_stop(train)
+        if not stops and self._road_clear(train) and not self.signaller.would_lock(train):
+            self._report(train, "pass")
             return
         train.standing = True
-        self._events.append(train.report(self.now_s, "arrival"))
-        if last:
-            return
-        if dwell_s:
+        self._report(train, "arrival")
+        if not self.layout.cross_anywhere:
+            self._clock.wake(station)  # a train behind may now be let round by a loop
+        if dwell_s and not last:
             ready_s = self.now_s + dwell_s * train.luck.lognormvariate(0, _DWELL_SPREAD)
             # Freight leaves when it is ready; passengers are never left behind.
-            yield ready_s if train.freight else max(ready_s, train.booked[station][1])
-        if turns:
-            yield self.now_s + _RUN_ROUND_S
-            if not self._ordered_to_stop(train):
-                self._move(train, None)
+            booked_s = 0 if train.freight else train.booked.get(station, (0, 0))[1]
+            yield max(ready_s, booked_s)
 
-    def _arrival_track(self, train: SimulatedTrain, line: Line, station: str) -> Track:
-        """A loop for freight that will stand. Without one, it stands on the running line."""
-        loops = self.layout.loops[station]
-        ordered = train.order is not None and train.order.station == station
-        stands = train.freight and (ordered or station in train.working.dwell_min)
-        return loops if stands and loops.free else line.berth
+    def _report(
+        self, train: SimulatedTrain, event: Literal["arrival", "departure", "pass"]
+    ) -> None:
+        self._events.append(train.report(self.now_s, event))
+        self._clock.wake(_ANY_MOVE)
 
     def _ordered_to_stop(self, train: SimulatedTrain) -> bool:
         order = train.order
-        return order is not None and order.station == train.station and order.until_s > self.now_s
+        return order is not None and order.station == train.station and self.holds(train, order)
 
     def _road_clear(self, train: SimulatedTrain) -> bool:
-        start, end = train.station, train.route[train.at + 1]
-        line = self.layout.lines[start, end]
-        if not line.blocks[0].free:
+        if not self.signaller.line_clear(train, self.now_s):
             return False
-        if line.single and not self._arrival_track(train, line, end).free:
-            return False
-        if not self._limits.by_place:
-            return True
-        opens_s = self.now_s
-        for limit in self._limits.by_link.get((start, end), ()):
-            opens_s = max(opens_s, _next_entry_s(limit, line.entered_s))
-        if end in self._limits.by_station:
-            accepted_s = self._accepted_s.get(end, -math.inf)
-            opens_s = max(opens_s, _next_entry_s(self._limits.by_station[end], accepted_s))
+        opens_s = self.signaller.opens_s(train, self.now_s)
         if self.now_s < opens_s < math.inf:
-            self._clock.alarm(start, opens_s)
+            self._clock.alarm(train.station, opens_s)
         return opens_s == self.now_s
 
     def _take(self, track: Track) -> Track:
@@ -257,12 +310,3 @@ class Railway:
             train.track.free += 1
             self._clock.wake(train.track.station)
         train.track = track
-
-
-def _next_entry_s(limit: InForce, last_entry_s: float) -> float:
-    """When a restricted place takes its next train."""
-    if limit.closed:
-        return math.inf
-    event = limit.event
-    gap_s = DAY_S / event.capacity if event.capacity else 0
-    return last_entry_s + max(gap_s, (event.headway_min or 0) * MINUTE_S)

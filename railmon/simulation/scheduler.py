@@ -29,6 +29,11 @@ class Scheduler:
         self._waiting: dict[str, dict[Process, None]] = {}
         self._turns = count()
 
+    @property
+    def idle(self) -> bool:
+        """Whether nothing more will happen unless someone outside changes something."""
+        return not self._due
+
     def start(self, steps: Steps, rank: int = 0) -> None:
         self._schedule(Process(steps, rank), self.now_s)
 

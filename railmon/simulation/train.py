@@ -23,11 +23,15 @@ def stamp(time_s: float) -> datetime:
 
 
 class Order(Struct, frozen=True):
-    """Stop at a station: for a time, or, with `set_aside`, in a loop until lifted."""
+    """Stand at a station until train `after` has come by or, with no such train, until a time.
+
+    With `set_aside` the train is parked in a loop, and has to be lifted before it can go on.
+    """
 
     station: str
     until_s: float = math.inf
     set_aside: bool = False
+    after: str | None = None
 
 
 class SimulatedTrain:
@@ -41,8 +45,14 @@ class SimulatedTrain:
         self.at = 0
         self.started = False
         self.standing = True
+        self.in_station = True
         self.parked = False
+        self.lifted_s = math.inf  # when a parked train is ready to go
+        self.turned_at = 0  # the index of the route at which it last ran round
+        self.since_s = working.depart_s  # when it last arrived or left
+        self.broken_s = math.inf  # since when it has stood broken down
         self.track: Track | None = None
+        self.reserved: Track | None = None  # kept for it at the far end of single track
         self.order: Order | None = None
         # Its own stream, so that a train has the same luck under every policy.
         self.luck = random.Random(f"{seed}/{working.train}")
@@ -61,14 +71,41 @@ class SimulatedTrain:
         """The stations at which it can still be stopped or turned."""
         return self.route[self.at :]
 
+    @property
+    def next_link(self) -> tuple[str, str]:
+        return self.route[self.at], self.route[self.at + 1]
+
+    @property
+    def must_turn(self) -> bool:
+        """Whether it leaves by the link that it came in by, and has not yet run round."""
+        route, at = self.route, self.at
+        return self.turned_at < at < len(route) - 1 and route[at + 1] == route[at - 1]
+
+    def awaited_step(self, order: Order, other: "SimulatedTrain") -> tuple[int, bool] | None:
+        """What the other train has yet to do to end this train's wait for it, if anything.
+
+        That is the index of its route that it must reach, and whether it must leave there too.
+        """
+        if order.station not in self.ahead[:-1] or order.station not in other.ahead:
+            return None
+        onward = self.route[self.route.index(order.station, self.at) + 1]
+        at = other.route.index(order.station, other.at)
+        opposing = at > 0 and other.route[at - 1] == onward
+        return None if opposing and at == other.at and other.in_station else (at, not opposing)
+
     def plan(self, now_s: float) -> Plan:
         """Its booked timetable."""
         return self._plan(now_s, self.booked)
 
-    def replan(self, now_s: float, layout: Layout) -> Plan:
-        """A timetable for its present route, from the last station that it reached."""
+    def replan(self, now_s: float, layout: Layout) -> Plan | None:
+        """A timetable for its present route, from the last station that it reached.
+
+        A timetable lists each station once, so a trip up a branch and back gets none.
+        """
         route = self.route[self.at if self.standing else self.at - 1 :]
-        depart_s = max(now_s, self.working.depart_s)
+        if len(set(route)) < len(route):
+            return None
+        depart_s = max(now_s, self.working.depart_s) if self.standing else self.since_s
         return self._plan(now_s, _booked_times(self.working, layout, route, depart_s))
 
     def report(self, now_s: float, event: Literal["arrival", "departure", "pass"]) -> Position:
@@ -93,6 +130,8 @@ class SimulatedTrain:
     def _describe(self, event: Plan | Position) -> None:
         event.category = None if self.freight else self.working.category
         event.cars = self.working.cars
+        event.length_m = self.working.length_m
+        event.dangerous_goods = self.working.dangerous_goods or None
         event.deadline = stamp(self.deadline_s) if self.deadline_s < math.inf else None
 
 
