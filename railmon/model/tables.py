@@ -60,6 +60,8 @@ class Link(Row, frozen=True, rename={"start": "from", "end": "to"}):
     cost_per_car: Amount | None = None
     cars_per_train: Positive | None = None
     following_trains: PositiveCount = 1  # on single track, how many may follow each other
+    # The bends between its stations, in order from `from`, each as latitude and longitude.
+    shape: tuple[tuple[Latitude, Longitude], ...] = ()
 
 
 class Section(Row, frozen=True):

@@ -132,6 +132,7 @@ class Orders:
                 facts.point -= 1
                 facts.times_s[facts.point] = time_s
             facts.aside, facts.silent, train.memory.parked_s = True, False, time_s
+            facts.stalled_s = None
             self._registry.announce(train)
 
     def lift(self, event: Lift, time_s: float) -> None:

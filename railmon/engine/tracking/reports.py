@@ -94,6 +94,8 @@ class Reports:
         leaving = report.event in ("departure", "pass")
         stations = facts.stations
         changed = self.take_news(train, report) or not train.followers
+        if facts.stalled_s or train.memory.repeated:
+            facts.stalled_s, train.memory.repeated, changed = None, None, True
         if facts.aside and (leaving or station != train.station):
             facts.aside, train.memory.parked_s, changed = False, time_s, True
         index = self.reach(train, station, leaving, time_s)
@@ -203,7 +205,25 @@ class Reports:
         self._faults[fault] += 1
         if revised:
             self._registry.revise(train, point, time_s)
+            if report.station and not report.correction and point == facts.point and place[1]:
+                self._note_repeat(train, known_s, time_s)
         memory.heard_s = max(memory.heard_s, time_s)
+
+    def _note_repeat(self, train: Train, known_s: float, time_s: float) -> None:
+        """Some feeds repeat a train's last report, with the time of sending, until it has a newer.
+
+        One later time may be a mended slip. More, long after the train was due, show a stall.
+        """
+        memory, facts = train.memory, train.facts
+        if memory.repeated is None or memory.repeated[0] != facts.point:
+            memory.repeated = (facts.point, known_s)
+            return
+        left_s = memory.repeated[1]
+        run_s = train.route.run_s[facts.point // 2 :][:2]
+        due_s = left_s + run_s[-1] - run_s[0]
+        if facts.stalled_s is None and time_s - due_s >= self._settings.stalled_min * MINUTE_S:
+            facts.stalled_s = left_s
+            self._registry.announce(train)
 
     def _trails(self, ended: Train, report: Position, station: str, time_s: float) -> bool:
         """Whether a report belongs to a run that is over, and not to the number's next run."""

@@ -30,7 +30,11 @@ def sweep(registry: TrainRegistry, restrictions: Restrictions) -> None:
         if now_s - max(train.heard_s, _planned_departure_s(train)) >= forget_s:
             registry.faults["forgotten"] += 1
             registry.finish(train, train.heard_s)
-        elif facts.point >= 0 and not facts.silent and now_s - _due_s(train) >= silent_s / 2:
+        elif (
+            facts.point >= 0
+            and not (facts.silent or facts.stalled_s)
+            and now_s - _due_s(train) >= silent_s / 2
+        ):
             if restrictions.bar(facts.stations[facts.point // 2 :]):
                 train.memory.excused_s = now_s
             elif now_s - _due_s(train) >= silent_s:

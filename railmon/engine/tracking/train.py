@@ -2,7 +2,8 @@
 
 from msgspec import Struct, field
 
-from railmon.agents.network_index import IndexedRoute
+from railmon.agents.network_index import IndexedRoute, Route
+from railmon.agents.points import is_departure, station_index
 from railmon.agents.run import RunFacts
 from railmon.engine.messages import AreaInput
 from railmon.model.events import Plan, Position
@@ -44,6 +45,9 @@ class Memory(Struct, omit_defaults=True):
     suspect: Position | None = None  # an impossible jump, which a second train would explain
     fix: Fix | None = None
     anchor: Fix | None = None  # the point from which its movement along a link is measured
+    repeated: tuple[int, float] | None = (
+        None  # a departure that was reported again, and its first time
+    )
     excused_s: float = 0.0  # until when a closure ahead explained its silence
     ended_s: float | None = None
     cancelled: bool = False
@@ -64,7 +68,17 @@ class Train:
     @property
     def station(self) -> str:
         """Where it last reported, or its origin before the start."""
-        return self.facts.stations[max(self.facts.point, 0) // 2]
+        return self.facts.stations[station_index(self.facts.point)]
+
+    @property
+    def ahead(self) -> Route:
+        """Its route from that station on."""
+        return self.facts.stations[station_index(self.facts.point) :]
+
+    @property
+    def standing(self) -> bool:
+        """Whether it last reported an arrival."""
+        return self.facts.point >= 0 and not is_departure(self.facts.point)
 
     @property
     def reported_s(self) -> float | None:

@@ -151,7 +151,8 @@ class TrainRegistry:
         train.memory.areas = areas
         train.followers = [self._areas[area] for area in areas]
         train.next_border = border
-        train.plain = facts.point >= 0 and not (facts.aside or facts.silent or train.memory.suspect)
+        special = facts.aside or facts.silent or facts.stalled_s or train.memory.suspect
+        train.plain = facts.point >= 0 and not special
 
     def save(self) -> RegistryState:
         trains = [*self.running.values(), *self.ended.values()]

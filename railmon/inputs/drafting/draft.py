@@ -8,13 +8,13 @@ from msgspec.structs import replace
 
 from railmon.inputs.drafting import limits
 from railmon.inputs.drafting.hops import gather_hops
-from railmon.inputs.drafting.journeys import Evidence, Journey, Pair, pair
+from railmon.inputs.drafting.journeys import Evidence, Pair, pair
 from railmon.inputs.drafting.link_tracks import LinkTraffic
 from railmon.inputs.drafting.links import GivenLink, LinkDrafter
 from railmon.inputs.drafting.places import misplaced
 from railmon.inputs.drafting.sections import cut_sections
 from railmon.inputs.drafting.station_tracks import with_station_tracks
-from railmon.inputs.drafting.traces import find_stations, trace_journeys
+from railmon.inputs.drafting.traces import Tracing, find_stations, without_strays
 from railmon.inputs.drafting.traffic import Passage, Trip, lay_trips, section_passages
 from railmon.model.capacity import section_norm
 from railmon.model.errors import InputError
@@ -43,13 +43,28 @@ class Draft(Struct):
 def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> Draft:
     """The network that the events, taken in time order, imply. Guesses are marked on each row."""
     evidence = Evidence(events, settings.infer)
-    stations, journeys = _stations_and_journeys(evidence, known, settings)
+    catalogue = _catalogue(evidence, known)
+    journeys, given = evidence.journeys, known.links
+    traced: dict[Pair, GivenLink] = {}
+    speed_kmh = settings.trains.max_speed_kmh
+    if traces := [kept for t in evidence.traces if len(kept := without_strays(t, speed_kmh)) > 1]:
+        gps_only = not (journeys or given)
+        if gps_only and all(station.lat is None for station in catalogue.values()):
+            catalogue |= {s.id: s for s in find_stations(traces, settings.infer)}
+        tracing = Tracing(traces, list(catalogue.values()), gps_only, settings.infer)
+        catalogue |= {station.id: station for station in tracing.added}
+        journeys, traced = journeys + tracing.journeys, tracing.links()
+        if gps_only:  # the traces were followed along the line, so they skip nothing
+            given = dict.fromkeys(traced, GivenLink())
+    used = evidence.stations | {station for link in given for station in link}
+    used |= {call.station for journey in journeys for call in journey.calls}
+    stations = {name: catalogue.get(name) or Station(name) for name in sorted(used)}
     if not stations:
         raise InputError("nothing to draft from: no station is named, and no GPS trace meets one")
     hops = gather_hops(journeys)
-    wrong = misplaced(stations, hops, settings.trains.max_speed_kmh)
+    wrong = misplaced(stations, hops, speed_kmh)
     stations |= {name: replace(stations[name], lat=None, lon=None) for name in wrong}
-    drafter = LinkDrafter(hops, stations, known.links, settings)
+    drafter = LinkDrafter(hops, stations, given, traced, settings)
     tables = NetworkTables(
         timezone=known.timezone, stations=list(stations.values()), links=drafter.links()
     )
@@ -67,22 +82,14 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
     return Draft(tables, sorted(drafter.skips), wrong)
 
 
-def _stations_and_journeys(
-    evidence: Evidence, known: Known, settings: Settings
-) -> tuple[dict[str, Station], list[Journey]]:
+def _catalogue(evidence: Evidence, known: Known) -> dict[str, Station]:
+    """The listed stations, and the places that reports give to others."""
     catalogue = dict(known.stations)
     for name, (lat, lon) in evidence.places.items():
         station = catalogue.get(name) or Station(name)
         if station.lat is None:
             catalogue[name] = replace(station, lat=lat, lon=lon, guessed=("lat", "lon"))
-    journeys = evidence.journeys
-    if evidence.traces:
-        if not (journeys or known.links or any(s.lat is not None for s in catalogue.values())):
-            catalogue |= {s.id: s for s in find_stations(evidence.traces, settings.infer)}
-        journeys += trace_journeys(evidence.traces, list(catalogue.values()), settings.infer)
-    used = evidence.stations | {station for link in known.links for station in link}
-    used |= {call.station for journey in journeys for call in journey.calls}
-    return {name: catalogue.get(name) or Station(name) for name in sorted(used)}, journeys
+    return catalogue
 
 
 def _with_tracks(

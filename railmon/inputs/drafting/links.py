@@ -17,26 +17,32 @@ _LEAST_MIN = 0.5
 
 
 class GivenLink(Struct, frozen=True):
-    """What a table says of a link."""
+    """What a table says of a link, or what GPS traces show of it."""
 
     km: float | None = None
     run_min: float | None = None
     tracks: int | None = None
+    shape: tuple[tuple[float, float], ...] = ()
 
 
 class LinkDrafter:
-    """Drafts links from hops. Links that are `given` are taken as they are."""
+    """Drafts links from hops. Links that are `given` are taken as they are.
+
+    `traced` gives the length and shape of any link that turns out to be there.
+    """
 
     def __init__(
         self,
         hops: Mapping[Pair, Hop],
         stations: Mapping[str, Station],
         given: Mapping[Pair, GivenLink],
+        traced: Mapping[Pair, GivenLink],
         settings: Settings,
     ) -> None:
         self._hops = hops
         self._stations = stations
         self._given = given
+        self._traced = traced
         self._settings = settings
         self._infer = settings.infer
         self.skips: list[Pair] = []
@@ -117,6 +123,8 @@ class LinkDrafter:
     def _known_km(self, key: Pair) -> float | None:
         if (km := self._given.get(key, GivenLink()).km) is not None:
             return km
+        if key in self._traced:
+            return self._traced[key].km
         km = self._straight_km(*key)
         return None if km is None or self._too_fast(key) else self._infer.curve_factor * km
 
@@ -141,7 +149,10 @@ class LinkDrafter:
         if run_min is None and hop.typical_min is not None:
             run_min = round(max(hop.typical_min, _LEAST_MIN), 1)
             guessed += [] if hop.well_timed else ["run_min"]
-        return Link(*key, km if given.km else round(km, 1), run_min, guessed=tuple(guessed))
+        shape = self._traced.get(key, given).shape
+        guessed += ["shape"] if shape else []
+        km = km if given.km else round(km, 1)
+        return Link(*key, km, run_min, shape=shape, guessed=tuple(guessed))
 
 
 def _parts(pairs: Mapping[Pair, object]) -> dict[str, int]:

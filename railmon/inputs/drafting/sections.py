@@ -1,10 +1,13 @@
 """Cuts a network into sections, from junction to junction."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
+from itertools import pairwise
+from typing import TypeVar
 
-from railmon.inputs.drafting.journeys import Pair, pair
 from railmon.model.tables import Section
+
+Node = TypeVar("Node", str, int)
 
 
 def cut_sections(neighbours: Mapping[str, Collection[str]]) -> list[Section]:
@@ -12,15 +15,15 @@ def cut_sections(neighbours: Mapping[str, Collection[str]]) -> list[Section]:
 
     A ring is cut in two, because a section lists each station once.
     """
-    chains = []
-    for chain in _chains(neighbours):
+    lines = []
+    for chain in chains(neighbours):
         middle = len(chain) // 2
-        chains += [chain[: middle + 1], chain[middle:]] if chain[0] == chain[-1] else [chain]
-    chains = sorted(chain if chain[0] < chain[-1] else chain[::-1] for chain in chains)
-    alike = Counter((chain[0], chain[-1]) for chain in chains)
+        lines += [chain[: middle + 1], chain[middle:]] if chain[0] == chain[-1] else [chain]
+    lines = sorted(chain if chain[0] < chain[-1] else chain[::-1] for chain in lines)
+    alike = Counter((chain[0], chain[-1]) for chain in lines)
     taken: Counter[str] = Counter()
     sections = []
-    for chain in chains:
+    for chain in lines:
         shared_ends = alike[chain[0], chain[-1]] > 1 and len(chain) > 2
         via = [chain[len(chain) // 2]] if shared_ends else []
         name = "-".join([chain[0], *via, chain[-1]])
@@ -29,15 +32,22 @@ def cut_sections(neighbours: Mapping[str, Collection[str]]) -> list[Section]:
     return sections
 
 
-def _chains(neighbours: Mapping[str, Collection[str]]) -> Iterator[list[str]]:
-    walked: set[Pair] = set()
+def chains(
+    neighbours: Mapping[Node, Collection[Node]], stops: Container[Node] = ()
+) -> Iterator[list[Node]]:
+    """The unbranched stretches of a graph. Each of the `stops` ends a stretch too."""
+
+    def is_inner(node: Node) -> bool:
+        return len(neighbours[node]) == 2 and node not in stops
+
+    walked: set[frozenset[Node]] = set()
     # Junctions and line ends come first, so only a ring that stands alone starts elsewhere.
-    for start in sorted(neighbours, key=lambda station: (len(neighbours[station]) == 2, station)):
+    for start in sorted(sorted(neighbours), key=is_inner):
         for second in sorted(neighbours[start]):
-            if pair(start, second) in walked:
+            if frozenset((start, second)) in walked:
                 continue
             chain = [start, second]
-            while chain[-1] != start and len(neighbours[chain[-1]]) == 2:
+            while chain[-1] != start and is_inner(chain[-1]):
                 chain += [ahead for ahead in neighbours[chain[-1]] if ahead != chain[-2]]
-            walked.update(map(pair, chain, chain[1:]))
+            walked.update(map(frozenset, pairwise(chain)))
             yield chain

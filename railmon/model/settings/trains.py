@@ -36,4 +36,10 @@ class TrainSettings(Group, frozen=True):
     station_km: Annotated[
         Amount, about("A GPS point this near a station, along its link, is at the station.")
     ] = 0.5
+    yard_km: Annotated[
+        Amount, about("A train this near its origin or destination may be in the yard there.")
+    ] = 5
+    stalled_min: Annotated[
+        Positive, about("A train whose reports stand still on the open line this long has stalled.")
+    ] = 30
     max_trains: Annotated[PositiveCount, about("The most trains tracked at once.")] = 100_000
