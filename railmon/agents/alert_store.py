@@ -99,8 +99,8 @@ class AlertStore:
                 hold_s = self._settings.clear_min * MINUTE_S
             self.state.calming[key] = (self.now_s + hold_s, summary)
 
-    def resolve(self, key: str, summary: str) -> None:
-        """End an alert at once."""
+    def resolve(self, key: str, summary: str, escalated_to: str | None = None) -> None:
+        """End an alert at once. `escalated_to` is the key of a graver one that takes its place."""
         self.state.calming.pop(key, None)
         if self.state.grouped.pop(key, None):
             self.state.cleared_unseen += 1
@@ -112,6 +112,7 @@ class AlertStore:
                     state="resolved",
                     time=moment(self.now_s),
                     summary=summary,
+                    escalated_to=escalated_to,
                 )
             )
 

@@ -2,7 +2,6 @@
 
 A route of n stations has 2n *points*: point 2i is the arrival at station i, and 2i + 1 the
 departure. The *leg* of a point leads up to it: a link for an arrival, a stand for a departure.
-A *way* is one direction of a section.
 """
 
 from array import array
@@ -54,6 +53,11 @@ PASSAGE_BYTES = 8 * len(Passage._fields)
 def pack(passages: list[Passage]) -> bytes:
     """Passages as rows of int64, ready to be joined with other runs'."""
     return array("q", chain.from_iterable(passages)).tobytes()
+
+
+def unpack(packed: bytes) -> Ints:
+    """A row for each field of the packed passages."""
+    return np.frombuffer(packed, np.int64).reshape(-1, len(Passage._fields)).T
 
 
 class IndexedRoute:

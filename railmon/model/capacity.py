@@ -29,6 +29,19 @@ class SectionNorm(Struct, frozen=True):
         return 60 * self.km / self.speed_kmh
 
 
+def limit_is_guessed(network: Network, section: Section) -> bool:
+    """Whether anything that the section's limit rests on is marked as a guess."""
+    if section.max_trains is not None:
+        return "max_trains" in section.guessed
+    links = network.links_along(section.stations)
+    single = [link for link in links if link.tracks == 1]
+    if single:
+        return all("tracks" in link.guessed for link in single)
+    return not {"headway_min", "speed_kmh"}.isdisjoint(section.guessed) or any(
+        not {"km", "run_min", "tracks"}.isdisjoint(link.guessed) for link in links
+    )
+
+
 def section_norm(network: Network, section: Section, settings: Settings) -> SectionNorm:
     """Fill in a section's defaults. One single-track link makes the whole section single."""
     defaults = settings.saturation

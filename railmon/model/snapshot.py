@@ -40,6 +40,7 @@ class SectionView(Struct, kw_only=True):
     model_speed_kmh: float  # by the speed-density model, at the present load
     entry_headway_min: float | None
     exit_headway_min: float | None
+    recurring: list[int] = []  # of `zones`, the usual services that have no plan yet
 
 
 class StationTimes(Struct, omit_defaults=True, gc=False):

@@ -9,14 +9,17 @@ from msgspec import Struct, field
 from railmon.agents.alert_store import AlertStore
 from railmon.agents.approach.projected_load import Projection
 from railmon.agents.network_index import NetworkIndex
+from railmon.agents.points import station_index
 from railmon.agents.run import Run
-from railmon.agents.saturation.agent import saturated_key
+from railmon.agents.saturation.agent import guess_note
 from railmon.agents.saturation.limits import CountedSection
+from railmon.agents.saturation.warning_record import calibrated
+from railmon.model.language import _, ngettext
 from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import HOUR_S, MINUTE_S, moment
-from railmon.model.words import counted, listed
 
 _TIGHT = 1  # a section with no more room than this is in every look
+_MOST_NAMED = 4  # trains in one warning
 
 
 class Overload(NamedTuple):
@@ -39,7 +42,7 @@ class ApproachState(Struct):
 
 
 def forecast_key(section: CountedSection) -> str:
-    return f"saturation_forecast/{section.key}"
+    return section.warning_key
 
 
 class Approach:
@@ -53,11 +56,10 @@ class Approach:
         alert_store: AlertStore,
         state: ApproachState,
     ) -> None:
-        self._network_index = network_index
         self._settings = settings
         self._sections = sections
         self._alert_store = alert_store
-        self._by_key = {forecast_key(section): section for section in sections}
+        self._by_key = {section.warning_key: section for section in sections}
         self._horizon_s = settings.warn_hours * HOUR_S
         self.state = state if len(state.headroom) == len(sections) else ApproachState()
         self.state.headroom = self.state.headroom or [section.norm.limit for section in sections]
@@ -68,7 +70,7 @@ class Approach:
         point, reach_s = run.facts.point, run_s[run.index] + self._horizon_s
         fits = True
         for direction, entry, exit_ in run.passages:
-            if exit_ > point and run_s[entry // 2] <= reach_s:
+            if exit_ > point and run_s[station_index(entry)] <= reach_s:
                 index = section_of[direction].index
                 headroom[index] -= 1
                 if headroom[index] < 0:
@@ -101,14 +103,13 @@ class Approach:
         projection = project(directions)
         peaks = projection.peaks(len(self._sections), self._horizon_s).tolist()
         for section in sections:
-            state.headroom[section.index] = (
-                min(section.limit, section.norm.limit) - peaks[section.index]
-            )
+            limit = section.lowest_limit(now_s, now_s + self._horizon_s)
+            state.headroom[section.index] = limit - peaks[section.index]
         found = [self._overload(projection, k) for k in sections if state.headroom[k.index] < 0]
         return [overload for overload in found if overload]
 
     def _overload(self, projection: Projection, section: CountedSection) -> Overload | None:
-        rows = projection.rows(section)
+        rows = projection.free_rows(section)
         curves = projection.expected(section, rows, [self._horizon_s])
         over_s = curves.over_s(0.0, self._horizon_s)[0]
         if not over_s or over_s < self._settings.warn_over_min * MINUTE_S:
@@ -132,7 +133,7 @@ class Approach:
         )
 
     def _chance(self, projection: Projection, section: CountedSection) -> float:
-        curves = projection.scenarios(section, projection.rows(section), [self._horizon_s])
+        curves = projection.scenarios(section, projection.free_rows(section), [self._horizon_s])
         over_s = curves.over_s(0.0, self._horizon_s)
         return float((over_s > self._settings.warn_over_min * MINUTE_S).mean())
 
@@ -140,66 +141,99 @@ class Approach:
         self, ahead: Callable[[CountedSection], Projection], overloads: list[Overload]
     ) -> None:
         """Fire, keep or calm the warnings. A section that already has a graver alert gets none."""
-        alert_store = self._alert_store
-        expected = {forecast_key(overload.section): overload for overload in overloads}
+        alert_store, now_s = self._alert_store, self._alert_store.now_s
+        expected = {overload.section.warning_key: overload for overload in overloads}
         for key in alert_store.keys("saturation_forecast"):
             section = self._by_key.get(key)
             if section is None:
-                alert_store.resolve(key, "The section is no longer in the network.")
-            elif alert_store.firing(saturated_key(section)):
-                alert_store.resolve(key, f"Section {section.name} is now over-saturated.")
+                alert_store.resolve(key, _("The section is no longer in the network."))
             elif (
                 key in expected
                 or self._chance(ahead(section), section) >= self._settings.clear_chance
             ):
                 alert_store.sustain(key)
             else:
-                alert_store.calm(
-                    key, f"Section {section.name} is no longer expected to pass its limit."
-                )
+                text = _("Section {section} is no longer expected to pass its limit.")
+                alert_store.calm(key, text.format(section=section.name))
         for key, overload in expected.items():
             section = overload.section
-            explained = alert_store.firing(saturated_key(section)) or (
-                section.closed(overload.start_s) and alert_store.keys("route_blocked")
-            )
-            if overload.chance >= self._settings.warn_chance and not (
-                explained or alert_store.firing(key)
-            ):
-                alert_store.fire(
-                    key,
-                    "saturation_forecast",
-                    "warning",
-                    self._summary(ahead(section), overload),
-                    section=section.id,
-                    towards=section.towards,
-                    trains=overload.trains,
-                    limit=overload.limit,
-                    expected_at=moment(round(overload.start_s)),
-                    chance=round(overload.chance, 2),
-                )
+            if not alert_store.firing(section.alert_key):
+                section.record.foresee(overload.chance, now_s)
+                if not alert_store.firing(key):
+                    self._fire_if_likely(ahead(section), overload)
+        self._keep_records()
         calm = not (overloads or alert_store.keys("saturation_forecast"))
-        self.state.due_s = alert_store.now_s + calm * self._settings.calm_step_min * MINUTE_S
+        self.state.due_s = now_s + calm * self._settings.calm_step_min * MINUTE_S
 
-    def _summary(self, projection: Projection, overload: Overload) -> str:
-        section, clock = overload.section, self._alert_store.clock
-        start_s, end_s = (
-            time_s - projection.now_s for time_s in (overload.start_s, overload.end_s)
-        )
-        entering = [
-            projection.runs[projection.owners[row]]
-            for row in projection.rows(section)
-            if not projection.on_section[row] and start_s - 1 <= projection.entry_s[row] < end_s
+    def _keep_records(self) -> None:
+        """A warning that a dispatcher took up may have been averted, so it is not held against."""
+        for section in self._sections:
+            if section.record.pending:
+                active = self._alert_store.state.alerts.get(section.warning_key)
+                if active and active.acknowledged:
+                    section.record.pending.clear()
+                section.record.lapse(self._alert_store.now_s)
+
+    def _fire_if_likely(self, projection: Projection, overload: Overload) -> None:
+        section = overload.section
+        chance = calibrated(overload.chance, section.record, (s.record for s in self._sections))
+        if chance >= self._settings.warn_chance:
+            self._alert_store.fire(
+                section.warning_key,
+                "saturation_forecast",
+                "warning",
+                self._summary(projection, overload, chance),
+                section=section.id,
+                towards=section.towards,
+                trains=overload.trains,
+                limit=overload.limit,
+                expected_at=moment(round(overload.start_s)),
+                chance=round(chance, 2),
+            )
+
+    def _summary(self, projection: Projection, overload: Overload, chance: float) -> str:
+        section = overload.section
+        freight = _freight_due(projection, overload)
+        held = min(overload.trains - overload.limit, len(freight))
+        sentences = [
+            ngettext(
+                "Section {section} is heading for {trains} train, limit {limit}, "
+                "from about {time} ({chance} likely).",
+                "Section {section} is heading for {trains} trains, limit {limit}, "
+                "from about {time} ({chance} likely).",
+                overload.trains,
+            ),
+            ngettext(
+                "Hold back {held} freight train before {stations} (then due: {due}).",
+                "Hold back {held} freight trains before {stations} (then due: {due}).",
+                held,
+            )
+            if held
+            else _("No freight train is due to enter before then: expect delays at {stations}."),
         ]
-        freight = [run.facts.train for run in entering if run.freight]
-        name = self._network_index.network.name
-        entries = " or ".join(
-            name(self._network_index.directions[direction].stations[0])
-            for direction in section.directions
+        if section.guessed:
+            sentences.append(guess_note())
+        return " ".join(sentences).format(
+            section=section.name,
+            trains=overload.trains,
+            limit=overload.limit,
+            time=self._alert_store.clock(overload.start_s),
+            chance=f"{chance:.0%}",
+            held=held,
+            stations=section.entrances,
+            due=", ".join(freight[:_MOST_NAMED] + ["…"] * (len(freight) > _MOST_NAMED)),
         )
-        excess = counted(overload.trains - overload.limit, "train")
-        which = f" (freight then due: {listed(freight)})" if freight else ""
-        return (
-            f"Section {section.name} is heading for {counted(overload.trains, 'train')}, limit "
-            f"{overload.limit}, from about {clock(overload.start_s)} "
-            f"({overload.chance:.0%} likely). Hold back {excess} before {entries}{which}."
-        )
+
+
+def _freight_due(projection: Projection, overload: Overload) -> list[str]:
+    """The freight trains that enter during the overload or, with none, the others that make it."""
+    start_s, end_s = (t - projection.now_s for t in (overload.start_s, overload.end_s))
+    due = [
+        (projection.entry_s[row] >= start_s - 1, run.facts.train)  # a second for rounding
+        for row in projection.free_rows(overload.section)
+        if (run := projection.runs[projection.owners[row]]).freight
+        and not projection.on_section[row]
+        and projection.entry_s[row] < end_s
+        and projection.exit_s[row] > start_s
+    ]
+    return [train for during, train in due if during] or [train for _during, train in due]

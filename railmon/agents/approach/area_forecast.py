@@ -45,6 +45,7 @@ class AreaForecast:
         self.parked = parked
         self.sections = saturation.sections
         self.section_of = saturation.section_of  # by direction
+        self._closures = saturation.closures
         self.overloads: list[Overload] = []
         self.fresh = False
         self._forecaster = forecaster
@@ -74,7 +75,12 @@ class AreaForecast:
                 and not (directions and directions.isdisjoint(run.route_directions))
             ]
             self._projection = Projection(
-                runs, self._section_index, self._forecaster, self.crowded, self.now_s
+                runs,
+                self._section_index,
+                self._forecaster,
+                self.crowded,
+                self._closures,
+                self.now_s,
             )
         return self._projection
 

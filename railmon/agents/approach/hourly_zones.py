@@ -5,6 +5,7 @@ The load is the trains on the section, plus the entries, less the exits.
 """
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from itertools import pairwise
 from math import ceil
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.agents.approach.projected_load import Projection
+from railmon.agents.network_index import Ints
 from railmon.agents.saturation.limits import CountedSection
 from railmon.model.times import HOUR_S
 
 # Forecasts are rounded to 0.1 s, so half of that puts the very end of an hour inside the hour.
-_HALF_TICK_S = 0.05
+_TICK_S = 0.1
+_HALF_TICK_S = _TICK_S / 2
 
 
 class HoursAhead(NamedTuple):
@@ -34,22 +37,25 @@ def hours_ahead(section: CountedSection, ahead: Projection, hours: int) -> Hours
     rows = ahead.rows(section)
     entries_s, directions = ahead.entry_s[rows].tolist(), ahead.directions[rows].tolist()
     projected = _peaks(entries_s, ahead.exit_s[rows].tolist(), marks_s)
-    limits = _limits(section, ahead.now_s, marks_s)
+    limits = _lowest(section, section.limit_at, ahead.now_s, marks_s)
     # A section that is never more than half full is taken to run no risk.
     safe = len(rows) <= min(limits) or 2 * max(projected) <= min(limits)
     chance = [0.0] * hours if safe else _chances(ahead, section, marks_s)
-    hourly = int(60 // section.headway_min(ahead.now_s))
+    paths = _lowest(section, section.hourly_paths, ahead.now_s, marks_s)
+    due_s = _due_s(section, ahead, rows) if section.restrictions else entries_s
     zones, room = {}, {}
     for direction in section.directions:
         zone_of = [
             ceil(entry_s / HOUR_S)
-            for entry_s, entered in zip(entries_s, directions, strict=True)
+            for entry_s, entered in zip(due_s, directions, strict=True)
             if entered == direction
         ]
         zones[direction] = [zone_of.count(hour + 1) for hour in range(hours)]
         room[direction] = [
             max(0, min(limit - load, hourly - entries))
-            for limit, load, entries in zip(limits, projected, zones[direction], strict=True)
+            for limit, load, hourly, entries in zip(
+                limits, projected, paths, zones[direction], strict=True
+            )
         ]
     return HoursAhead(zones, projected, limits, chance, room)
 
@@ -67,20 +73,31 @@ def _peaks(entries_s: list[float], exits_s: list[float], marks_s: list[float]) -
     return peaks
 
 
-def _limits(section: CountedSection, now_s: float, marks_s: list[float]) -> list[int]:
-    """The lowest limit between each two marks."""
+def _due_s(section: CountedSection, ahead: Projection, rows: Ints) -> list[float]:
+    """A train that has to wait at the entry of a closed section is due there when it is ready."""
+    ready_s = np.clip(ahead.ready_s[rows], _HALF_TICK_S, None).tolist()
+    return [
+        min(entry_s, at_s) if section.closed(ahead.now_s + at_s) else entry_s
+        for entry_s, at_s in zip(ahead.entry_s[rows].tolist(), ready_s, strict=True)
+    ]
+
+
+def _lowest(
+    section: CountedSection, value_at: Callable[[float], int], now_s: float, marks_s: list[float]
+) -> list[int]:
+    """The lowest between each two marks, of a value that changes with the restrictions."""
     if not section.restrictions:
-        return [section.limit] * (len(marks_s) - 1)
+        return [value_at(now_s)] * (len(marks_s) - 1)
     changes_s = section.limit_changes(now_s)
     return [
-        min(section.limit_at(t) for t in (start_s, *changes_s) if start_s <= t < end_s)
+        min(value_at(t) for t in (start_s, *changes_s) if start_s <= t < end_s - _TICK_S)
         for start_s, end_s in pairwise(now_s + mark_s for mark_s in marks_s)
     ]
 
 
 def _chances(ahead: Projection, section: CountedSection, marks_s: list[float]) -> list[float]:
     """The share of scenarios that pass the limit at some time between each two marks."""
-    curves = ahead.scenarios(section, ahead.rows(section), marks_s)
+    curves = ahead.scenarios(section, ahead.free_rows(section), marks_s)
     over = (curves.loads > curves.limits) & (curves.lasting_s(0.0, marks_s[-1]) > 0)
     scenarios, steps = over.nonzero()
     hours = np.searchsorted(marks_s, curves.times_s[scenarios, steps], side="right") - 1

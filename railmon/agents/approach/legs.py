@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -20,6 +21,7 @@ from railmon.agents.network_index import (
     NOMINAL,
     SLOT,
     STAND_GROUP,
+    Flags,
     Floats,
     Ints,
 )
@@ -72,6 +74,13 @@ class Legs:
         self.due_s: Floats = table[DUE]
         self.scale_s: Floats = np.maximum(self.nominal_s, LEAST_SCALE_S)
         self.excess, self.keeps, self.unreported = learned_times.expect(self.slots, self.groups)
+
+    @cached_property
+    def to_come(self) -> Flags:
+        """False for each run's first column, which is the point that it starts from."""
+        to_come = np.ones(len(self.legs), np.bool_)
+        to_come[self.firsts] = False
+        return to_come
 
     def expected_s(self) -> Floats:
         """How long each leg is expected to take, with no waiting for a planned departure."""

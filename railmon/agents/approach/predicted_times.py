@@ -4,14 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from railmon.agents.approach.hindrances import (
-    LEAST,
-    OPENS,
-    RECEIVES,
-    SLOW_UNTIL,
-    SLOWDOWN,
-    Hindrances,
-)
+from railmon.agents.approach.hindrances import Hindrances, Slowdowns, Stoppages
 from railmon.agents.approach.learned_times import LearnedTimes
 from railmon.agents.approach.legs import Legs
 from railmon.agents.network_index import Floats
@@ -68,13 +61,11 @@ class PredictedTimes:
         self.ahead_s = self._solve()
         if estimate_weight:
             self._blend_estimates(runs, estimate_weight)
-        hindered = hindrances.on(legs.legs) if hindrances else None
-        if hindered is not None:
-            self._slow_down(hindered)
+        if hindrances and (slowdowns := hindrances.slowdowns(legs)):
+            self._slow_down(slowdowns)
         self._follow_schedule(runs)
-        self.ready_s = self.ahead_s  # with no wait for closures
-        if hindered is not None and wait_for_closures:
-            self._wait(hindered)
+        if hindrances and wait_for_closures and (stoppages := hindrances.stoppages(legs)):
+            self._wait(stoppages)
 
     def _start(self, runs: Sequence[Run], points: list[int]) -> None:
         """Put each run at its last report, and settle when those that stand will leave."""
@@ -139,13 +130,13 @@ class PredictedTimes:
                 took_s = self.took_s[first + 1 : first + size]
                 np.minimum(took_s, np.diff(own_s), out=took_s)
 
-    def _slow_down(self, hindered: Floats) -> None:
-        until_s = hindered[SLOW_UNTIL]
-        slowed = (until_s > 0) & (self.ahead_s - self.took_s < until_s)
-        slowed[self.legs.firsts] = False
+    def _slow_down(self, slowdowns: Slowdowns) -> None:
+        columns, start_s, end_s, factor, least_s = slowdowns
+        arrives_s, took_s = self.ahead_s[columns], self.took_s[columns]
+        slowed = (arrives_s > start_s) & (arrives_s - took_s < end_s)
         if slowed.any():
-            crowded_s = self.took_s[slowed] * (1 + hindered[SLOWDOWN, slowed])
-            self.took_s[slowed] = np.maximum(crowded_s, hindered[LEAST, slowed])
+            slow_s = np.maximum(took_s * factor, least_s)
+            np.maximum.at(self.took_s, columns[slowed], slow_s[slowed])
             self.ahead_s = self._solve()
 
     def _follow_schedule(self, runs: Sequence[Run]) -> None:
@@ -158,16 +149,17 @@ class PredictedTimes:
         if waiting:
             self.ahead_s = self._solve()
 
-    def _wait(self, hindered: Floats) -> None:
-        """Trains wait at the station before a closed link, and short of a closed station."""
-        opens_s, closed_s = hindered[OPENS], hindered[RECEIVES]
-        # A train that is already on a closed link runs on to the next station.
-        opens_s[self.legs.firsts] = 0.0
-        np.maximum(closed_s[:-1], opens_s[1:], out=closed_s[:-1])
-        closed_s[self.legs.firsts] = 0.0
-        if closed_s.any():
-            np.maximum(self._floor_s, closed_s, out=self._floor_s, where=closed_s > 0)
+    def _wait(self, stoppages: Stoppages) -> None:
+        """Trains wait at the station before a closed link, and short of a closed station.
+
+        One that is already on a closed link runs on. One wait may bring a train into the next.
+        """
+        columns, start_s, end_s = stoppages
+        unmet = self.legs.to_come[columns]
+        while (met := unmet & (self.ahead_s[columns] >= start_s)).any():
+            np.maximum.at(self._floor_s, columns[met], end_s[met])
             self.ahead_s = self._solve()
+            unmet &= ~met
 
     def of(self, index: int) -> Floats:
         """One run's times from now, from the point that it last reported."""

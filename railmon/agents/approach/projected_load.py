@@ -6,8 +6,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from railmon.agents.approach.forecaster import Forecaster
-from railmon.agents.network_index import PASSAGE_BYTES, Flags, Floats, Ints, pack
+from railmon.agents.network_index import PASSAGE_BYTES, Flags, Floats, Ints, pack, unpack
+from railmon.agents.points import next_arrival
 from railmon.agents.run import Run
+from railmon.agents.saturation.closures import Closures
 from railmon.agents.saturation.limits import CountedSection
 from railmon.model.times import DAY_S
 
@@ -44,7 +46,7 @@ class LoadCurves:
         order = times_s.argsort(axis=1, kind="stable")
         self.times_s: Floats = np.sort(times_s, axis=1)
         self.loads: Ints = steps[order].cumsum(axis=1)
-        limits = np.array([section.limit_at(now_s + time_s) for time_s in (0.0, *changes_s)])
+        limits = np.array([section.open_limit_at(now_s + time_s) for time_s in (0.0, *changes_s)])
         self.limits: Ints = limits[np.searchsorted(changes_s, self.times_s, side="right")]
 
     def lasting_s(self, start_s: float, end_s: float) -> Floats:
@@ -70,23 +72,27 @@ class Projection:
         section_index: Ints,
         forecaster: Forecaster,
         crowded: Sequence[CountedSection],
+        closures: Closures,
         now_s: float,
     ) -> None:
         self.now_s = now_s
+        self._closures = closures
+        self._held_up: dict[int, bool] = {}  # by index in `runs`
         self._forecaster = forecaster
         known = [run for run in runs if forecaster.knows(run, now_s)]
         silent = [run for run in runs if run.facts.silent and run.directions]
         self.runs = known + silent
         packed = [run.packed for run in known] + [pack(run.directions) for run in silent]
         owners = np.arange(len(packed)).repeat([len(rows) // PASSAGE_BYTES for rows in packed])
-        flat = np.frombuffer(b"".join(packed), np.int64)
+        directions, entries, exits = passages = unpack(b"".join(packed))
         points = np.array([run.facts.point for run in self.runs], np.int64)[owners]
-        open_ = flat[2::3] > points
-        directions, entries, exits = flat.reshape(-1, 3)[open_].T
+        open_ = exits > points
+        directions, entries, exits = passages[:, open_]
         self.owners: Ints = owners[open_]
         self.directions: Ints = directions
         self.on_section: Flags = entries <= points[open_]
         self.entry_s: Floats = np.zeros(len(directions))
+        self.ready_s: Floats = np.zeros(len(directions))  # to enter, if it waits for nothing
         self.exit_s: Floats = np.full(len(directions), _NEVER_S)
         self.sections: Ints = section_index[directions]
         if known:
@@ -95,17 +101,14 @@ class Projection:
     def _time(
         self, known: list[Run], entries: Ints, exits: Ints, crowded: Sequence[CountedSection]
     ) -> None:
-        ends = [(run.last_exit | 1) + 1 for run in known]
+        ends = [next_arrival(run.last_exit) for run in known]
         predicted = self._forecaster.predict(known, self.now_s, crowded, ends)
         timed = slice(int(self.owners.searchsorted(len(known))))
         zero = (predicted.legs.firsts - predicted.legs.starts)[self.owners[timed]]
         on_section = self.on_section[timed]
         entry = np.where(on_section, 0, zero + entries[timed])
         entry_s = predicted.ahead_s[entry]
-        if predicted.ready_s is not predicted.ahead_s:
-            # A train that waits at the entry of a closed section is due there when it is ready.
-            unhindered = predicted.ahead_s[entry - 1] == predicted.ready_s[entry - 1]
-            entry_s = np.where(unhindered, predicted.ready_s[entry], entry_s)
+        self.ready_s[timed] = predicted.ahead_s[entry - 1] + predicted.took_s[entry]
         self.entry_s[timed] = np.where(on_section, 0.0, np.maximum(entry_s, _SOON_S))
         exit_s = predicted.ahead_s[zero + exits[timed]]
         self.exit_s[timed] = np.maximum(exit_s, self.entry_s[timed] + _SOON_S)
@@ -130,6 +133,18 @@ class Projection:
             if section.index + 1 < len(starts)
             else order[:0]
         )
+
+    def free_rows(self, section: CountedSection) -> Ints:
+        """The same, without the trains that a closure holds up: it has an alert of its own."""
+        rows = self.rows(section)
+        if not self._closures.known:
+            return rows
+        owners, held_up = self.owners[rows].tolist(), self._held_up
+        for owner in owners:
+            if owner not in held_up:
+                held_up[owner] = self._closures.hold_up(self.runs[owner], self.now_s)
+        free: Ints = rows[[not held_up[owner] for owner in owners]]
+        return free
 
     @cached_property
     def _by_section(self) -> tuple[Ints, list[int]]:

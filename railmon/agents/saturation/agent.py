@@ -3,24 +3,39 @@
 from typing import TypeAlias
 
 import numpy as np
+from msgspec import Struct, field
 
 from railmon.agents.alert_store import AlertStore
 from railmon.agents.network_index import Ints, NetworkIndex, Passage
+from railmon.agents.points import arrival_at, departure_from
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import NEVER, Run
+from railmon.agents.saturation.closures import Closure, Closures
 from railmon.agents.saturation.limits import CountedSection, Traffic, area_sections, headway_min
+from railmon.agents.saturation.warning_record import WarningRecord
+from railmon.model.language import _, ngettext
 from railmon.model.settings import Settings
-from railmon.model.words import counted
+from railmon.model.times import HOUR_S
 
 # Entries, exits and times through, by section and the station that the direction leads to.
-SaturationState: TypeAlias = list[tuple[str, str, list[float], list[float], list[float]]]
+_SavedTraffic: TypeAlias = list[tuple[str, str, list[float], list[float], list[float]]]
 
 # Exits this much further apart than entries are a sign worth telling.
 _JAM_SIGN = 1.25
 
 
+class _Saved(Struct):
+    traffic: _SavedTraffic
+    records: dict[str, WarningRecord] = field(default_factory=dict)  # by section key
+    closures: list[Closure] = field(default_factory=list)
+    restricted_s: float = 0.0  # when the limits were last worked out
+
+
+SaturationState: TypeAlias = _Saved | _SavedTraffic  # version 1 stored the traffic alone
+
+
 def saturated_key(section: CountedSection) -> str:
-    return f"section_saturated/{section.key}"
+    return section.alert_key
 
 
 class Saturation:
@@ -44,14 +59,18 @@ class Saturation:
         ]
         self.traffic = {direction: Traffic() for direction in self.section_of}
         self.touched: list[CountedSection] = []  # those whose load has changed since `judge`
-        saved = {(section, towards): rest for section, towards, *rest in state}
+        state = state if isinstance(state, _Saved) else _Saved(state)
+        self.closures = Closures(state.closures, settings.forecast.open_closure_hours * HOUR_S)
+        self._restricted_s = state.restricted_s
+        saved = {(section, towards): rest for section, towards, *rest in state.traffic}
         for direction, traffic in self.traffic.items():
             entries_s, exits_s, through_s = saved.get(self._name(direction), ([], [], []))
             traffic.entries_s += entries_s
             traffic.exits_s += exits_s
             traffic.through_s += through_s
         for section in self.sections:
-            section.alerting = alert_store.firing(saturated_key(section))
+            section.alerting = alert_store.firing(section.alert_key)
+            section.record = state.records.get(section.key, section.record)
 
     def place(self, run: Run) -> None:
         """Count a run on the sections where it now is, and on no others."""
@@ -60,7 +79,7 @@ class Saturation:
         directions = []
         mark = NEVER
         for passage in run.passages:
-            _, entry, exit_ = passage
+            _direction, entry, exit_ = passage
             if point < exit_:
                 if point >= entry:
                     directions.append(passage)
@@ -97,10 +116,8 @@ class Saturation:
         if times_s[exit_] > 0:
             traffic.exits_s.append(times_s[exit_])
             took_s = times_s[exit_] - times_s[entry]
-            if (
-                took_s > 0
-                and exit_ - entry == 2 * len(self._network_index.directions[direction].stations) - 3
-            ):
+            last = len(self._network_index.directions[direction].stations) - 1
+            if took_s > 0 and exit_ - entry == arrival_at(last) - departure_from(0):
                 traffic.through_s.append(took_s)
 
     def remove(self, run: Run) -> None:
@@ -113,6 +130,8 @@ class Saturation:
 
     def restrict(self, restrictions: Restrictions, now_s: float) -> None:
         """Bring the limits up to date with the restrictions."""
+        now_s = self._restricted_s = max(now_s, self._restricted_s)
+        self.closures.follow(restrictions, now_s)
         legs = self._network_index.link_legs
         directions = {
             direction
@@ -128,63 +147,104 @@ class Saturation:
         """Fire or calm the alerts of the sections that were touched."""
         alert_store = self._alert_store
         for section in self.touched:
-            key, trains = saturated_key(section), len(section.runs)
-            if trains <= section.limit:
+            key = section.alert_key
+            if len(section.runs) - self._queueing(section) <= section.limit:
                 section.alerting = alert_store.firing(key)
                 if section.alerting:
-                    since = alert_store.clock(alert_store.now_s)
-                    alert_store.calm(
-                        key, f"Section {section.name} has been within its limit since {since}."
-                    )
+                    alert_store.calm(key, self._calm_summary(section))
             elif not alert_store.sustain(key):
-                section.alerting = True
-                alert_store.fire(
-                    key,
-                    "section_saturated",
-                    "critical",
-                    self._summary(section),
-                    section=section.id,
-                    towards=section.towards,
-                    trains=trains,
-                    limit=section.limit,
-                )
+                self._fire(section)
         self.touched.clear()
 
-    def _summary(self, section: CountedSection) -> str:
-        name, now_s = self._network_index.network.name, self._alert_store.now_s
-        entries = " and ".join(
-            name(self._network_index.directions[direction].stations[0])
-            for direction in section.directions
+    def _queueing(self, section: CountedSection) -> int:
+        """How many trains are on the section only because of a closure, if it matters."""
+        if not self.closures.known or len(section.runs) <= section.limit:
+            return 0
+        return sum(
+            self.closures.queueing(run, passage, self._alert_store.now_s)
+            for run in section.runs.values()
+            for passage in run.directions
+            if passage.direction in section.directions
         )
-        trains, when = len(section.runs), self._alert_store.clock(now_s)
-        if section.closed(now_s):
-            return (
-                f"Section {section.name} is closed, with {counted(trains, 'train')} "
-                f"on it at {when}. "
-                f"Send no more in from {entries}, and bring those on it to a station."
-            )
+
+    def _fire(self, section: CountedSection) -> None:
+        alert_store, key = self._alert_store, section.alert_key
+        section.alerting = True
+        section.record.came_true()
+        alert_store.fire(
+            key,
+            "section_saturated",
+            "warning" if section.guessed else "critical",
+            self._summary(section),
+            section=section.id,
+            towards=section.towards,
+            trains=len(section.runs),
+            limit=section.limit,
+        )
+        escalated = _("Escalated: section {section} passed its limit at {time}.").format(
+            section=section.name, time=alert_store.clock(alert_store.now_s)
+        )
+        alert_store.resolve(section.warning_key, escalated, escalated_to=key)
+
+    def _calm_summary(self, section: CountedSection) -> str:
+        if len(section.runs) > section.limit:
+            text = _("Since {time}, section {section} is over its limit only by a closure's queue.")
+        else:
+            text = _("Section {section} has been within its limit since {time}.")
+        now_s = self._alert_store.now_s
+        return text.format(section=section.name, time=self._alert_store.clock(now_s))
+
+    def _summary(self, section: CountedSection) -> str:
+        trains, now_s = len(section.runs), self._alert_store.now_s
         traffic = self.traffic[section.directions[0]]
         entering, leaving = headway_min(traffic.entries_s), headway_min(traffic.exits_s)
-        signs = ""
-        if section.restrictions:
-            signs = " A restriction is in force on it."
+        sentences = [
+            ngettext(
+                "Section {section} is over-saturated at {time}: {trains} train, limit {limit}.",
+                "Section {section} is over-saturated at {time}: {trains} trains, limit {limit}.",
+                trains,
+            )
+        ]
+        if section.in_force(now_s):
+            sentences.append(_("A restriction is in force on it."))
         elif section.towards and entering and leaving and leaving > _JAM_SIGN * entering:
-            signs = f" Trains enter every {entering:.0f} min and leave every {leaving:.0f} min."
-        return (
-            f"Section {section.name} is over-saturated at {when}: "
-            f"{counted(trains, 'train')}, limit "
-            f"{section.limit}.{signs} Hold freight trains at {entries} until "
-            f"{trains - section.limit + 1} have left it."
+            sentences.append(_("Trains enter every {entering} min and leave every {leaving} min."))
+        excess = trains - section.limit + 1
+        sentences.append(
+            ngettext(
+                "Hold freight trains at {stations} until {excess} has left it.",
+                "Hold freight trains at {stations} until {excess} have left it.",
+                excess,
+            )
+        )
+        if section.guessed:
+            sentences.append(guess_note())
+        return " ".join(sentences).format(
+            section=section.name,
+            time=self._alert_store.clock(now_s),
+            trains=trains,
+            limit=section.limit,
+            entering=round(entering or 0),
+            leaving=round(leaving or 0),
+            stations=section.entrances,
+            excess=excess,
         )
 
     def _name(self, direction: int) -> tuple[str, str]:
-        return self._network_index.directions[direction].section.id, self._network_index.directions[
-            direction
-        ].stations[-1]
+        section, stations, _area = self._network_index.directions[direction]
+        return section.id, stations[-1]
 
     def save(self) -> SaturationState:
-        return [
+        traffic = [
             (*self._name(direction), list(t.entries_s), list(t.exits_s), list(t.through_s))
             for direction, t in self.traffic.items()
             if t.entries_s or t.exits_s
         ]
+        records = {
+            s.key: s.record for s in self.sections if s.record.pending or any(s.record.outcomes)
+        }
+        return _Saved(traffic, records, self.closures.known, self._restricted_s)
+
+
+def guess_note() -> str:
+    return _("The limit is a guess: if this is normal traffic, set the section's max_trains.")

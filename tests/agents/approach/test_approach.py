@@ -32,6 +32,14 @@ def test_projected_load_and_room():
     assert view.chance[0] == 0
 
 
+def test_room_is_also_bounded_by_the_headway():
+    # A-C holds 15 trains, but only 7 can enter in an hour at 8 min apart, or 3 at 20 min.
+    line = Timeline(plan("08:00", "1", "A 08:30, C 10:30"))
+    assert line.section("A-C", "C").room[:3] == [6, 7, 7]
+    line.then(event("08:00", "restriction", section="A-C", headway_min=20, start=at("10:00")))
+    assert line.section("A-C", "C").room[:4] == [6, 7, 3, 3]
+
+
 def bunch():
     """Three trains that will all be on D-F from 09:46 to 10:30."""
     return Timeline(
@@ -43,12 +51,15 @@ def test_a_warning_comes_well_before_the_section_is_over_saturated():
     line = bunch().until("08:30")
     (warning,) = line.alerts("saturation_forecast")
     assert (hhmm(warning.time), hhmm(warning.expected_at), warning.trains) == ("08:16", "09:46", 3)
-    assert warning.summary.endswith("Hold back 1 train before D (freight then due: 3).")
+    assert warning.summary.endswith("Hold back 1 freight train before D (then due: 3).")
     assert line.section().chance[1] > 0.8
     line.then(*(report(540 + 8 * i, str(i + 1), "pass", "C") for i in range(3)))
     line.then(*(report(570 + 8 * i, str(i + 1), "pass", "D") for i in range(3))).until("10:00")
     assert line.changes("section_saturated") == ["09:46 firing"]
-    assert line.changes("saturation_forecast") == ["08:16 firing", "09:50 resolved"]
+    assert line.changes("saturation_forecast") == ["08:16 firing", "09:46 resolved"]
+    ended, (critical,) = line.alerts("saturation_forecast")[1], line.alerts("section_saturated")
+    assert ended.summary == "Escalated: section D-F towards F passed its limit at 09:46."
+    assert (ended.escalated_to, critical.severity) == (critical.key, "critical")
 
 
 def test_the_warning_resolves_when_a_train_is_set_aside():

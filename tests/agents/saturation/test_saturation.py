@@ -35,12 +35,35 @@ def test_limits_by_formula_by_setting_and_on_single_track():
         ({"section": "A-C", "headway_min": 12}, 10),
         ({"section": "A-C", "capacity": 72}, 6),  # one every 20 min
         ({"link": ["B", "C"], "capacity": 0}, 0),
+        ({"link": ["B", "C"], "tracks": 0}, 0),
+        ({"link": ["B", "C"], "tracks": 1}, 1),  # an hour each way in turn
+        ({"link": ["B", "C"], "tracks": 2}, 15),
     ],
 )
 def test_a_restriction_changes_the_limit_while_it_lasts(restriction, limit):
     line = Timeline(event("08:00", "restriction", until=at("09:02"), **restriction))
     assert line.until("09:01").section("A-C", "C").limit == limit
     assert line.until("09:02").section("A-C", "C").limit == 15
+
+
+@pytest.mark.parametrize(
+    ("restriction", "limits"),
+    [
+        ({"speed_kmh": 10}, (6, 3)),
+        ({"headway_min": 20}, (3, 3)),
+        ({"headway_min": 60}, (1, 2)),  # on single track, one each way
+    ],
+)
+def test_only_a_wider_headway_undercuts_a_given_limit(restriction, limits):
+    sections = [
+        {"id": "D-F", "stations": list("DEF"), "max_trains": 6},
+        {"id": "F-G", "stations": list("FG"), "max_trains": 3},
+    ]
+    line = Timeline(
+        *(event("08:00", "restriction", section=name, **restriction) for name in ("D-F", "F-G")),
+        net=network(sections=sections),
+    )
+    assert (line.section().limit, line.section("F-G", "G").limit) == limits
 
 
 def test_a_train_counts_from_leaving_the_first_station_until_it_reaches_the_last():
