@@ -17,8 +17,6 @@ def _store_best(tables: Tables) -> None:
         tables.best_keys[op] = tables.ops[op].key
     for index in range(totals.saved_ops):
         tables.best_keys[tables.saved_ops[index].op] = tables.saved_ops[index].key
-    totals.best_is_current = 0
-    totals.steps += len(tables.best_keys) // 8
 
 
 @compiled_inside
@@ -53,8 +51,9 @@ def anneal(
                 break
             repairs += 1
             turns = prepare_repair(tables)
-        if keep and totals.best_is_current and totals.cost > totals.best_cost:
+        if keep and totals.best_is_current and (totals.cost > totals.best_cost or totals.overrun_s):
             _store_best(tables)
+            totals.best_is_current = 0
         end_move(tables, keep)
         _note_best(totals)
     if totals.best_is_current:

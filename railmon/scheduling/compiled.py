@@ -1,45 +1,165 @@
-"""How scheduling functions are compiled."""
+"""How scheduling functions are compiled, and when.
+
+Numba takes most of a second to load, and many seconds to compile what it has not cached. So a
+`compiled` function runs as plain Python until the process has enough work to pay for that. It must
+give the same result either way.
+"""
 
 import hashlib
 import sys
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable
-
 Function = TypeVar("Function", bound=Callable[..., object])
+
+# How much CPU time a process spends on uncompiled functions before it turns to Numba.
+PYTHON_ALLOWANCE_S = 0.4
+# A guess at the time that an uncompiled function takes for each element of its largest array.
+_PYTHON_S_PER_ELEMENT = 2e-5
+
+
+class _Thread(threading.local):
+    # Within `compiling` or `uncompiled`: whether functions are compiled.
+    compiles: bool | None = None
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.python_s = 0.0
+        self.compiling_threads: list[int] = []
+        self.unregistered: list[Callable[..., object]] = []
+        self.lock = threading.Lock()
+
+
+_thread, _process = _Thread(), _Process()
 
 
 def compiled(function: Function) -> Function:
-    """Compile `function` with Numba at its first call, and keep the result on disk.
+    """Compile `function` with Numba once that pays, and keep the result on disk.
 
     The compiled function releases the interpreter's lock while it runs. Numba keeps the result
     beside the source, or else in the user's cache folder. Where neither can be written, each
     process compiles for itself.
     """
-    # Numba notices a change to the function's own file only. The name is part of the cache's key.
-    function.__qualname__ += "_" + _source_digest(function.__module__)
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
+    return cast(Function, _Compiled(function))
 
 
 def compiled_inside(function: Function) -> Function:
     """Compile `function` as a part of compiled callers. For Python callers it stays Python.
 
-    It may not create arrays. In return, the arrays that it takes need no reference counts, which
-    would cost more than a small function's work.
+    It may not create arrays or lists. In return, the arrays that it takes need no reference
+    counts, which would cost more than a small function's work.
     """
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, cast(Any, register_jitable)(**options)(function))
+    _process.unregistered.append(function)
+    return function
 
 
-def uncompiled(function: Function) -> Function:
-    """The Python source of a `compiled` function, as a function."""
-    return cast(Function, getattr(function, "py_func", function))
+def runs_compiled(function: Callable[..., object], python_s: float) -> bool:
+    """Whether a call that would take `python_s` uncompiled is to run compiled."""
+    if _thread.compiles is not None:
+        return _thread.compiles
+    if cast(_Compiled, function).is_loaded:
+        return True
+    return not _process.compiling_threads and _process.python_s + python_s > PYTHON_ALLOWANCE_S
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Every call in this block runs compiled. Other threads go on uncompiled rather than wait."""
+    before, _thread.compiles = _thread.compiles, True
+    _process.compiling_threads.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        _process.compiling_threads.remove(threading.get_ident())
+        _thread.compiles = before
+
+
+@contextmanager
+def uncompiled() -> Iterator[None]:
+    """Every call in this block runs as Python, and its time counts against the allowance."""
+    before, _thread.compiles = _thread.compiles, False
+    started_s = time.thread_time()
+    try:
+        yield
+    finally:
+        _thread.compiles = before
+        if before is not False:
+            _process.python_s += time.thread_time() - started_s
+
+
+def is_cached(warm_up: Callable[[], object]) -> bool:
+    """Call `warm_up`, but give up and return False as soon as anything has to be compiled."""
+    from numba.core import event
+
+    class NotCached(BaseException):
+        """Not an Exception, which Numba would report as a fault in the source."""
+
+    def refuse(_listener: object, _event: object) -> None:
+        raise NotCached
+
+    methods = {"on_start": refuse, "on_end": lambda _listener, _event: None}
+    listener = type("Refusal", (event.Listener,), methods)()
+    try:
+        with cast(Any, event).install_listener("numba:compile", listener), compiling():
+            warm_up()
+    except NotCached:
+        return False
+    return True
+
+
+def can_be_cached(function: Callable[..., object]) -> bool:
+    """Whether there is a folder in which a `compiled` function is kept for other processes."""
+    return cast(_Compiled, function).dispatcher.stats.cache_path is not None
+
+
+class _Compiled:
+    def __init__(self, function: Callable[..., object]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+        self.is_loaded = False
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        if _thread.compiles is False:
+            return self.py_func(*args, **named)
+        if self.is_loaded or runs_compiled(self, _PYTHON_S_PER_ELEMENT * _largest_array(args)):
+            result = self.dispatcher(*args, **named)
+            self.is_loaded = True
+            return result
+        with uncompiled():
+            return self.py_func(*args, **named)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba takes this object for, when it meets it in another compiled function."""
+        return self.dispatcher._numba_type_
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+        from numba.extending import register_jitable
+
+        inside = cast(Any, register_jitable)(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+        with _process.lock:
+            while _process.unregistered:
+                inside(_process.unregistered.pop())
+        function = self.py_func
+        # Numba notices a change to the function's own file only, but the name is in its key.
+        function.__qualname__ += "_" + _source_digest(function.__module__)
+        try:
+            return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(function)
+        except RuntimeError:
+            return numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+
+
+def _largest_array(values: tuple[object, ...]) -> int:
+    sizes = (_largest_array(v) if isinstance(v, tuple) else getattr(v, "size", 0) for v in values)
+    return max(sizes, default=0)
 
 
 def _source_digest(module: str) -> str:

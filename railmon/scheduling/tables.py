@@ -9,6 +9,7 @@ that wait for each other. So sorting by key lists the events in an order that ca
 """
 
 from collections import defaultdict
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +123,7 @@ def allocate(problem: Problem, *, as_python: bool = False) -> Tables:
         pushes=scratch(MAX_LABELS, PUSH),
         to_extend=scratch(MAX_LABELS + 1, HEAP),
         best_keys=[NONE] * ops if as_python else np.empty(ops, np.int64),
-        knobs=KNOBS,
+        knobs=KNOBS.tolist() if as_python else KNOBS,
     )
 
 
@@ -138,3 +139,14 @@ def _objects(count: int, row: np.dtype[np.void]) -> Table:
 
 def _objects_on_demand(_count: int, row: np.dtype[np.void]) -> Table:
     return defaultdict(_row_class(row))
+
+
+def as_records(tables: Tables, problem: Problem) -> Tables:
+    """Tables of Python objects, copied between two moves into arrays for compiled code."""
+    records = allocate(problem)
+    for name in ("ops", "uses", "terms", "closures", "trains", "totals"):
+        rows, array = getattr(tables, name), getattr(records, name)
+        array[:] = list(map(attrgetter(*array.dtype.names), rows))
+    records.best_keys[:] = tables.best_keys
+    records.to_retime["item"][0] = records.to_extend["item"][0] = 0
+    return records
