@@ -11,8 +11,7 @@ from click.decorators import FC
 from railmon.inputs.detect import FORMATS
 from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
-from railmon.inputs.opening.options import DateOrder, DecimalMark, ReadOptions
-from railmon.model.errors import InputError
+from railmon.inputs.opening.options import DateOrder, DecimalMark, ReadOptions, column_mapping
 from railmon.model.settings import Settings
 
 Callback: TypeAlias = Callable[..., Any]
@@ -60,13 +59,10 @@ def _settings() -> Settings:
 
 def _read_options() -> ReadOptions:
     kept = _kept()
-    pairs = [text.partition("=") for text in kept.get("column", ())]
-    if not all(name and header for name, _, header in pairs):
-        raise InputError("--column takes FIELD=HEADER, such as train=TrainNo")
     plain = ("format", "encoding", "timezone", "date_order", "decimal", "sheet")
     return ReadOptions(
         **{name: kept.get(name) for name in plain},
-        columns={name.strip().lower(): header for name, _, header in pairs},
+        columns=column_mapping(kept.get("column", ())),
         limits=_settings().inputs,
     )
 

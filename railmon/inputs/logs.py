@@ -4,6 +4,7 @@ A first pass checks every record and sorts it, so the first event comes only aft
 JSON Lines from a pipe that stays open are ordered within a window instead.
 """
 
+import logging
 import os
 import re
 from collections import Counter
@@ -29,12 +30,14 @@ from railmon.inputs.opening.text import (
     FilePath,
     Lines,
     Source,
+    display_name,
     is_pipe,
     is_rereadable,
     open_source,
     read_head,
 )
 from railmon.inputs.ordering.log_guard import LogGuard
+from railmon.inputs.ordering.old_dates import OldDates
 from railmon.inputs.ordering.pipes import Window, with_pauses
 from railmon.inputs.parsing.records import JsonRecords
 from railmon.inputs.parsing.values import Values
@@ -42,6 +45,9 @@ from railmon.model.errors import InputError
 from railmon.model.events import Event, Tick
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.words import listed
+
+log = logging.getLogger(__name__)
 
 _FIRST_PASS_SHARE = 0.15  # of a replay's time, for the progress bar
 _NOT_BY_LINE = re.compile(r'\s*(\[\s*(\{|\]\s*$)|\{ *\r?\n\s*")')  # an array, or indented objects
@@ -126,13 +132,23 @@ class _Reading:
         sizes = [os.path.getsize(path) if is_rereadable(path) else 0 for path in paths]
         formats = [detect_format(path, self._options) for path in paths]
         for index, (path, format) in enumerate(zip(paths, formats, strict=True)):
+            before = self._sorter.count + len(self.pipes)
             if format == NATIVE:
                 for read in self._native(path):
                     yield min((sum(sizes[:index]) + read) / sum(sizes), 1) if all(sizes) else None
+                self._warn_if_empty([path], before)
             elif format not in formats[:index]:
                 files = [one for one, its in zip(paths, formats, strict=True) if its == format]
                 items = adapter(format).read(files, self._network, self._settings, self._options)
                 yield from self._sort(RecordChecker(self._decoder, self.places).items(items))
+                self._warn_if_empty(files, before)
+
+    def _warn_if_empty(self, paths: Sequence[FilePath], before: int) -> None:
+        if self._sorter.count + len(self.pipes) == before:
+            log.warning(
+                "%s: the log is empty: it holds no events",
+                listed(list(map(display_name, paths)), 3),
+            )
 
     def _native(self, path: FilePath) -> Iterator[int]:
         """Yields the bytes that have been read, now and then."""
@@ -166,7 +182,9 @@ class _Reading:
         else:
             guard = LogGuard(self._settings, self.places, patient=False)
             window = Window(self._settings.trains.lateness_min, self.places)
-            self.pipes.append(window.ordered(stream, guard))
+            dates = OldDates(self._options.zone, self.places)
+            mended = (entries and dates.mended(entries) for entries in stream)
+            self.pipes.append(window.ordered(mended, guard))
 
     def _checked(
         self, stream: Iterator[Lines | None], name: str, intake: RecordChecker
@@ -185,8 +203,9 @@ class _Reading:
 
     def _sort(self, stream: Iterable[Entries], trusted: bool = False) -> Iterator[None]:
         guard = LogGuard(self._settings, self.places, patient=True)
+        dates = OldDates(self._options.zone, self.places)
         for entries in stream:
-            self._sorter.add(entries if trusted else guard.admit(entries))
+            self._sorter.add(entries if trusted else guard.admit(dates.mended(entries)))
             yield None
         self._sorter.add(guard.finish())
 

@@ -131,7 +131,9 @@ def test_a_column_mapping(tmp_path):
     path = write(tmp_path / "log.csv", "Aika,Juna,Asema,time\n2026-03-22 03:00,7,A,x\n")
     columns = {"time": "aika", "train": "Juna", "station": "Asema"}
     assert Read(path, columns=columns).events == [Position(at(60), "7", "A")]
-    with pytest.raises(InputError, match="'trian' is not an event field; did you mean 'train'"):
+    with pytest.raises(
+        InputError, match="'trian' is not a field of this table; did you mean 'train'"
+    ):
         Read(path, columns={"trian": "Juna"})
     with pytest.raises(InputError, match="format is not recognised; give --format"):
         Read(path)

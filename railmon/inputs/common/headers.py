@@ -1,41 +1,186 @@
-"""The headers under which tables usually give each field."""
+"""The headers under which tables usually give each field, the most telling first."""
 
+import re
+from collections.abc import Sequence
+
+from railmon.inputs.common.spelling import plain
+
+_STATION = (
+    *("station id", "station code", "station name", "location", "location code", "location name"),
+    *("timing point", "reporting point", "stop id", "stop name", "stop", "tiploc", "stanox", "crs"),
+    *("stn", "loc", "place", "станция", "код станции", "название станции", "станция операции"),
+    *("наименование станции", "раздельный пункт", "остановочный пункт", "пункт"),
+)
+_TRAIN_NUMBER = (
+    *("train number", "train no", "train nr", "train num", "train symbol", "номер поезда"),
+    *("№ поезда", "N поезда", "поезд №"),
+)
 EVENT_HEADERS = {
-    "time": ("timestamp", "date time", "время", "дата и время"),
-    "date": ("дата",),
-    "train": ("train id", "train number", "train no", "поезд", "номер поезда"),
-    "station": ("station id", "station code", "станция", "код станции"),
-    "event": ("событие", "операция"),
+    "time": ("timestamp", "date time", "event time", "время", "дата и время"),
+    "date": (
+        *("service date", "run date", "train date", "operating date", "operating day"),
+        *("traffic day", "date of service", "event date", "report date", "day", "дата", "сутки"),
+        *("дата операции", "дата рейса"),
+    ),
+    "train": (
+        *("train id", *_TRAIN_NUMBER, "поезд", "train code", "train ref", "headcode", "trip id"),
+        *("reporting number", "индекс поезда", "service id", "service no", "service number"),
+        *("service", "train name"),
+    ),
+    "station": _STATION,
+    "event": (
+        *("event type", "movement", "movement type", "operation", "activity", "action"),
+        *("arr/dep", "arrival/departure", "a/d", "событие", "операция"),
+    ),
+    "sequence": ("stop sequence", "seq", "stop order", "порядок"),
     "lat": ("latitude", "широта"),
     "lon": ("longitude", "lng", "долгота"),
-    "destination": ("назначение", "станция назначения"),
-    "cars": ("wagons", "вагонов"),
+    "origin": ("origin station", "departure station", "станция отправления"),
+    "destination": ("destination station", "dest", "назначение", "станция назначения"),
+    "from": ("from station", "откуда"),
+    "to": ("to station", "arrival station", "станция прибытия", "куда"),
+    "cars": (
+        *("wagons", "number of cars", "number of wagons", "no of wagons", "car count"),
+        *("wagon count", "вагонов", "количество вагонов", "кол-во вагонов", "число вагонов"),
+    ),
+    "category": ("train category", "категория", "категория поезда"),
 }
 DISLOCATION_HEADERS = {
     "car": (
-        *("WAGNUM", "wagon", "wagon number", "wagon no", "wagon id", "car number", "car no"),
-        *("car id", "вагон", "номер вагона", "№ вагона", "N вагона"),
+        *("WAGNUM", "wagon number", "wagon no", "wagon id", "wagon", "car number", "car no"),
+        *("car id", "equipment number", "equipment no", "equipment id", "equipment", "railcar"),
+        *("railcar number", "railcar id", "номер вагона", "№ вагона", "N вагона", "вагон"),
+        *("номер вагона/контейнера", "инвентарный номер вагона"),
     ),
+    "car_initial": ("equipment initial", "equipment initials", "car initials", "reporting mark"),
     "time": (
-        *("OPERDATE", "operation time", "timestamp", "date time"),
-        *("время операции", "дата и время операции", "дата и время"),
-        *("время последней операции", "дата и время последней операции"),
+        *("OPERDATE", "operation time", "event date time", "event time", "sighting time"),
+        *("sighting date time", "дата и время последней операции", "дата и время операции"),
+        *("дата/время операции", "дата/время последней операции", "время последней операции"),
+        *("время операции", "дата и время совершения операции", "timestamp", "date time"),
+        *("дата и время", "время"),
     ),
-    "operation_date": ("дата операции", "дата последней операции"),
+    "operation_date": (
+        *("дата последней операции", "дата операции", "дата совершения операции", "event date"),
+        *("sighting date", "date", "дата"),
+    ),
     "station": (
-        *("ST_ID_DISL", "current station", "station id", "station code", "operation station"),
-        *("станция", "станция операции", "станция дислокации", "текущая станция"),
-        "станция последней операции",
+        *("ST_ID_DISL", "operation station", "current station", "станция последней операции"),
+        *("станция операции", "станция совершения операции", "наименование станции операции"),
+        *("станция дислокации", "станция текущей дислокации", "текущая станция", "station id"),
+        *("event location", "sighting location", "current location", "event city", "location"),
+        *("location city", "station code", "станция"),
     ),
-    "station_code": ("код станции", "код станции операции", "код станции дислокации"),
+    "station_code": (
+        *("код станции последней операции", "код станции операции", "код станции дислокации"),
+        *("код станции совершения операции", "код ЕСР станции операции", "код станции"),
+    ),
     "destination": (
-        *("ST_ID_DEST", "destination station", "destination id", "destination code"),
-        *("назначение", "станция назначения", "станция назначения вагона"),
+        *("ST_ID_DEST", "станция назначения вагона", "станция назначения", "destination station"),
+        *("наименование станции назначения", "destination id", "destination city", "назначение"),
     ),
-    "destination_code": ("код станции назначения",),
-    "origin": ("ST_ID_SEND", "origin station", "станция отправления"),
-    "origin_code": ("код станции отправления",),
-    "train": ("TRAIN_INDEX", "train id", "индекс поезда", "индекс", "поезд"),
-    "train_number": ("train no", "номер поезда", "№ поезда"),
-    "operation": ("event", "операция", "последняя операция", "код операции"),
+    "destination_code": ("код станции назначения вагона", "код станции назначения"),
+    "origin": (
+        *("ST_ID_SEND", "станция отправления вагона", "станция отправления", "origin station"),
+        *("наименование станции отправления", "origin city", "станция начала рейса"),
+    ),
+    "origin_code": ("код станции отправления вагона", "код станции отправления"),
+    "train": (
+        "TRAIN_INDEX",
+        "индекс поезда",
+        "текущий индекс поезда",
+        "train id",
+        "индекс",
+        "поезд",
+    ),
+    "train_number": _TRAIN_NUMBER[1:],
+    "operation": (
+        *("операция с вагоном", "последняя операция", "наименование операции", "операция"),
+        *("наименование последней операции", "event description", "event type", "event"),
+    ),
+    "operation_mnemonic": ("мнемокод операции", "мнемокод последней операции", "мнемокод"),
+    "operation_code": (
+        *("код операции", "код последней операции", "event code", "sighting code", "sight code"),
+        *("sighting event code", "clm code"),
+    ),
 }
+TIME_FIELDS = tuple(
+    basis + field
+    for basis in ("planned_", "")
+    for field in ("arrival", "pass", "time", "departure")
+)
+
+# Words that make an unused header look as if it gave the field.
+LOOKS_LIKE = {
+    "planned_arrival": "(?=.*(sch|plan|book|план|граф)).*(arr|приб)",
+    "planned_departure": "(?=.*(sch|plan|book|план|граф)).*(dep|отпр)",
+    "operation_date": "(дата|date).*(операц|operation|event)",
+    "arrival": "arriv|^arr|arr$|прибыти",
+    "departure": "depart|^dep$|dep$|отправлени",
+    "time": "time|время",
+    "date": "date|дата",
+    "destination": "destin|назначени",
+    "station": "station|location|станци",
+    "operation": "operation|event|операци",
+    "event": "event|status|операци|событи|статус",
+    "train": "train|поезд",
+    "cars": "wagon|вагон",
+}
+
+_WORDS = {
+    "planned": "scheduled|schedule|sched|sch|planned|plan|booked|timetabled|timetable|aimed"
+    "|wtt|gbtt|advertised|due"
+    "|планов(?:ое|ая|ый)|плану?|графиковое|графику?|расписани[еюя]|расп",
+    "actual": "actual|act|real|recorded|reported|observed|фактическ(?:ое|ая|ий|и)|факту?",
+    "arrival": "arrival|arrived|arrives|arrive|arr|прибыти[ея]|прибыл|приб",
+    "departure": "departure|departed|departs|depart|dept|dep|отправлени[ея]|отправился|отпр",
+    "pass": "passing|passed|pass|проследовани[ея]|просл",
+    "time": "timestamp|time|время",
+    "date": "date|дата",
+    "filler": "local|utc|gmt|msk|мск|and|of|at|по|и|поезда|операции",
+}
+_TIME_WORDS = re.compile("(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _WORDS.items()) + "){1,6}")
+_INITIALS = {
+    f"{letter}t{movement[0]}": basis + movement
+    for letter, basis in (("s", "planned"), ("p", "planned"), ("w", "planned"), ("a", "actual"))
+    for movement in ("arrival", "departure")
+}
+_NOTE = re.compile(r"\s*(\([^()]*\)|\[[^][]*\]|,[^,]*)\s*$")
+
+
+def spellings(header: str) -> tuple[str, str]:
+    """The header in its plain form: whole, and without a closing note such as "(hh:mm)"."""
+    return plain(header), plain(_NOTE.sub("", header[:200]))
+
+
+def time_fields(headers: Sequence[str]) -> dict[str, str]:
+    """The field of each header that names a booked or actual time, in any order of its words.
+
+    Beside "Actual arrival", a bare "Arrival" is the booked time.
+    """
+    found = {header: words for header in headers if (words := _time_words(header))}
+    if not any(plain(header) == "std" for header in found):  # alone, "Sta" is a station
+        found = {header: words for header, words in found.items() if plain(header) != "sta"}
+    actual = {field for basis, field in found.values() if basis == "actual"}
+    return {
+        header: f"planned_{field}"
+        if basis == "planned" or (not basis and field in actual)
+        else field
+        for header, (basis, field) in found.items()
+    }
+
+
+def _time_words(header: str) -> tuple[str | None, str] | None:
+    """Whether the header says "planned" or "actual", and the field that it names."""
+    matches = (_TIME_WORDS.fullmatch(_INITIALS.get(text, text)) for text in spellings(header))
+    if (words := next(filter(None, matches), None)) is None:
+        return None
+    bases = [basis for basis in ("planned", "actual") if words[basis]]
+    movements = [name for name in ("arrival", "departure", "pass") if words[name]]
+    is_date = words["date"] and not words["time"]
+    if len(bases) > 1 or len(movements) > 1:
+        return None
+    if not movements and (is_date or not (bases or words["time"])):
+        return None
+    field = movements[0] if movements else "time"
+    return bases[0] if bases else None, f"{field}_date" if is_date else field

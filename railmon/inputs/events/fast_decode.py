@@ -23,16 +23,34 @@ from railmon.inputs.events.lenient_decode import (
     check_position,
     check_restriction,
 )
-from railmon.model.events import Plan, Position, Restriction, Stop
+from railmon.inputs.events.stop_dates import estimate_days_behind, plan_days_behind
+from railmon.model.events import Estimate, Plan, Position, Restriction, Stop
 from railmon.model.fields import Id
 
 _Trimmed = Annotated[Id, Meta(pattern=r"\A[^\s\ufeff\u200b].*(?<![\s\ufeff\u200b])\Z")]
-_CHECKS = {Position: check_position, Restriction: check_restriction}
 _ODD_YEAR = re.compile(rb'-\d\d-\d\d[Tt ](?<!"20\d\d-\d\d-\d\d.)')
 # Escapes that could hide a date's digits, and padding that str.strip leaves.
 _HIDDEN = re.compile(rb"\\u(?:00(?:2[0dD]|3\d|[57]4)|[fF][eE][fF][fF]|200[bB])")
 _BULK_BYTES = 2000
 _TIME, _TRAIN = attrgetter("time"), attrgetter("train")
+
+
+def _check_plan(plan: Plan) -> None:
+    if plan_days_behind(plan):
+        raise ValueError("a date needs mending")
+
+
+def _check_estimate(estimate: Estimate) -> None:
+    if estimate_days_behind(estimate):
+        raise ValueError("a date needs mending")
+
+
+_CHECKS = {
+    Position: check_position,
+    Restriction: check_restriction,
+    Plan: _check_plan,
+    Estimate: _check_estimate,
+}
 
 
 class StrictReader:
@@ -106,6 +124,7 @@ def _has_odd_year(data: bytes) -> bool:
     """Whether a date lies outside this century. In bulk, NumPy rules it out far more quickly."""
     if len(data) > _BULK_BYTES:
         text = np.frombuffer(data, np.uint8)
+        # A date has dashes at its offsets 4 and 7, and in this century it starts with "20".
         dash = text == ord("-")
         dates = dash[4:-3] & dash[7:]
         if not (dates & ((text[:-7] != ord("2")) | (text[1:-6] != ord("0")))).any():

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from msgspec import Struct, field
 
 from railmon.inputs.common.spelling import plain
+from railmon.inputs.events.stop_dates import estimate_days_behind, move_stops, plan_days_behind
 from railmon.inputs.parsing.dates import YEARS, LocalClock
 from railmon.inputs.parsing.names import StationIndex, did_you_mean, shown
 from railmon.inputs.parsing.shaping import Misfit, Shaper, Trail, trail_text
@@ -49,6 +50,12 @@ def check_position(position: Position) -> None:
 def check_restriction(restriction: Restriction) -> None:
     if (restriction.station, restriction.link, restriction.section).count(None) != 2:
         raise InputError("a restriction needs exactly one of station, link and section")
+    start, until = restriction.start, restriction.until
+    if start and until and until < start:
+        raise InputError(
+            f"the restriction ends before it starts: until is {until:%F %H:%M %Z} "
+            f"and start is {start:%F %H:%M %Z}"
+        )
 
 
 class Seen(Struct):
@@ -121,20 +128,35 @@ class LenientDecoder(Shaper):
             self._check_stops(event.stops)
         if isinstance(event, Plan) and not event.stops:
             raise InputError("a plan needs at least one stop")
+        if isinstance(event, Plan | Estimate):
+            self._mend_dates(event)
         return event
+
+    def _mend_dates(self, event: Plan | Estimate) -> None:
+        days = plan_days_behind(event) if isinstance(event, Plan) else estimate_days_behind(event)
+        if days:
+            move_stops(event.stops, days, self.values.clock.zone)
+            self._warn_once(
+                "date", "stops that keep the old date after midnight are moved a day on"
+            )
 
     def time(self, value: object, trail: Trail) -> datetime | None:
         written = self.values.written_time(value)
         if trail[-1] in _OPEN_ENDED and written.year > YEARS[-1]:
             return None
+        clock = self.values.clock if trail == ("time",) else self._stop_clock
+        self._stop_clock.previous = self.settled(written, clock, self._place)
+        return self._stop_clock.previous
+
+    def settled(self, written: datetime, clock: LocalClock, place: str) -> datetime:
+        """The time in UTC, with a warning the first time that its zone is open to doubt."""
+        time, self._place = clock.settle(written), place
         self.seen.local_times |= written.tzinfo is None
         if written.tzinfo is None and self.values.zone_is_assumed:
             self._warn_once("zone", "times without an offset are read as UTC; see --timezone")
-        clock = self.values.clock if trail == ("time",) else self._stop_clock
-        self._stop_clock.previous = clock.settle(written)
         if clock.judged:
             self._warn_once("change", "a local time in a clock change is placed by its neighbours")
-        return self._stop_clock.previous
+        return time
 
     def text(self, value: object, trail: Trail) -> str:
         text = super().text(value, trail)

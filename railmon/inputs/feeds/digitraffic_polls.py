@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from msgspec.json import encode
 
 from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
+from railmon.inputs.events.stop_dates import HALF_DAY
 from railmon.inputs.feeds.digitraffic_trains import PolledTrain, Row, checked_train, stops
 from railmon.inputs.feeds.rows import Item
 from railmon.model.errors import InputError
@@ -181,7 +182,10 @@ def _estimate(
         for row in ahead
         if row.live_estimate_time and not row.unknown_delay
     )
-    if expected and (digest := _digest(expected)) != run.estimate:
+    last = (expected[-1].departure or expected[-1].arrival) if expected else None
+    if last is None or polled - last > HALF_DAY:
+        return  # so stale that it would be taken for an estimate with the old date
+    if (digest := _digest(expected)) != run.estimate:
         run.estimate = digest
         yield Estimate(polled, train.run, expected)
 

@@ -1,5 +1,6 @@
 """Car dislocation tables: where each car was at its last operations, and in which train."""
 
+import logging
 import re
 from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,73 +9,104 @@ from datetime import datetime
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from railmon.inputs.common.headers import DISLOCATION_HEADERS
 from railmon.inputs.common.spelling import plain
-from railmon.inputs.feeds.rows import Item, SortedRows, cell
+from railmon.inputs.feeds import table
+from railmon.inputs.feeds.coded_stations import CodedStations
+from railmon.inputs.feeds.operations import CAR_LETTERS, MOVEMENTS, Operation, car_operation
+from railmon.inputs.feeds.rows import Item, SortedRows, cell, check_mapping
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import FilePath
-from railmon.inputs.parsing.dates import on_date
-from railmon.inputs.parsing.names import StationIndex, as_code, did_you_mean, shown
-from railmon.inputs.parsing.tables import Row, read_table
+from railmon.inputs.parsing.columns import Layout
+from railmon.inputs.parsing.dates import time_of_day
+from railmon.inputs.parsing.names import as_code, shown
+from railmon.inputs.parsing.tables import Row, open_log_table
 from railmon.model.errors import InputError
-from railmon.model.events import FREIGHT, CarFlow, Position
+from railmon.model.events import FREIGHT, CarFlow, End, Event, Lift, Position, SetAside
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.words import counted
 
-Movement: TypeAlias = Literal["arrival", "departure", "pass"]
+log = logging.getLogger(__name__)
 
-_DEPARTURE = re.compile("отпр|отот|dep")
-_PASS = re.compile("прос|pass")
-# Where the train was formed, the number of its consist, and where it will be broken up.
-_TRAIN_INDEX = re.compile(r"(\w+)[- +/]+\d+[- +/]+(\w+)")
 _CAR_NUMBER = re.compile(r"[\w -]{0,20}\d[\w -]{0,20}")
-_NO_TRAIN = re.compile(r"[-0 ]*")
+_NO_TRAIN = re.compile(r"[-–—+0 ]*")
+_OPERATION_FIELDS = ("operation", "operation_mnemonic", "operation_code")
+_MOST_NAMED = 20
+_IN_A_MOMENT: tuple[Operation, ...] = (
+    *("noted", "arrival", "set_aside", "lift", "pass", "departure", "end"),
+)
 
 
 def read(
     paths: Sequence[FilePath], network: Network | None, settings: Settings, options: ReadOptions
 ) -> Iterator[Item]:
-    """Train positions and car flows. The rows may be in any order, and may repeat."""
-    for name in options.columns.keys() - DISLOCATION_HEADERS.keys():
-        raise InputError(
-            f"--column: {name!r} is no dislocation field{did_you_mean(name, DISLOCATION_HEADERS)}"
-        )
-    stations = _Stations(network)
+    """Train movements and car flows. The rows may be in any order, and may repeat."""
+    check_mapping(options, DISLOCATION_HEADERS, table.COLUMNS)
+    stations = CodedStations(network, options.station_names)
+    reader = _RowReader(stations)
     with closing(SortedRows(_Sighting)) as sightings:
         for path in paths:
-            rows = read_table(path, options, DISLOCATION_HEADERS, ("car",), warn_unknown=False)
-            yield from sightings.add(rows, stations.sighting)
-        fleet = _Fleet(stations, settings.feeds.max_cars)
+            cars = open_log_table(path, options, DISLOCATION_HEADERS)
+            if cars.layout:
+                cars.layout.explain(_hinted(cars.layout), list_unused=False)
+                cars.layout.require({"car": "car"})
+            yield from sightings.add(cars.rows(), reader.sighting)
+        reader.warn_of_operations()
+        fleet = _Fleet(stations, settings.feeds.max_cars, reader.d_is_departure)
         for time, moment in groupby(sightings.in_order(), itemgetter(0)):
             yield from fleet.events(time, ((place, seen) for _, place, seen in moment))
 
 
-def _car_number(text: str) -> str:
+def _hinted(layout: Layout) -> list[str]:
+    """The fields that the table lacks in every form."""
+    forms = {
+        "time": ("operation_date",),
+        "operation_date": ("time",),
+        "station": ("station_code",),
+        "destination": ("destination_code",),
+        "train": ("train_number",),
+        "operation": _OPERATION_FIELDS,
+    }
+    return [field for field, others in forms.items() if not any(f in layout for f in others)]
+
+
+def _car_number(row: Row) -> str:
     """One spelling of a number that a spreadsheet may have spaced, padded or given a fraction."""
+    text = cell(row, "car")
     if not (number := _CAR_NUMBER.fullmatch(as_code(text))):
         raise InputError(f"{shown(text)} is not a car's number")
-    return plain(number[0]).lstrip("0")
+    return plain(row.cells.get("car_initial", "")) + plain(number[0]).lstrip("0")
 
 
-def _when(row: Row) -> str:
+def _when(row: Row) -> datetime:
     """The operation's time, from one column or from a date and a time of day."""
-    date, time = (row.cells.get(name, "") for name in ("operation_date", "time"))
+    date, time = row.cells.get("operation_date", ""), row.cells.get("time", "")
     if not (date or time):
-        raise InputError(
-            "time is empty; if its column has another header, give --column time=HEADER"
-        )
-    return on_date(date, time) if time else date
+        raise InputError("time is empty; if another column has it, give --column time=HEADER")
+    if not date and time_of_day(time) is not None:
+        raise InputError(f"{shown(time)} has no date; give --column operation_date=HEADER")
+    written = row.values.time_on(date, time)[0] if date and time else date or time
+    return row.values.time(written)
+
+
+@lru_cache(maxsize=1 << 14)
+def _train_id(text: str) -> str | None:
+    """An index without the names that may follow it in brackets."""
+    train = as_code(text.partition(" (")[0].strip() if text[:1].isdigit() else text)
+    return None if _NO_TRAIN.fullmatch(train) else train
 
 
 class _Sighting(Struct, array_like=True, gc=False):
     car: str
     station: str
-    movement: Movement
-    train: str | None
+    operation: Operation | Literal["d"]  # the letter D, which only the whole table can explain
+    train: str | None  # as it is written
     origin: str | None
     destination: str | None
 
@@ -84,97 +116,138 @@ class _Trip(NamedTuple):
     destination: str | None
 
 
-class _Stations:
-    """Names stations by the network's ids, so that two spellings of one make one group."""
+class _RowReader:
+    def __init__(self, stations: CodedStations) -> None:
+        self._stations = stations
+        self._unknown: dict[str, tuple[str, int]] = {}  # each operation's first place, and count
+        self._letters: set[str] = set()
 
-    def __init__(self, network: Network | None) -> None:
-        self._index = StationIndex(network.stations.values()) if network else None
+    @property
+    def d_is_departure(self) -> bool:
+        """In car location messages D is an arrival. A table of only A and D is none of those."""
+        return self._letters <= {"a", "d"}
 
     def sighting(self, row: Row) -> tuple[datetime, _Sighting]:
-        station = self._named(row, "station")
+        cells, named = row.cells, self._stations.named
+        station = named(cells.get("station"), cells.get("station_code"))
         if station is None:
             raise InputError("station is empty")
-        operation = plain(row.cells.get("operation", ""))
-        movement: Movement = "pass" if _PASS.match(operation) else "arrival"
-        trains = (row.cells.get(name, "") for name in ("train", "train_number"))
+        trains = (cells.get("train", ""), cells.get("train_number", ""))
         sighting = _Sighting(
-            _car_number(cell(row, "car")),
+            _car_number(row),
             station,
-            "departure" if _DEPARTURE.match(operation) else movement,
-            next((train for train in trains if not _NO_TRAIN.fullmatch(train)), None),
-            self._named(row, "origin"),
-            self._named(row, "destination"),
+            self._operation(row),
+            next(filter(_train_id, trains), None),
+            named(cells.get("origin"), cells.get("origin_code")),
+            named(cells.get("destination"), cells.get("destination_code")),
         )
-        if not (sighting.train or sighting.destination):
+        if not (sighting.train or sighting.destination or sighting.operation == "detached"):
             raise InputError("the car has neither a train nor a destination")
-        return row.values.time(_when(row)), sighting
+        return _when(row), sighting
 
-    def _named(self, row: Row, name: str) -> str | None:
-        text = row.cells.get(f"{name}_code") or row.cells.get(name)
-        return self._index.resolve(text) if self._index and text else text
+    def _operation(self, row: Row) -> Operation | Literal["d"]:
+        texts = [row.cells[field] for field in _OPERATION_FIELDS if field in row.cells]
+        for text in texts:
+            if (letter := plain(text)) in CAR_LETTERS:
+                self._letters.add(letter)
+            if operation := car_operation(text):
+                return "d" if letter == "d" else operation
+        if not texts:
+            return "arrival"
+        name = " / ".join(map(shown, texts))
+        if name in self._unknown or len(self._unknown) < _MOST_NAMED:
+            place, count = self._unknown.get(name, (row.place, 0))
+            self._unknown[name] = place, count + 1
+        return "noted"
 
-    def ends_of(self, train: str | None) -> tuple[str | None, str | None]:
-        """The origin and the destination in a train's index, as far as they are stations."""
-        index = _TRAIN_INDEX.fullmatch(train or "")
-        if index is None or (self._index is None and "-" not in index[0]):
-            return None, None
-        return self._known(index[1]), self._known(index[2])
-
-    def _known(self, code: str) -> str | None:
-        if self._index is None:
-            return code
-        try:
-            station = self._index.resolve(code)
-        except InputError:
-            return None
-        return station if station in self._index else None
+    def warn_of_operations(self) -> None:
+        for name, (place, count) in self._unknown.items():
+            log.warning(
+                "%s: operation %s is not understood (%s), so it only shows where the car is",
+                *(place, name, counted(count, "row")),
+            )
+        if "d" in self._letters and self.d_is_departure:
+            log.warning("operation 'D' is read as a departure, except at the car's destination")
 
 
 class _Fleet:
     """Each car's latest train and destination, and so each train's number of cars."""
 
-    def __init__(self, stations: _Stations, max_cars: int) -> None:
+    def __init__(self, stations: CodedStations, max_cars: int, d_is_departure: bool) -> None:
         self._ends_of = lru_cache(1 << 14)(stations.ends_of)
         self._shared_trip = lru_cache(1 << 14)(_Trip)
-        self._max_cars = max_cars
+        self._max_cars, self._d_is_departure = max_cars, d_is_departure
         self._trips: OrderedDict[str, _Trip] = OrderedDict()
         self._consists: Counter[str | None] = Counter()
+        self._last_calls: dict[str | None, tuple[str, Operation]] = {}
 
     def events(self, time: datetime, seen: Iterable[tuple[str, _Sighting]]) -> Iterator[Item]:
-        """One position for each train, and one group for each flow, that this moment shows."""
-        calls: dict[tuple[str, str, Movement], str] = {}
+        """What each train did at this moment, and one group for each flow that it shows."""
+        calls: dict[tuple[str, str, int], tuple[str, str]] = {}
         groups: dict[tuple[str, str, str], tuple[str, int]] = {}
         for place, car in seen:
-            if car.train:
-                calls.setdefault((car.train, car.station, car.movement), place)
-            origin = self._note(car)
+            operation = self._explained(car)
+            # A car that is being loaded or repaired may still show the index of its last train.
+            index = None if operation == "detached" else car.train
+            train = _train_id(index) if index else None
+            if train and index:
+                call = train, car.station, _IN_A_MOMENT.index(operation)
+                calls.setdefault(call, (place, index))
+            origin = self._note(car, train, index)
             if origin and car.destination and origin != car.destination:
-                key = origin, car.destination, car.train or car.station
+                key = origin, car.destination, train or car.station
                 first_place, cars = groups.get(key, (place, 0))
                 groups[key] = first_place, cars + 1
-        for (train, station, movement), place in sorted(calls.items()):
-            position = Position(time, train, station, movement, category=FREIGHT)
-            position.destination, position.cars = self._ends_of(train)[1], self._consists[train]
-            yield place, position
+        for (train, station, step), (place, index) in sorted(calls.items()):
+            position = Position(time, train, station, "arrival", category=FREIGHT)
+            position.destination, position.cars = self._ends_of(index)[1], self._consists[train]
+            yield from ((place, event) for event in self._call(position, _IN_A_MOMENT[step]))
         for (origin, destination, carrier), (place, cars) in sorted(groups.items()):
             yield place, CarFlow(time, origin, destination, cars, f"{carrier}@{time:%FT%T}")
 
-    def _note(self, car: _Sighting) -> str | None:
+    def _explained(self, car: _Sighting) -> Operation:
+        if car.operation != "d":
+            return car.operation
+        return "departure" if self._d_is_departure and car.station != car.destination else "arrival"
+
+    def _call(self, arrival: Position, operation: Operation) -> Iterator[Event]:
+        """An operation that is no movement shows an arrival only if the station is a new one."""
+        time, train, station = arrival.time, arrival.train, str(arrival.station)
+        last_station, last = self._last_calls.get(train, (None, None))
+        if operation != "noted" or last_station != station:
+            self._last_calls[train] = station, operation
+        if operation in MOVEMENTS:
+            yield replace(arrival, event=operation)
+        elif last_station != station or (
+            operation == "set_aside" and last in ("pass", "departure")
+        ):
+            yield arrival
+        if (last_station, last) == (station, operation):
+            return  # the train's cars may be entered over several minutes
+        if operation == "set_aside":
+            yield SetAside(time, train, station)
+        elif operation == "lift":
+            yield Lift(time, train, station)
+        elif operation == "end" and station != arrival.destination:
+            yield End(time, train)
+
+    def _note(self, car: _Sighting, train: str | None, index: str | None) -> str | None:
         """Remember where the car is going. If that is news, returns where it set out from."""
-        before = self._forget(car.car)
+        before = self._trips.pop(car.car, None)
         destination = car.destination or (before.destination if before else None)
-        self._trips[car.car] = self._shared_trip(car.train, destination)
-        self._consists[car.train] += 1
+        self._trips[car.car] = self._shared_trip(train, destination)
+        self._consists[train] += 1
+        if before:
+            self._take_out(before.train)
         if len(self._trips) > self._max_cars:
-            self._forget(next(iter(self._trips)))
+            self._take_out(self._trips.popitem(last=False)[1].train)
         if before and before.destination == destination:
             return None
-        redirected = before and before.train == car.train
-        return car.origin or (None if redirected else self._ends_of(car.train)[0]) or car.station
+        redirected = before and before.train == train
+        return car.origin or (None if redirected else self._ends_of(index)[0]) or car.station
 
-    def _forget(self, car: str) -> _Trip | None:
-        if trip := self._trips.pop(car, None):
-            self._consists[trip.train] -= 1
-            if not self._consists[trip.train]:
-                del self._consists[trip.train]
-        return trip
+    def _take_out(self, train: str | None) -> None:
+        self._consists[train] -= 1
+        if not self._consists[train]:
+            del self._consists[train]
+            self._last_calls.pop(train, None)

@@ -1,6 +1,6 @@
 """What the adapters share for parsing and sorting rows."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import datetime
 from itertools import islice
 from typing import Generic, TypeAlias, TypeVar
@@ -10,7 +10,8 @@ import msgspec
 from railmon.inputs.common.entries import Entries
 from railmon.inputs.common.sorter import Sorter
 from railmon.inputs.common.unreadable import Unreadable
-from railmon.inputs.opening.options import AmbiguousError
+from railmon.inputs.opening.options import AmbiguousError, ReadOptions
+from railmon.inputs.parsing.names import did_you_mean
 from railmon.inputs.parsing.shaping import Misfit, Shaper, trail_text
 from railmon.inputs.parsing.tables import Row
 from railmon.inputs.parsing.values import Values
@@ -21,6 +22,15 @@ T = TypeVar("T")
 Item: TypeAlias = tuple[str, Event] | Unreadable  # what an adapter yields: an event with its place
 
 _ROWS_AT_ONCE = 1000
+
+
+def check_mapping(options: ReadOptions, fields: Collection[str], others: Collection[str]) -> None:
+    """A mapping must name fields. One in the settings may also name `others`, of other tables."""
+    for name in options.columns.keys() - fields:
+        hint = did_you_mean(name, fields) or f"; the fields are {', '.join(fields)}"
+        raise InputError(f"--column: {name!r} is not a field of this table{hint}")
+    for name in options.saved_columns.keys() - {*fields, *others}:
+        raise InputError(f"inputs.columns: {name!r} is not a field{did_you_mean(name, fields)}")
 
 
 def cell(row: Row, name: str) -> str:
@@ -63,13 +73,20 @@ class SortedRows(Generic[T]):
         """Takes the rows in, and yields those that cannot be used."""
         rest = iter(rows)
         while some := list(islice(rest, _ROWS_AT_ONCE)):
-            entries = Entries()
+            good = []
             for row in some:
                 if isinstance(item := parsed(row, parse), Unreadable):
                     yield item
                 else:
-                    entries.add(item[0], msgspec.msgpack.encode(item[1]), row.place)
-            self._sorter.add(entries)
+                    good.append((item[0], row.place, item[1]))
+            self.put(good)
+
+    def put(self, items: Iterable[tuple[datetime, str, T]]) -> None:
+        """Takes in what is already parsed, each with its time and its place."""
+        entries = Entries()
+        for time, place, item in items:
+            entries.add(time, msgspec.msgpack.encode(item), place)
+        self._sorter.add(entries)
 
     def in_order(self) -> Iterator[tuple[datetime, str, T]]:
         for entries in self._sorter.in_order():

@@ -33,7 +33,21 @@ class Lines(NamedTuple):
     lines: list[bytes]
 
 
+class Copy(str):
+    """The path of a copy of a pipe, which messages call by the pipe's name."""
+
+    original: str
+
+    @classmethod
+    def of(cls, path: str, original: str) -> "Copy":
+        copy = cls(path)
+        copy.original = original
+        return copy
+
+
 def display_name(path: FilePath) -> str:
+    if isinstance(path, Copy):
+        return path.original
     return "stdin" if os.fspath(path) == STDIN else os.fspath(path)
 
 

@@ -3,26 +3,35 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 from railmon.inputs.opening.options import DateOrder
+from railmon.inputs.opening.workbooks import StoredNumber
 from railmon.inputs.parsing.names import shown
 from railmon.model.errors import InputError
 
 YEARS = range(1980, 2100)
 
 _MONTH_NAMES = (
-    "jan feb mar apr may jun jul aug sep oct nov dec",
-    "янв фев мар апр май июн июл авг сен окт ноя дек",
+    "january february march april may june july august september october november december",
+    "январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь",
+    "января февраля марта апреля мая июня июля августа сентября октября ноября декабря",
 )
-_MONTHS = {name: i + 1 for names in _MONTH_NAMES for i, name in enumerate(names.split())}
-_MONTHS["мая"] = 5
+# A word is a month only if all of it starts one of these names: Finnish "marras" is not March.
+_MONTHS = {
+    name[:letters]: month
+    for names in _MONTH_NAMES
+    for month, name in enumerate(names.split(), 1)
+    for letters in range(3, len(name) + 1)
+}
+_MOST_HOURS = 72  # a timetable counts on past 24:00 for a run that started on an earlier day
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "msk": 3, "мск": 3}
 _WRITTEN = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
     (?P<a>\d{1,4}|[^\W\d]{3,9})(?P<mark>\.?\ |[-./])
     (?P<b>\d{1,2}|[^\W\d]{3,9})(?:st|nd|rd|th)?(?:[.,]?\ |[-./])
     (?P<c>\d{1,4})(?:\ ?г)?\.?
-    (?:(?:,?\ (?:at\ )?|[t_:])(?P<hour>\d{1,2})[:.](?P<minute>\d\d)
+    (?:(?:,?\ (?:at\ )?|[t_:])(?P<hour>\d{1,2})[-:.]?(?P<minute>\d\d)
        (?:[:.](?P<second>\d\d(?:[.,]\d+)?))?\ ?(?P<half>[ap]\.?m\.?)?)?
     \ ?(?P<zone>z|utc|gmt|msk|мск)?\ ?(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?""",
     re.VERBOSE,
@@ -33,7 +42,15 @@ _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d+)?")
 _SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (29_221, 73_051)  # the years in YEARS
 _EPOCH_S = (315_532_800, 4_102_444_800)
-_TIME_OF_DAY = re.compile(r"\d{1,2}[:.]\d\d(?![.\d]{3}\d|\.\d\d \d)")
+_TIME_OF_DAY = re.compile(
+    r"""(?:(?P<days>\d)\ days?,?\ |1900-01-0(?P<sheet_days>\d)[t\ ]|1899-12-3[01][t\ ])?
+    (?P<hour>\d{1,2})\ ?[-:.,hч]\ ?(?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
+    (?P<and_a_half>[½h])?\ ?(?P<half>[ap]\.?m\.?)?\ ?(?:\(?\+(?P<later_days>\d)\)?)?""",
+    re.VERBOSE,
+)
+_BARE_DIGITS = re.compile(r"(\d{1,4}|\d{6})([½h]?)")
+_DAY_FRACTION = re.compile(r"[012][.,]\d{4,20}")
+_ZONED_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")
 
 
@@ -69,7 +86,7 @@ def _from_text(text: str, date_order: Callable[[str], DateOrder]) -> datetime:
         return _from_number(float(text.replace(",", ".")))
     if not (written := _WRITTEN.fullmatch(text.lower())):
         raise ValueError(text)
-    return (_day(written, date_order) + _time_of_day(written)).replace(tzinfo=_offset(written))
+    return (_day(written, date_order) + _since_midnight(written)).replace(tzinfo=_offset(written))
 
 
 def _from_number(number: float) -> datetime:
@@ -95,19 +112,19 @@ def _day(written: re.Match[str], date_order: Callable[[str], DateOrder]) -> date
         day, month, year = (a, b, c) if date_order(written[0]) == "dmy" else (b, a, c)
     return datetime(
         int(year) + (2000 if len(year) == 2 else 0),
-        int(month) if month.isdigit() else _MONTHS[month[:3]],
+        int(month) if month.isdigit() else _MONTHS[month],
         int(day),
     )
 
 
-def _time_of_day(written: re.Match[str]) -> timedelta:
+def _since_midnight(written: re.Match[str]) -> timedelta:
     hour, minute = int(written["hour"] or 0), int(written["minute"] or 0)
     second = float((written["second"] or "0").replace(",", "."))
     if half := written["half"]:
         if hour > 12:
             raise ValueError(hour)
         hour = hour % 12 + (12 if half[0] == "p" else 0)
-    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
+    if minute > 59 or second >= 61 or hour >= _MOST_HOURS:
         raise ValueError(hour)
     return timedelta(hours=hour, minutes=minute, seconds=second)
 
@@ -164,9 +181,33 @@ class LocalClock:
         return second if self.previous - second < self._REPEATED else first
 
 
+def time_of_day(text: str) -> timedelta | None:
+    """The time since midnight in a cell such as 06:04, 0604 or 24:10. None for any other text."""
+    if _DAY_FRACTION.fullmatch(text) or (isinstance(text, StoredNumber) and 0 < float(text) < 1):
+        return timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    return _written_time_of_day(text[:50])
+
+
+@lru_cache(maxsize=4096)
+def _written_time_of_day(text: str) -> timedelta | None:
+    text = " ".join(text.lower().split())
+    whole = text.removesuffix(".0") if len(text) > len("23.0") else text
+    if bare := _BARE_DIGITS.fullmatch(whole):
+        digits = bare[1].zfill(4)  # a spreadsheet drops the leading zeros of 0604
+        text = f"{digits[:2]}:{digits[2:4]}:{digits[4:] or '00'}{bare[2]}"
+    if not (written := _TIME_OF_DAY.fullmatch(text)):
+        return None
+    days = int(written["days"] or written["sheet_days"] or written["later_days"] or 0)
+    try:
+        return _since_midnight(written) + timedelta(days, 30 if written["and_a_half"] else 0)
+    except ValueError:
+        return None
+
+
 def on_date(date: str, time: str) -> str:
-    """A date cell joined to a time of day. A time that has its own date stays as it is."""
-    return f"{_MIDNIGHT.sub('', date)} {time}" if date and _TIME_OF_DAY.match(time) else time
+    """A date cell joined to a time with a zone, such as 06:04Z. Other times stay as they are."""
+    zoned = date and _ZONED_TIME_OF_DAY.match(time)
+    return f"{_MIDNIGHT.sub('', date)} {time}" if zoned else time
 
 
 def has_time(date: str) -> bool:

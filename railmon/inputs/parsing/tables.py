@@ -1,28 +1,26 @@
 """Reads a table from CSV, TSV or xlsx, finding its delimiter, its header and its columns."""
 
-import logging
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import chain, dropwhile, islice
-from typing import TypeAlias
+from collections.abc import Collection, Iterator
+from itertools import chain, dropwhile, islice, zip_longest
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from railmon.inputs.common.spelling import plain
 from railmon.inputs.opening.options import AmbiguousError, ReadOptions
 from railmon.inputs.opening.text import FilePath, display_name, is_rereadable, open_source
 from railmon.inputs.opening.workbooks import is_workbook, sheet_names, sheet_rows
+from railmon.inputs.parsing.columns import ByWords, Columns, Layout, Matcher
 from railmon.inputs.parsing.delimited import DELIMITERS, Record, split_records, text_lines
-from railmon.inputs.parsing.names import did_you_mean, shown
+from railmon.inputs.parsing.names import shown
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
 
-log = logging.getLogger(__name__)
-
-Columns: TypeAlias = Mapping[str, Sequence[str]]  # each column's name, and its other headers
-
 _HEADER_WITHIN_LINES = 50
 _NO_VALUE = frozenset({"", "NULL", "null", "N/A", "n/a", "#N/A", "\\N"})
+_ZONE_IN_HEADER = re.compile(r"(?<![^\W_])(utc|gmt|msk|мск)(?![^\W_]| ?[-+] ?\d)", re.I)
+_ZONES = {"utc": "UTC", "gmt": "UTC", "msk": "Europe/Moscow", "мск": "Europe/Moscow"}
 _WORD = re.compile(r"[^\W\d]")
 
 
@@ -58,43 +56,80 @@ def read_table(
     missing `required` column raises InputError. An empty file has no rows.
     """
     options = options or ReadOptions()
-    table = _Table(path, options, columns)
-    header = table.header()
-    if header is None:
-        return
-    found = table.columns_of(header, required, warn_unknown)
-    values = Values(
-        options, lambda: table.cells(found), "comma" if table.delimiter == ";" else "point"
-    )
-    width = len(header.cells)
-    for line, cells, text, fault in table.records:
-        if cells == header.cells:
-            continue  # where files were joined, or a report starts a new page
-        if any(cells[width:]):
-            fault = f"{len(cells)} cells under {width} headers; is a delimiter left unquoted?"
-        filled = {} if fault else _filled(cells, found)
-        yield Row(table.name, line, filled, text, values, fault)
+    table = Table(path, options, Matcher(columns, options.columns, {}, None))
+    if table.layout:
+        table.layout.require({field: field for field in required})
+        table.layout.warn_of_rivals()
+        if warn_unknown:
+            table.layout.warn_of_unused()
+        yield from table.rows()
+
+
+def open_log_table(
+    path: FilePath, options: ReadOptions, columns: Columns, by_words: ByWords = lambda _: {}
+) -> "Table":
+    """A table of events or cars. The setting inputs.columns applies to these alone."""
+    return Table(path, options, Matcher(columns, options.columns, options.saved_columns, by_words))
 
 
 def _filled(cells: list[str], found: dict[int, str]) -> dict[str, str]:
     return {found[i]: cell for i, cell in enumerate(cells) if i in found and cell not in _NO_VALUE}
 
 
-class _Table:
-    def __init__(self, path: FilePath, options: ReadOptions, columns: Columns) -> None:
-        self._path, self._options, self._columns = path, options, columns
-        self._mapped = {name: text for name, text in options.columns.items() if name in columns}
-        usual = {name: others for name, others in columns.items() if name not in self._mapped}
-        self._names = {plain(other): name for name, others in usual.items() for other in others}
-        self._names |= {plain(name): name for name in usual}
-        self._names |= {plain(text): name for name, text in self._mapped.items()}
-        self.name = display_name(path)
-        self.delimiter = ","
+def _under(upper: list[str], lower: list[str]) -> list[str]:
+    """Two rows of headers as one. A merged cell of the upper stands over the blanks after it."""
+    joined, over = [], ""
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        over = above or (over if below else "")
+        joined.append(f"{over} {below}".strip())
+    return joined
+
+
+class Table:
+    """A table whose header has been read. An empty file has no `layout`."""
+
+    def __init__(self, path: FilePath, options: ReadOptions, matcher: Matcher) -> None:
+        self._path, self._options, self._matcher = path, options, matcher
+        self._name = display_name(path)
+        self._delimiter = ","
         self._sheet: str | None = None
-        self.records = self._from_workbook() if is_workbook(path) else self._from_text()
+        self._header_rows: list[list[str]] = []
+        self._records = self._from_workbook() if is_workbook(path) else self._from_text()
+        self.layout = self._layout()
+
+    def rows(self) -> Iterator[Row]:
+        """The rows below the header, with the cells of the columns that the layout then has."""
+        if self.layout is None:
+            return
+        found, width = self.layout.fields, len(self.layout.headers)
+        values = Values(
+            self._with_header_zone([self.layout.headers[index] for index in found]),
+            lambda: self._cells(found),
+            "comma" if self._delimiter == ";" else "point",
+        )
+        for line, cells, text, fault in self._records:
+            if cells in self._header_rows:
+                continue  # where files were joined, or a report starts a new page
+            if any(cells[width:]):
+                fault = f"{len(cells)} cells under {width} headers; is a delimiter left unquoted?"
+            filled = {} if fault else _filled(cells, found)
+            yield Row(self._name, line, filled, text, values, fault)
+
+    def first_cells(self, field: str) -> list[str]:
+        """The field's cells in the first rows, which stay unread."""
+        fields = self.layout.fields if self.layout else {}
+        head = list(islice(self._records, _HEADER_WITHIN_LINES))
+        self._records = chain(head, self._records)
+        return [_filled(record.cells, fields).get(field, "") for record in head]
+
+    def _with_header_zone(self, headers: list[str]) -> ReadOptions:
+        """A header such as "Time (UTC)" gives the zone, as an offset in each cell would."""
+        named = (_ZONE_IN_HEADER.search(header) for header in headers)
+        zones = {_ZONES[zone[1].casefold()] for zone in named if zone}
+        return replace(self._options, timezone=zones.pop()) if len(zones) == 1 else self._options
 
     def _known(self, record: Record) -> int:
-        return len({self._names.get(plain(cell)) for cell in record.cells} - {None})
+        return self._matcher.known(record.cells)
 
     def _lines(self) -> Iterator[Record]:
         source = open_source(self._path, self._options)
@@ -108,8 +143,8 @@ class _Table:
             records = split_records(head, delimiter)
             return max(((self._known(r), len(r.cells)) for r in records), default=(0, 0))
 
-        self.delimiter = max(DELIMITERS, key=fit)
-        return split_records(chain(head, lines), self.delimiter)
+        self._delimiter = max(DELIMITERS, key=fit)
+        return split_records(chain(head, lines), self._delimiter)
 
     def _sheet_records(self, sheet: str) -> Iterator[Record]:
         for number, cells in sheet_rows(self._path, sheet, self._options):
@@ -119,73 +154,55 @@ class _Table:
         sheets = sheet_names(self._path, self._options)
         self._sheet = self._chosen_sheet(sheets)
         if len(sheets) > 1:
-            self.name += f"[{self._sheet}]"
+            self._name += f"[{self._sheet}]"
         return self._sheet_records(self._sheet)
 
     def _chosen_sheet(self, sheets: list[str]) -> str:
         wanted = self._options.sheet
         fitting = [sheet for sheet in sheets if not wanted or plain(sheet) == plain(wanted)]
         if not fitting:
-            raise InputError(f"{self.name}: no sheet {wanted or ''!r} among {', '.join(sheets)}")
+            raise InputError(f"{self._name}: no sheet {wanted or ''!r} among {', '.join(sheets)}")
         if len(fitting) > 1:
             heads = {s: islice(self._sheet_records(s), _HEADER_WITHIN_LINES) for s in fitting}
             known = {s: max(map(self._known, head), default=0) for s, head in heads.items()}
             fitting = [sheet for sheet in fitting if known[sheet] == max(known.values())]
         if len(fitting) > 1:
             raise AmbiguousError(
-                f"{self.name}: the table may be on sheet {' or '.join(fitting)}; give --sheet"
+                f"{self._name}: the table may be on sheet {' or '.join(fitting)}; give --sheet"
             )
         return fitting[0]
 
-    def header(self) -> Record | None:
-        """The first row with the most known headers. What is above it is a title."""
-        head = list(islice(self.records, _HEADER_WITHIN_LINES))
+    def _layout(self) -> Layout | None:
+        """The header is the first row with the most known headers. What is above it is a title."""
+        head = list(islice(self._records, _HEADER_WITHIN_LINES))
         if not head:
             return None
         header = max(head, key=self._known)
         if not self._known(header):
             widest = max(head, key=lambda record: sum(map(bool, map(_WORD.search, record.cells))))
             raise InputError(
-                f"{self.name}:{widest.line}: "
+                f"{self._name}:{widest.line}: "
                 + (widest.fault or f"no known header in {shown(widest.text)}")
-                + f"; the columns are {', '.join(self._columns)}"
+                + f"; the columns are {', '.join(self._matcher.columns)}"
             )
-        self.records = chain(head[head.index(header) + 1 :], self.records)
-        return header
+        below = head[head.index(header) + 1 :]
+        headers, self._header_rows = header.cells, [header.cells]
+        if below and not any(map(str.isdigit, below[0].text)):
+            joined = _under(headers, below[0].cells)
+            if self._matcher.known(joined) > self._known(header):
+                headers = joined
+                self._header_rows.append(below[0].cells)
+        self._records = chain(below, self._records)
+        layout = self._matcher.layout(f"{self._name}:{header.line}", headers)
+        layout.require(self._matcher.mapped)
+        return layout
 
-    def columns_of(self, header: Record, required: Collection[str], warn: bool) -> dict[int, str]:
-        """Each known column's name, by its position."""
-        place = f"{self.name}:{header.line}"
-        own = {plain(cell) for cell in header.cells} & {plain(name) for name in self._columns}
-        found: dict[int, str] = {}
-        unknown = []
-        for index, cell in enumerate(header.cells):
-            name = self._names.get(plain(cell))
-            # A column under its own name wins over one under another header for it.
-            outranked = name and name not in self._mapped and plain(name) in own - {plain(cell)}
-            if name is None or outranked:
-                unknown += [cell] if cell else []
-            elif name in found.values():
-                raise AmbiguousError(f"{place}: two columns give {name!r}; rename or remove one")
-            else:
-                found[index] = name
-        missing = [name for name in self._columns if name not in found.values()]
-        for name in missing:
-            if name in required or name in self._mapped:
-                wanted = self._mapped.get(name, name)
-                raise InputError(f"{place}: no column {wanted!r}{did_you_mean(wanted, unknown)}")
-        for cell in unknown[:_HEADER_WITHIN_LINES] if warn else ():
-            log.warning(
-                "%s: column %s is ignored%s", place, shown(cell), did_you_mean(cell, missing)
-            )
-        return found
-
-    def cells(self, columns: Collection[int]) -> Iterator[str]:
+    def _cells(self, columns: Collection[int]) -> Iterator[str]:
         """A second pass over these columns, where the file allows one."""
         if self._sheet is not None:
             records = self._sheet_records(self._sheet)
         elif is_rereadable(self._path):
-            records = split_records(self._lines(), self.delimiter)
+            records = split_records(self._lines(), self._delimiter)
         else:
             return
         for record in records:

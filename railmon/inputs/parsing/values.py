@@ -10,7 +10,14 @@ from functools import cached_property
 from railmon.inputs.common.spelling import plain, trimmed
 from railmon.inputs.opening.options import AmbiguousError, DateOrder, DecimalMark, ReadOptions
 from railmon.inputs.opening.workbooks import StoredNumber
-from railmon.inputs.parsing.dates import LocalClock, evident_order, parse_time
+from railmon.inputs.parsing.dates import (
+    YEARS,
+    LocalClock,
+    evident_order,
+    on_date,
+    parse_time,
+    time_of_day,
+)
 from railmon.inputs.parsing.names import shown
 from railmon.model.errors import InputError
 
@@ -65,6 +72,7 @@ class Values:
         self._cells = cells
         self._usual_mark = usual_mark
         self._order_seen: DateOrder | None = None
+        self._last_date = "", datetime.min
         self.clock = LocalClock(self._options.zone)
         self.zone_is_assumed = self._options.timezone is None
 
@@ -95,6 +103,30 @@ class Values:
     def written_time(self, value: object) -> datetime:
         """The time as it is written: naive if it has no offset, and of any year."""
         return parse_time(value, self._date_order)
+
+    def time_on(self, date: str, time: str) -> tuple[datetime, bool]:
+        """As `written_time`, for a time beside a date cell, and whether it has its own date."""
+        since_midnight = time_of_day(time)
+        if since_midnight is None:
+            whole = on_date(date, time)
+            written = self.written_time(whole)
+            if date and time.isdigit() and abs(written.year - self.midnight(date).year) > 1:
+                raise InputError(f"{shown(time)} is not a time of day such as 06:04")
+            return written, whole == time
+        if not date:
+            raise InputError(
+                f"{shown(time)} has no date; name its column with --column date=HEADER"
+            )
+        return self.midnight(date) + since_midnight, False
+
+    def midnight(self, date: str) -> datetime:
+        """The start of the day in a date cell, with no zone."""
+        if date != self._last_date[0]:
+            day = self.written_time(date).date()
+            if day.year not in YEARS:
+                raise InputError(f"the year {day.year} is outside {YEARS[0]} to {YEARS[-1]}")
+            self._last_date = date, datetime(day.year, day.month, day.day)
+        return self._last_date[1]
 
     def _with_point(self, written: str, small: bool) -> str:
         text = _ungrouped(trimmed(written))

@@ -11,6 +11,10 @@ from railmon.model.settings.base import Group, about
 class InputSettings(Group, frozen=True):
     """Reading feeds and files."""
 
+    columns: Annotated[
+        tuple[Annotated[str, Meta(pattern="[^=]=.")], ...],
+        about('Your tables\' own headers, as --column takes them: ["train=Juna", "time=Aika"].'),
+    ] = ()
     ahead_min: Annotated[
         Positive, about("A report dated this far past all before it waits for those that follow.")
     ] = 180
