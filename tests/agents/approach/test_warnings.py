@@ -87,10 +87,12 @@ def test_warnings_that_keep_failing_stop_and_come_back_once_they_would_have_been
     for day in range(6):
         false_alarm(line, day)
         line.monitor = Monitor(line.network, line.settings, line.monitor.save())
-    assert [(alert.time - at(0)).days for alert in warnings(line)] == [0, 1, 2, 3]
+    # A chance of 94%, worth five outcomes, falls under 60% with three failures.
+    assert warnings(line)[0].chance == 0.94
+    assert [(alert.time - at(0)).days for alert in warnings(line)] == [0, 1, 2]
     for day in range(6, 12):
         true_alarm(line, day)
-    assert [(alert.time - at(0)).days for alert in warnings(line)[4:]] == [9, 10, 11]
+    assert [(alert.time - at(0)).days for alert in warnings(line)[3:]] == [9, 10, 11]
     assert len(line.changes("section_saturated")) >= 11  # the alert itself is never held back
 
 
