@@ -5,7 +5,7 @@ from itertools import accumulate
 from msgspec import Struct
 
 from railmon.model.network import Network
-from railmon.web.layout import place_stations
+from railmon.web.layout import place_bends, place_stations
 
 
 class DrawnStation(Struct, array_like=True):
@@ -27,6 +27,7 @@ class Diagram(Struct):
     links: list[tuple[str, str]]
     sections: list[DrawnSection]
     areas: list[str]
+    shapes: list[tuple[str, str, list[list[float]]]]  # a link, and the x and y of its bends
 
 
 def draw_network(network: Network) -> Diagram:
@@ -42,6 +43,9 @@ def draw_network(network: Network) -> Diagram:
             for section in network.sections.values()
         ],
         areas=network.areas,
+        shapes=[
+            (*link, bends.round(2).tolist()) for link, bends in place_bends(network, places).items()
+        ],
     )
 
 

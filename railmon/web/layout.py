@@ -1,6 +1,7 @@
 """Where to draw each station: at its coordinates, or schematically where it has none."""
 
 import math
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from railmon.model.network import Network
 Points: TypeAlias = NDArray[np.float64]
 
 _KM_PER_DEGREE = 111.2
+_MOST_LATITUDE = 85  # Mercator has no place for the poles
 _PIVOTS = 50
 _MAX_REFINED = 400  # refinement takes time and memory in the square of the stations
 _REFINEMENTS = 150
@@ -51,16 +53,38 @@ def _link_matrix(network: Network) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(pairs)), (rows, columns)), shape=(len(index), len(index)))
 
 
+def place_bends(
+    network: Network, places: dict[str, tuple[float, float]]
+) -> dict[tuple[str, str], Points]:
+    """The bends of each link that has a shape, and whose stations are drawn where they lie."""
+    bends = {}
+    scale = _scale(network)
+    for link in network.tables.links:
+        start, end = network.stations[link.start], network.stations[link.end]
+        if link.shape:
+            line = _mercator([(start.lat, start.lon), *link.shape, (end.lat, end.lon)]) * scale
+            if np.allclose(line[[0, -1]], [places[link.start], places[link.end]]):
+                bends[link.start, link.end] = line[1:-1]
+    return bends
+
+
 def _projected(network: Network) -> Points:
-    """Mercator, scaled to kilometres at the mean latitude. NaN without coordinates."""
-    degrees = np.array([(s.lon, s.lat) for s in network.stations.values()], dtype=np.float64)
+    """The stations in km. NaN without coordinates."""
+    return _mercator([(s.lat, s.lon) for s in network.stations.values()]) * _scale(network)
+
+
+def _mercator(places: Sequence[tuple[float | None, float | None]]) -> Points:
+    degrees = np.array(places, dtype=np.float64)
     degrees[np.isnan(degrees).any(axis=1)] = np.nan
-    if np.isnan(degrees).all():
-        return degrees
-    lat = np.radians(np.clip(degrees[:, 1], -85, 85))
-    south = -np.degrees(np.arcsinh(np.tan(lat)))
-    points: Points = np.column_stack([degrees[:, 0], south])
-    return points * (_KM_PER_DEGREE * math.cos(np.nanmean(lat)))
+    lat = np.radians(np.clip(degrees[:, 0], -_MOST_LATITUDE, _MOST_LATITUDE))
+    return np.column_stack([degrees[:, 1], -np.degrees(np.arcsinh(np.tan(lat)))])
+
+
+def _scale(network: Network) -> float:
+    """Km per degree of longitude, at the stations' mean latitude."""
+    lats = [s.lat for s in network.stations.values() if s.lat is not None and s.lon is not None]
+    mean = np.clip(lats or [0.0], -_MOST_LATITUDE, _MOST_LATITUDE).mean()
+    return _KM_PER_DEGREE * math.cos(math.radians(mean))
 
 
 def _fill_in(

@@ -56,10 +56,17 @@ def _toml(data: dict[str, Any]) -> str:
 
 def toml_line(key: str, value: object) -> str:
     """`key = value`, with a list on the one line."""
+    return (
+        f"{key} = {_inline(value)}\n"
+        if isinstance(value, list | tuple)
+        else tomli_w.dumps({key: value})
+    )
+
+
+def _inline(value: object) -> str:
     if isinstance(value, list | tuple):
-        items = (tomli_w.dumps({"": item}).partition(" = ")[2].strip() for item in value)
-        return f"{key} = [{', '.join(items)}]\n"
-    return tomli_w.dumps({key: value})
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"": value}).partition(" = ")[2].strip()
 
 
 def _write_folder(data: dict[str, Any], folder: Path) -> None:

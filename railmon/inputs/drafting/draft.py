@@ -14,7 +14,7 @@ from railmon.inputs.drafting.links import GivenLink, LinkDrafter
 from railmon.inputs.drafting.places import misplaced
 from railmon.inputs.drafting.sections import cut_sections
 from railmon.inputs.drafting.station_tracks import with_station_tracks
-from railmon.inputs.drafting.traces import Tracing, find_stations, without_strays
+from railmon.inputs.drafting.traces import Tracing, ending_at, find_stations, without_strays
 from railmon.inputs.drafting.traffic import Passage, Trip, lay_trips, section_passages
 from railmon.model.capacity import section_norm
 from railmon.model.errors import InputError
@@ -51,6 +51,8 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
         gps_only = not (journeys or given)
         if gps_only and all(station.lat is None for station in catalogue.values()):
             catalogue |= {s.id: s for s in find_stations(traces, settings.infer)}
+        terminals = [catalogue[name] for name in sorted(evidence.destinations & catalogue.keys())]
+        traces = [ending_at(terminals, trace, settings.trains.yard_km) for trace in traces]
         tracing = Tracing(traces, list(catalogue.values()), gps_only, settings.infer)
         catalogue |= {station.id: station for station in tracing.added}
         journeys, traced = journeys + tracing.journeys, tracing.links()

@@ -72,6 +72,7 @@ class Evidence:
 
     def __init__(self, events: Iterable[ev.Event], settings: InferSettings) -> None:
         self.stations: set[str] = set()
+        self.destinations: set[str] = set()  # of the trains that GPS follows
         self.journeys: list[Journey] = []
         self.traces: list[list[Point]] = []
         self.places: dict[str, tuple[float, float]] = {}
@@ -93,6 +94,7 @@ class Evidence:
                     self.places.setdefault(station, (event.lat, event.lon))
             case ev.Position() if event.lat is not None and event.lon is not None:
                 self._point(event.train, Point(event.time.timestamp(), event.lat, event.lon))
+                self.destinations.update([event.destination] if event.destination else [])
             case ev.Plan():
                 self._plan(event)
             case ev.Estimate():

@@ -22,7 +22,6 @@ from railmon.model.times import HOUR_S, MINUTE_S
 _WANDER_KM = 0.1  # how far the points of a standing train may stray
 _SAMPLE_KM = 0.5
 _LONGEST_STRAIGHT_KM = 30.0  # over a longer gap, a straight line says little of the track
-_TERMINAL_FACTOR = 3  # a yard's tracks may end this many times `station_km` from its listed place
 _BEND_KM = 0.2  # a shape leaves out smaller bends
 
 
@@ -66,6 +65,18 @@ def _stands(trace: list[Point], stand_min: float) -> Iterator[Point]:
             yield since
 
 
+def ending_at(terminals: Sequence[Station], trace: list[Point], yard_km: float) -> list[Point]:
+    """The trace, with an end that lies in a terminal's yard moved to the terminal's own place."""
+    places = [(s.lat, s.lon) for s in terminals if s.lat is not None and s.lon is not None]
+    trace = list(trace)
+    for end in (0, -1) if places else ():
+        time_s, lat, lon = trace[end]
+        off_km, place = min((distance_km(lat, lon, *place), place) for place in places)
+        if off_km <= yard_km:
+            trace[end] = Point(time_s, *place)
+    return trace
+
+
 class _Waypoint(NamedTuple):
     """A point of a trace, or a place that the train must have passed between two points."""
 
@@ -93,7 +104,6 @@ class Tracing:
             for s in stations
             if s.lat is not None and s.lon is not None
         }
-        spaced = _ending_at_stations(spaced, places, settings.station_km)
         met = _stations_met(spaced, places, settings.station_km)
         self._lines = TracedLines(spaced, list(met.values()))
         self._names = dict(enumerate(met))
@@ -174,21 +184,6 @@ class Tracing:
 
 def _drafted_station(name: str, lat: float, lon: float) -> Station:
     return Station(name, lat=round(lat, 5), lon=round(lon, 5), guessed=("id", "lat", "lon"))
-
-
-def _ending_at_stations(
-    traces: list[list[Xyz]], stations: dict[str, Xyz], station_km: float
-) -> list[list[Xyz]]:
-    """The traces, with each end moved to the station in whose yard it lies."""
-    if stations:
-        places = list(stations.values())
-        tree = KDTree(places)
-        for trace in traces:
-            for end in (0, -1):
-                off_km, nearest = tree.query(trace[end])
-                if off_km <= _TERMINAL_FACTOR * station_km:
-                    trace[end] = places[int(nearest)]
-    return traces
 
 
 def _stations_met(

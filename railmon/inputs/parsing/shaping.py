@@ -224,7 +224,7 @@ def _as_list(value: object) -> list[object]:
         return [value]
     if not isinstance(value, str):
         raise InputError(f"expected a list, not {shown(value)}")
-    if value.lstrip().startswith("[") and '"' in value:
+    if re.match(r'\s*\[(\s*\[|[^"]*")', value):
         return _as_list(parse_json(value))
     mark = next((mark for mark in _LIST_MARKS if mark in value), None)
     items = (item.strip().strip("'") for item in value.strip("[] ").split(mark))

@@ -11,6 +11,16 @@ export function midpoint(points) {
   return [(before[0] + after[0]) / 2, (before[1] + after[1]) / 2];
 }
 
+/** The place at a share of a line's length, and the line's direction there. */
+export function travelled(points, share) {
+  let [left, i] = [share * lengthOf(points), 1];
+  const piece = () => lengthOf(points.slice(i - 1, i + 1));
+  for (; i < points.length - 1 && left > piece(); i++) left -= piece();
+  const [[x1, y1], [x2, y2]] = [points[i - 1], points[i]];
+  const part = left / piece() || 0;
+  return { x: x1 + (x2 - x1) * part, y: y1 + (y2 - y1) * part, angle: Math.atan2(y2 - y1, x2 - x1) };
+}
+
 export function distanceTo([x, y], [x1, y1], [x2, y2]) {
   const [dx, dy] = [x2 - x1, y2 - y1];
   const share = Math.min(

@@ -1,7 +1,7 @@
 // The network, with each section drawn by its condition, and the trains on it.
 
 import { pathThrough, svg, update } from "./dom.js";
-import { distanceTo, lengthOf, midpoint } from "./geometry.js";
+import { distanceTo, lengthOf, midpoint, travelled } from "./geometry.js";
 import { LabelSpace, centredText, shortened } from "./labels.js";
 import { badge, trainLabel, trainMark } from "./marks.js";
 import {
@@ -28,6 +28,12 @@ const linkCounts = new Map();
 for (const id of given.diagram.links.flat()) linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1);
 const importance = ({ id }) => (linkCounts.get(id) ?? 0) + 3 * sectionEnds.has(id);
 const byImportance = [...stations.values()].sort((a, b) => importance(b) - importance(a));
+
+const bends = new Map();
+for (const [from, to, points] of given.diagram.shapes) {
+  const shape = points.map(([x, y]) => ({ x, y }));
+  bends.set(`${from}\n${to}`, shape).set(`${to}\n${from}`, shape.toReversed());
+}
 
 export function networkIsTall() {
   const box = boundsOf(stations.values());
@@ -135,11 +141,19 @@ export class NetworkMap {
   }
 
   #along(id) {
-    return sections.get(id).stations.map((station) => this.#points.get(station));
+    return this.#track(sections.get(id).stations);
+  }
+
+  /** The screen points of a path of stations, with the bends between them. */
+  #track(path) {
+    return path.flatMap((id, i) => [
+      ...(bends.get(`${path[i - 1]}\n${id}`) ?? []).map((bend) => this.viewport.toScreen(bend)),
+      this.#points.get(id),
+    ]);
   }
 
   #lines(paths) {
-    return paths.map((path) => pathThrough(path.map((id) => this.#points.get(id)))).join("");
+    return paths.map((path) => pathThrough(this.#track(path))).join("");
   }
 
   #typicalLinkPx() {
@@ -186,11 +200,9 @@ export class NetworkMap {
   #placedTrains(trains, roomy) {
     const crowd = new Map();
     return trains.flatMap((train) => {
-      const from = this.#points.get(train.station);
-      if (!from) return [];
-      const to = this.#points.get(train.towards) ?? from;
-      const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
-      const [x, y] = from.map((start, axis) => start + (to[axis] - start) * train.share);
+      if (!this.#points.has(train.station)) return [];
+      const towards = this.#points.has(train.towards) ? train.towards : train.station;
+      const { x, y, angle } = travelled(this.#track([train.station, towards]), train.share);
       const spot = [x / 8, y / 8, angle].map(Math.round).join();
       crowd.set(spot, (crowd.get(spot) ?? 0) + 1);
       const aside = roomy ? 9 * Math.min(crowd.get(spot), 5) : 0;
