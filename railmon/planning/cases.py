@@ -15,12 +15,20 @@ class _Named(Protocol):
 _Row = TypeVar("_Row", bound=_Named)
 
 
+class RowError(InputError):
+    """A fault in one row of a case. Whoever read the case can say where that row stands."""
+
+    def __init__(self, row: object, cause: str, place: str = "") -> None:
+        super().__init__(f"{place}: {cause}" if place else cause)
+        self.row, self.cause = row, cause
+
+
 def by_id(rows: Iterable[_Row], table: str) -> dict[str, _Row]:
     """A table's rows by id. An id that is repeated is an error."""
     found: dict[str, _Row] = {}
     for number, row in enumerate(rows, 1):
         if row.id in found:
-            raise InputError(f"{table} row {number}: {row.id!r} is listed twice")
+            raise RowError(row, f"{row.id!r} is listed twice", f"{table} row {number}")
         found[row.id] = row
     return found
 

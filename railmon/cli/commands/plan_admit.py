@@ -9,9 +9,9 @@ from msgspec import json
 
 from railmon.cli.options import with_case_options, with_optional_network, with_settings
 from railmon.cli.output.plan_printing import Cell, Printer
-from railmon.cli.plan_running import about, searching, time_limit_option, with_printer
+from railmon.cli.plan_running import searching, time_limit_option, with_printer
 from railmon.inputs.documents.atomic import write_atomically
-from railmon.inputs.documents.loading import load_document
+from railmon.inputs.documents.case_file import CaseFile
 from railmon.inputs.documents.network_file import write_network
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
@@ -68,14 +68,19 @@ def command(
     from railmon.planning.admission.problem import Problem
     from railmon.planning.admission.solve import best_plan, in_order_plan
 
-    loaded = load_document(case, AdmissionCase, read_options)
-    carried = load_document(carry_in, CarryOver, read_options).requests if carry_in else []
-    requests = [*carried, *loaded.requests]
-    if not loaded.requests:
+    file = CaseFile(case, AdmissionCase, read_options)
+    carried = [CaseFile(carry_in, CarryOver, read_options)] if carry_in else []
+    with file.placing_errors():
+        network = network or _own_network(file.case)
+    stations = network.tables.stations
+    requests = [
+        *(row for one in carried for row in one.find_stations(stations, "requests").requests),
+        *file.find_stations(stations, "requests").requests,
+    ]
+    if not file.case.requests:
         printer.terminal.warn(f"{case}: the case has no requests")
-    with about(case), searching(settings, time_limit, printer.terminal) as effort:
-        network = network or _own_network(loaded)
-        problem = Problem(network, requests, loaded.days, criterion, settings.planning)
+    with file.placing_errors(*carried), searching(settings, time_limit, printer.terminal) as effort:
+        problem = Problem(network, requests, file.case.days, criterion, settings.planning)
         plan = in_order_plan(problem) if in_order else best_plan(problem, effort)
     if carry_over:
         carry_over.parent.mkdir(parents=True, exist_ok=True)

@@ -1,23 +1,24 @@
 """`railmon plan formation`: which blocks each yard forms."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import click
-from msgspec import ValidationError, convert, structs, to_builtins
+from msgspec import structs, to_builtins
 
 from railmon.cli.options import with_optional_network, with_read_options, with_settings
 from railmon.cli.output.plan_drawing import block_diagram, block_sketch, write_drawing, yard_order
 from railmon.cli.output.plan_printing import Cell, Printer
 from railmon.cli.output.rejections import Rejections
 from railmon.cli.output.terminal import Terminal
-from railmon.cli.plan_running import about, searching, time_limit_option, with_printer
-from railmon.inputs.documents.loading import load_document, read_data, refuse_newer
+from railmon.cli.plan_running import searching, time_limit_option, with_printer
+from railmon.inputs.documents.case_file import CaseFile
+from railmon.inputs.documents.loading import read_data
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.tables import Station
 from railmon.model.words import counted, listed
 from railmon.planning.formation.case import FormationCase, FormationPlan, GivenBlock, GivenPlan
 from railmon.planning.formation.problem import Problem
@@ -54,12 +55,13 @@ def command(
     from railmon.planning.formation.evaluate import evaluate_given
     from railmon.planning.formation.solve import best_plan
 
-    loaded = load_document(case, FormationCase, read_options)
+    file = CaseFile(case, FormationCase, read_options)
     if network:
-        loaded = structs.replace(
-            loaded, stations=network.tables.stations, links=network.tables.links
-        )
-    with about(case):
+        tables = network.tables
+        file.case = structs.replace(file.case, stations=tables.stations, links=tables.links)
+    stations = _stations(file.find_stations(file.case.stations, "yards"))
+    loaded = file.find_stations(stations, "links", "flows", "blocks")
+    with file.placing_errors():
         problem = Problem(loaded, settings.planning, rule)
     if log:
         loaded = _recorded(problem, log, network, settings, read_options, printer.terminal)
@@ -68,8 +70,11 @@ def command(
         printer.terminal.warn(f"{case}: no flow has any cars; list some, or give --log")
     if unpriced := problem.unpriced_yards():
         printer.terminal.warn(f"{case}: no saving_hours, so sorting is free, at {listed(unpriced)}")
-    plans = _given_plans(loaded, compare, read_options)
-    with about(case), searching(settings, time_limit, printer.terminal) as effort:
+    compared = {path: _plan_file(path, read_options) for path in compare}
+    plans = _own_plans(loaded)
+    plans |= {path: one.find_stations(stations, "blocks").blocks for path, one in compared.items()}
+    errors = file.placing_errors(*compared.values())
+    with errors, searching(settings, time_limit, printer.terminal) as effort:
         given = [evaluate_given(problem, name, blocks) for name, blocks in plans.items()]
         plan = best_plan(problem, effort)
     yards = yard_order(problem.network, problem.yards)
@@ -109,22 +114,26 @@ def _recorded(
     return case
 
 
-def _given_plans(
-    case: FormationCase, paths: Sequence[str], options: ReadOptions
-) -> dict[str, list[GivenBlock]]:
+def _stations(case: FormationCase) -> list[Station]:
+    """The case's stations and yards. A yard's own name finds it too."""
+    stations = {station.id: station for station in case.stations}
+    for yard in case.yards:
+        if yard.name or yard.id not in stations:
+            stations[yard.id] = Station(yard.id, yard.name)
+    return list(stations.values())
+
+
+def _own_plans(case: FormationCase) -> dict[str, list[GivenBlock]]:
     plans: dict[str, list[GivenBlock]] = {}
     for block in case.blocks:
         plans.setdefault(block.plan, []).append(block)
-    return plans | {path: _load_plan(path, options).blocks for path in paths}
+    return plans
 
 
-def _load_plan(path: str, options: ReadOptions) -> GivenPlan:
+def _plan_file(path: str, options: ReadOptions) -> CaseFile[GivenPlan]:
     """What --json printed has many more fields, which deserve no warning."""
-    if path.lower().endswith(".json") and "chains" in (data := read_data(path, options)):
-        refuse_newer(data, GivenPlan, path)
-        with suppress(ValidationError):  # the usual reader names the place of a fault
-            return convert(data, GivenPlan)
-    return load_document(path, GivenPlan, options)
+    printed = path.lower().endswith(".json") and "chains" in read_data(path, options)
+    return CaseFile(path, GivenPlan, options, warn_unknown=not printed)
 
 
 def _table(plan: FormationPlan) -> Iterator[Sequence[Cell]]:

@@ -10,8 +10,8 @@ import click
 from railmon.cli.options import with_case_options, with_settings
 from railmon.cli.output.plan_drawing import pareto_diagram, pareto_sketch, write_drawing
 from railmon.cli.output.plan_printing import Cell, Printer
-from railmon.cli.plan_running import about, searching, time_limit_option, with_printer
-from railmon.inputs.documents.loading import load_document
+from railmon.cli.plan_running import searching, time_limit_option, with_printer
+from railmon.inputs.documents.case_file import CaseFile
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.settings import Settings
 from railmon.model.words import counted
@@ -49,8 +49,10 @@ def command(
     from railmon.planning.line.railway import Railway
     from railmon.planning.line.solve import best_plans
 
-    loaded = load_document(case, LineCase, read_options)
-    with about(case), searching(settings, time_limit, printer.terminal) as effort:
+    file = CaseFile(case, LineCase, read_options)
+    tables = ("links", "flows", "borders", "blocks", "route_rules")
+    loaded = file.find_stations(file.case.stations, *tables)
+    with file.placing_errors(), searching(settings, time_limit, printer.terminal) as effort:
         plan = best_plans(Railway(loaded, settings), strategy, effort)
     if diagram:
         write_drawing(diagram, pareto_diagram(plan))

@@ -5,9 +5,8 @@ from msgspec import json
 
 from railmon.cli.options import with_case_options, with_settings
 from railmon.cli.output.terminal import Terminal
-from railmon.inputs.documents.loading import load_document
+from railmon.inputs.documents.case_file import CaseFile
 from railmon.inputs.opening.options import ReadOptions
-from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from railmon.planning.reroute.case import Answer, Move, RerouteCase, solve_case
 from railmon.planning.reroute.problem import Plan
@@ -23,16 +22,16 @@ def command(case: str, as_json: bool, read_options: ReadOptions, settings: Setti
 
     CASE is a TOML or JSON file, or a folder of CSV tables, with a network and its groups of cars.
     """
-    loaded = load_document(case, RerouteCase, read_options)
+    file = CaseFile(case, RerouteCase, read_options)
+    loaded = file.find_stations(file.case.network.stations, "groups")
     terminal = Terminal()
 
     def report(plan: Plan) -> None:
         terminal.progress(f"Searching: best {plan.total_cost:.10g}, bound {plan.bound:.10g}")
 
     try:
-        answer = solve_case(loaded, settings, report)
-    except InputError as error:
-        raise InputError(f"{case}: {error}") from None
+        with file.placing_errors():
+            answer = solve_case(loaded, settings, report)
     finally:
         terminal.clear()
     if as_json:

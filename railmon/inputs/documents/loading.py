@@ -69,10 +69,13 @@ def refuse_newer(data: dict[str, Any], struct: type, name: str) -> None:
 class Document:
     """A document that has been parsed, and knows where each of its values came from."""
 
-    def __init__(self, path: FilePath, struct: type, options: ReadOptions) -> None:
+    def __init__(
+        self, path: FilePath, struct: type, options: ReadOptions, warn_unknown: bool = True
+    ) -> None:
         self.name = display_name(path)
         self._path, self._options = Path(path), options
         self._warned: set[Trail] = set()
+        self._most_warnings = _MOST_WARNINGS if warn_unknown else 0
         if self._path.is_dir() or is_workbook(path):
             self._data = Folder(self._path, options).gather(struct)
         else:
@@ -107,13 +110,13 @@ class Document:
         try:
             return shaper.build(self._data, struct)
         except Misfit as misfit:
-            raise misfit.at(self._place(misfit.trail)) from None
+            raise misfit.at(self.place(misfit.trail)) from None
 
     def _network(self, tables: NetworkTables, trail: Trail) -> Network:
         if self._options.timezone and not _item(self._follow(trail), "timezone"):
             tables = structs.replace(tables, timezone=self._options.timezone)
         return checked_network(
-            tables, lambda table, row: self._place((*trail, table, row)), str(Path(self.name))
+            tables, lambda table, row: self.place((*trail, table, row)), str(Path(self.name))
         )
 
     def _follow(self, trail: Trail) -> Any:
@@ -122,7 +125,8 @@ class Document:
             value = _item(value, step)
         return value
 
-    def _place(self, trail: Trail) -> str:
+    def place(self, trail: Trail) -> str:
+        """The file with the line, or with the table and row, that a value came from."""
         for depth in range(len(trail), 0, -1):
             if isinstance(row := self._follow(trail[:depth]), Row):
                 return ": ".join(filter(None, (row.place, trail_text(trail[depth:]))))
@@ -130,9 +134,13 @@ class Document:
 
     def _warn_unknown(self, trail: Trail, hint: Callable[[], str]) -> None:
         kind = tuple(step for step in trail if isinstance(step, str))
-        if kind not in self._warned and len(self._warned) < _MOST_WARNINGS and kind != ("$schema",):
+        if (
+            kind not in self._warned
+            and len(self._warned) < self._most_warnings
+            and kind != ("$schema",)
+        ):
             self._warned.add(kind)
-            log.warning("%s: %s is ignored%s", self._place(trail[:-1]), shown(trail[-1]), hint())
+            log.warning("%s: %s is ignored%s", self.place(trail[:-1]), shown(trail[-1]), hint())
 
 
 def _item(data: object, step: str | int) -> Any:

@@ -1,7 +1,7 @@
 """Puts the times of a run on the right days, where a table gives them all under one date."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
@@ -14,6 +14,7 @@ LONGEST_SLIP = timedelta(hours=6)  # a time that steps back further than this ha
 
 _OLD_DATE_STEP = timedelta(hours=18)  # the same, for a time that is written with its own date
 _EARLIEST = timedelta(hours=8)  # how far ahead of its booked time a train may start
+_STRAIGHT_ON = timedelta(hours=1)
 _FEWEST_STEPS_IN_NO_ORDER = 3
 
 
@@ -61,11 +62,12 @@ def move_past_midnight(calls: Sequence[Call], zone: tzinfo, days_before: int = 0
                 days = _days_to_booked(timing, near, delay)
             else:
                 days = actual.days_behind(timing, booked.last)
+            sequence = booked if timing.planned else actual
             if days:
                 moved = True
                 timing.written += days * DAY
-                timing.time = days_later(timing.time, days, zone)
-            (booked if timing.planned else actual).add(timing.written)
+                timing.time = sequence.in_turn(days_later(timing.time, days, zone), zone)
+            sequence.add(timing)
             if timing.planned:
                 due[timing.movement] = timing.written
             elif near:
@@ -92,9 +94,16 @@ class _Sequence:
         self._least_days = -days_before
         self.last: datetime | None = None
         self._before_last: datetime | None = None
+        self._last_in_utc: datetime | None = None
 
-    def add(self, time: datetime) -> None:
-        self._before_last, self.last = self.last, time
+    def add(self, timing: Timing) -> None:
+        self._before_last, self.last, self._last_in_utc = self.last, timing.written, timing.time
+
+    def in_turn(self, time: datetime, zone: tzinfo) -> datetime:
+        """In the hour that autumn repeats, a time that steps back is of its second occurrence."""
+        if self._last_in_utc and time < self._last_in_utc:
+            return time.astimezone(zone).replace(fold=1).astimezone(UTC)
+        return time
 
     def days_behind(self, timing: Timing, otherwise_after: datetime | None) -> int:
         least = 0 if timing.has_own_date else self._least_days
@@ -102,9 +111,9 @@ class _Sequence:
             return least
         if timing.has_own_date:
             return int(_OLD_DATE_STEP < last - timing.written < DAY + LONGEST_SLIP)
-        if self._before_last and LONGEST_SLIP < last - self._before_last < HALF_DAY:
-            # If this time goes on from the one before last, the last was mistyped.
+        if self._before_last and LONGEST_SLIP < last - self._before_last < _OLD_DATE_STEP:
+            # If this time goes straight on from the one before last, the last was mistyped.
             days = max(least, _days_to_reach(timing.written, self._before_last))
-            if timing.written + days * DAY < last:
+            if timing.written + days * DAY - self._before_last <= _STRAIGHT_ON:
                 return days
         return max(least, _days_to_reach(timing.written, last - LONGEST_SLIP))

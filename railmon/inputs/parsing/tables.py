@@ -191,7 +191,7 @@ class Table:
             joined = _under(headers, below[0].cells)
             if self._matcher.known(joined) > self._known(header):
                 headers = joined
-                self._header_rows.append(below[0].cells)
+                self._header_rows.append(below.pop(0).cells)
         self._records = chain(below, self._records)
         layout = self._matcher.layout(f"{self._name}:{header.line}", headers)
         layout.require(self._matcher.mapped)

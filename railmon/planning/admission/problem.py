@@ -11,14 +11,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings.planning import PlanningSettings
 from railmon.model.tables import Link
 from railmon.planning.admission.case import Criterion, Request
 from railmon.planning.admission.junctions import Junctions
 from railmon.planning.arcs import ArcTable, Array
-from railmon.planning.cases import by_id
+from railmon.planning.cases import RowError, by_id
 from railmon.planning.highs import Floats, Indices
 
 Route: TypeAlias = Indices
@@ -69,20 +68,22 @@ class Problem:
     def _require_ends(self, request: Request) -> None:
         for station in (request.origin, request.destination):
             if station not in self.network.stations:
-                raise InputError(
-                    f"request {request.id!r}: station {station!r} is not in the stations table"
+                raise RowError(
+                    request,
+                    f"request {request.id!r}: station {station!r} is not in the stations table",
                 )
         if request.origin == request.destination:
-            raise InputError(f"request {request.id!r} starts and ends at {request.origin!r}")
+            raise RowError(request, f"request {request.id!r} starts and ends at {request.origin!r}")
 
     def _value(self, index: int) -> float:
         request = self.requests[index]
         field = "tonnes" if self.criterion == "tonne-km" else self.criterion
         amount: float | None = getattr(request, field)
         if amount is None:
-            raise InputError(
+            raise RowError(
+                request,
                 f"request {request.id!r} gives no {field}, which the criterion "
-                f"{self.criterion} needs"
+                f"{self.criterion} needs",
             )
         if self.criterion != "tonne-km":
             return amount

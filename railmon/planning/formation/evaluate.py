@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from railmon.model.errors import InputError
+from railmon.planning.cases import RowError
 from railmon.planning.effort import Limit, exceeds
 from railmon.planning.formation.case import (
     Block,
@@ -110,15 +110,15 @@ def evaluate_given(problem: Problem, name: str, blocks: Sequence[GivenBlock]) ->
         place = f"plan {name!r}, block {block.start} to {block.end}"
         for yard in (block.start, block.end, *block.destinations):
             if yard not in problem.yards:
-                raise InputError(f"{place}: {yard!r} is not in the yards table")
+                raise RowError(block, f"{place}: {yard!r} is not in the yards table")
         if (block.start, block.end) in given or block.start == block.end:
-            raise InputError(f"{place} is listed twice, or goes nowhere")
+            raise RowError(block, f"{place} is listed twice, or goes nowhere")
         given[block.start, block.end] = block.schedule
         for destination in block.destinations:
             if block.end not in problem.yards_between(block.start, destination):
-                raise InputError(f"{place} is not on the shortest route to {destination}")
+                raise RowError(block, f"{place} is not on the shortest route to {destination}")
             if sorting.setdefault((block.start, destination), block.end) != block.end:
-                raise InputError(f"{place}: another block takes its cars for {destination}")
+                raise RowError(block, f"{place}: another block takes its cars for {destination}")
     _fill_sorting(problem, set(given) | problem.neighbours, sorting)
     plan = evaluate(problem, name, sorting, given)
     flexible: dict[Pair, Schedule] = {(block.start, block.end): "flexible" for block in plan.blocks}

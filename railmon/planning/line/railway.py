@@ -7,7 +7,7 @@ from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables
-from railmon.planning.cases import by_id, require_version
+from railmon.planning.cases import RowError, by_id, require_version
 from railmon.planning.line.case import (
     DEFAULT_SHIFTS,
     LineBlock,
@@ -101,11 +101,13 @@ class Railway:
         _known("route_rules", "car_type", ([rule.car_type] for rule in rules), types)
 
     def _check_shape(self) -> None:
-        if len(self._demand) < len(self.case.demand):
-            raise InputError("demand: a flow is listed twice for one season")
+        firsts = {(row.flow, row.season): row for row in reversed(self.case.demand)}
+        for row in self.case.demand:
+            if firsts[row.flow, row.season] is not row:
+                raise RowError(row, "a flow is listed twice for one season", "demand")
         for flow in self.case.flows:
             if flow.origin == flow.destination:
-                raise InputError(f"flow {flow.id!r} starts and ends at {flow.origin!r}")
+                raise RowError(flow, f"flow {flow.id!r} starts and ends at {flow.origin!r}")
         for station in self.stations:
             owners = self.owners_at(station)
             if len(owners) > 1 and station not in self.borders:
@@ -124,10 +126,12 @@ class Railway:
     def _check_block(self, block: LineBlock) -> None:
         stations = block.stations
         if len(set(stations)) < max(len(stations), 2):
-            raise InputError(f"block {block.id!r} needs two or more stations, each listed once")
+            raise RowError(
+                block, f"block {block.id!r} needs two or more stations, each listed once"
+            )
         for start, end in pairwise(stations):
             if (start, end) not in self.sections:
-                raise InputError(f"block {block.id!r} has no link between {start} and {end}")
+                raise RowError(block, f"block {block.id!r} has no link between {start} and {end}")
 
 
 def _known(

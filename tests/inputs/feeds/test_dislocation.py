@@ -9,7 +9,7 @@ from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.settings.feeds import FeedSettings
-from railmon.model.tables import NetworkTables
+from railmon.model.tables import NetworkTables, Station
 from tests.inputs.feeds.samples import NETWORK, at, of_type, read
 
 HEADER = "WAGNUM,OPERDATE,ST_ID_DISL,ST_ID_DEST,TRAIN_INDEX"
@@ -137,3 +137,108 @@ def test_other_headers_are_mapped(tmp_path):
     path = table(tmp_path, ROWS, HEADER.replace("WAGNUM", "Unit"))
     events, _ = read(path, format="dislocation", columns={"car": "Unit"})
     assert len(positions(events)) == 3
+
+
+EXPORT = "Номер вагона;Дата и время операции;Станция операции;Операция;Индекс поезда"
+ESR = Network(
+    NetworkTables(
+        stations=[
+            Station("110006", "ОЛЬХОВКА"),
+            Station("110010", "ОЛЬХОВКА-2"),
+            Station("111009", "БЕРЁЗОВО"),
+            Station("015004", "НОВЫЙ ПОРТ-СОРТ."),
+        ]
+    )
+)
+
+
+@pytest.mark.parametrize(
+    "station",
+    ["ОЛЬХОВКА (110006)", "110006 Ольховка", "Ольховка, ОКТ (11000)", "11000", "ольховка"],
+)
+@pytest.mark.parametrize(
+    "index",
+    [
+        "110006 045 015004 (ОЛЬХОВКА+45+НОВЫЙ ПОРТ-СОРТ.)",
+        "1100-045-0150",
+        "11000 045 01500",
+        "110006045015004",
+        "ОЛЬХОВКА+45+НОВЫЙ ПОРТ-СОРТ.",
+        "9999 045 9998 (ОЛЬХОВКА+45+НОВЫЙ ПОРТ-СОРТ.)",
+    ],
+)
+def test_stations_and_indexes_as_exports_write_them(tmp_path, station, index):
+    path = table(tmp_path, [f"51;02.03.2026 08:00;{station};ОТПР;{index}"], EXPORT)
+    assert positions(read(path, network=ESR)[0]) == [
+        (at(0), index.partition(" (")[0], "110006", "015004", 1)
+    ]
+
+
+def test_a_name_does_not_outvote_an_unknown_code(tmp_path):
+    path = table(tmp_path, ["51;02.03.2026 08:00;ОЛЬХОВКА (990005);ОТПР;2001"], EXPORT)
+    assert read(path, network=ESR)[0][0].station == "ОЛЬХОВКА (990005)"
+
+
+def doings(events):
+    trains = [event for event in events if not isinstance(event, ev.CarFlow)]
+    return [getattr(event, "event", None) or type(event).__name__ for event in trains]
+
+
+@pytest.mark.parametrize(
+    "operations",
+    [
+        "ФОРМ;ОТПР;ПРИБ;БРОС;ПОДЪЕМ;ОТПР;СДЧ;ПРИБ;РАСФ;ВЫГР",
+        "Включение вагона в поезд;Отправление вагона со станции (2);1;Оставление вагона в составе "
+        "поезда без локомотива;Подъём поезда;02;Корректировка сведений;Прибытие;Расформирование;"
+        "Подача вагона на подъездной путь",
+    ],
+)
+def test_a_train_from_its_forming_to_its_breaking_up(tmp_path, caplog, operations):
+    rows = [
+        f"{car};02.03.2026 08:{step}{car};{station};{operation};2001"
+        for step, (station, operation) in enumerate(
+            zip("AABBBB", operations.split(";"), strict=False)
+        )
+        for car in ((1, 2) if step in (3, 4) else (1,))
+    ]
+    rows += [
+        f"1;02.03.2026 09:{step}0;{station};{operation};2001"
+        for step, (station, operation) in enumerate(
+            zip("BCCC", operations.split(";")[6:], strict=True)
+        )
+    ]
+    assert doings(read(table(tmp_path, rows, EXPORT))[0]) == [
+        *("arrival", "departure", "arrival", "SetAside", "Lift", "departure", "arrival", "End"),
+    ]
+    assert "not understood" not in caplog.text
+
+
+def test_an_unknown_operation_is_named_and_does_not_undo_a_departure(tmp_path, caplog):
+    steps = enumerate(["A;ОТПР", "A;ЪЪЪ", "B;ЪЪЪ"])
+    rows = [f"1;02.03.2026 08:{step}0;{cells};2001" for step, cells in steps]
+    assert doings(read(table(tmp_path, rows, EXPORT))[0]) == ["departure", "arrival"]
+    assert "cars.csv:3: operation 'ЪЪЪ' is not understood (2 rows)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("codes", "meant"),
+    [
+        ("PADZ", ["departure", "arrival", "arrival"]),
+        ("DADA", ["departure", "arrival", "departure", "arrival"]),
+    ],
+)
+def test_car_location_messages(tmp_path, codes, meant):
+    header = "Equipment Initial,Equipment Number,Event Date,Event Time,Location,Sight Code,Train"
+    rows = [
+        f"{mark},1001,3/22/2026,08{step}0,S{step},{code},Q1"
+        for step, code in enumerate(codes)
+        for mark in ("AAAX", "BBBX")
+    ]
+    events, unreadable = read(table(tmp_path, rows, header))
+    assert (doings(events), events[0].cars, unreadable) == (meant, 2, [])
+
+
+def test_an_unused_column_that_looks_like_the_operation_is_named(tmp_path, caplog):
+    read(table(tmp_path, [f"{ROWS[0]},ОТПР,уголь"], f"{HEADER},Вид посл. операции,Груз"))
+    assert "give --column 'operation=Вид посл. операции'" in caplog.text
+    assert "Груз" not in caplog.text
