@@ -27,6 +27,7 @@ import msgspec
 import openpyxl
 
 from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.displib import load_displib
 from railmon.inputs.documents.loading import load_document
 from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
@@ -38,6 +39,9 @@ from railmon.model.settings import Settings
 from railmon.planning.admission.case import AdmissionCase
 from railmon.planning.formation.case import FormationCase
 from railmon.planning.reroute.case import RerouteCase
+from railmon.scheduling.checker import violations
+from railmon.scheduling.compiled import uncompiled
+from railmon.scheduling.search import improve
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES, CASES = ROOT / "config" / "examples", ROOT / "tests" / "cases"
@@ -139,6 +143,14 @@ def links_table(path: Path) -> None:
         replay(LOG, load_network(folder))
 
 
+def dispatch(path: Path) -> None:
+    problem = load_displib(path).problem
+    with uncompiled():
+        schedule = improve(problem, None, 5000)
+    if schedule and (broken := violations(problem, schedule)):
+        raise AssertionError(broken[0].message)
+
+
 def digitraffic() -> bytes:
     rows = [
         {
@@ -220,6 +232,7 @@ def targets() -> dict[str, tuple[bytes, Callable[[Path], object]]]:
             (CASES / "formation.json").read_bytes(),
             lambda path: load_document(path, FormationCase),
         ),
+        "displib": ((EXAMPLES / "dispatch.json").read_bytes(), dispatch),
     }
 
 

@@ -20,8 +20,8 @@ from railmon.scheduling.ordering import (
     released_key,
     save_op,
 )
-from railmon.scheduling.problem import NEVER
-from railmon.scheduling.tables import HORIZON_S, MAX_LABELS, NONE, RANK_BITS, Table, Tables
+from railmon.scheduling.problem import HORIZON_S, NEVER
+from railmon.scheduling.tables import MAX_LABELS, NONE, RANK_BITS, Table, Tables
 
 # The price of a second past a latest start, in seconds of the train's delay.
 OVERRUN_FACTOR = 1e5

@@ -17,6 +17,9 @@ Ints = NDArray[np.int64]
 
 # Later than any time, and small enough that a few of them can be added up.
 NEVER = 1 << 60
+# The search packs a time and a rank into one number. So times stay below this, some 17,000 years,
+# and a problem has at most so many operations.
+HORIZON_S, MAX_OPS = 1 << 39, 1_000_000
 
 
 class Problem(NamedTuple):

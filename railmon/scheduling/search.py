@@ -40,8 +40,8 @@ KNOBS[:21] = [
     0.01,
 ]
 
-_PYTHON_S_PER_STEP = 1e-6
-_PYTHON_S_PER_OP = 3e-5
+_PYTHON_S_PER_STEP = 1.5e-6
+_PYTHON_S_PER_OP = 6e-5
 
 
 def improve(problem: Problem, start: Schedule | None, steps: int, seed: int = 0) -> Schedule | None:
@@ -50,13 +50,19 @@ def improve(problem: Problem, start: Schedule | None, steps: int, seed: int = 0)
     `start` must be safe, and is itself returned if nothing costs less. Without one, the first
     attempt to place all trains is always finished. None means that no safe schedule was found.
     """
-    python_s = _PYTHON_S_PER_STEP * steps + _PYTHON_S_PER_OP * len(problem.duration_s)
-    search = Search(problem, seed, as_python=not runs_compiled(anneal, python_s))
+    search = Search(
+        problem, seed, as_python=not runs_compiled(anneal, python_time_s(problem, steps))
+    )
     search.start_round(start, max(steps, 1))
     search.advance(max(steps, 1))
     global last
     last = search._totals
     return search.best() if search.best_cost < (NEVER if start is None else start.cost) else start
+
+
+def python_time_s(problem: Problem, steps: int) -> float:
+    """About how long it takes uncompiled to place all trains, and then to search `steps`."""
+    return _PYTHON_S_PER_OP * len(problem.duration_s) + _PYTHON_S_PER_STEP * steps
 
 
 def warm_up() -> None:
@@ -74,7 +80,7 @@ class Search:
 
     def __init__(self, problem: Problem, seed: int = 0, *, as_python: bool = False) -> None:
         self.as_python = as_python
-        self._problem = problem
+        self.problem = problem
         self._tables = allocate(problem, as_python=as_python)
         self._round = (0, 1, 1.0, 1.0)
         self._totals.random, self._totals.best_cost = first_state(seed), NEVER
@@ -93,6 +99,13 @@ class Search:
         return int(self._totals.best_cost)
 
     @property
+    def present_cost(self) -> int:
+        """The cost of the schedule on which the search is working, or NEVER if it is not safe."""
+        return (
+            int(self._totals.cost) if self._totals.placed and not self._totals.overrun_s else NEVER
+        )
+
+    @property
     def least_cost(self) -> int:
         """A cost that no schedule can beat: that of the trains if each ran alone."""
         return int(self._totals.least_cost)
@@ -102,7 +115,7 @@ class Search:
         self._round = (self.steps, steps, heat * float(KNOBS[19]), float(KNOBS[20]))
         self._totals.best_is_current = 0
         if start is None:
-            self._totals.placed = 0
+            self._totals.placed = self._totals.attempts = 0
             return
         events: Any = (start.op, start.start_s)
         with self._mode():
@@ -124,7 +137,7 @@ class Search:
     def compile(self) -> None:
         """Go on compiled, from exactly where the search is."""
         if self.as_python:
-            self._tables, self.as_python = as_records(self._tables, self._problem), False
+            self._tables, self.as_python = as_records(self._tables, self.problem), False
 
     @property
     def _totals(self) -> Any:

@@ -19,8 +19,6 @@ from railmon.scheduling.problem import Problem
 Table = Any
 
 RANK_BITS = 20
-# Keys hold times below this, some 17,000 years.
-HORIZON_S = 1 << 39
 # No operation, use, train or label. As a key: the operation is not on its train's path.
 NONE = -1
 # One insertion gives up after this many labels.

@@ -2,7 +2,7 @@
 
 import click
 
-from railmon.cli.commands import plan_admit, plan_formation, plan_line, plan_norms
+from railmon.cli.commands import plan_admit, plan_dispatch, plan_formation, plan_line, plan_norms
 
 
 @click.group("plan")
@@ -10,5 +10,5 @@ def command() -> None:
     """Plan ahead, so that sections do not overload in the first place."""
 
 
-for _module in (plan_formation, plan_admit, plan_norms, plan_line):
+for _module in (plan_formation, plan_admit, plan_norms, plan_line, plan_dispatch):
     command.add_command(_module.command)

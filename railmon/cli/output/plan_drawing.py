@@ -6,20 +6,21 @@ from html import escape
 from itertools import combinations
 from pathlib import Path
 
+from railmon.cli.output import svg
 from railmon.cli.output.terminal import printable
 from railmon.inputs.documents.atomic import write_atomically
 from railmon.model.network import Network
 from railmon.planning.formation.case import Block, FormationPlan
 from railmon.planning.line.plan import LinePlan
 
-_INK, _GRID, _BLUE, _ORANGE = "#1f2933", "#d9dee3", "#1f6fb2", "#c2560c"
+_BLUE, _ORANGE = "#1f6fb2", "#c2560c"
 _LANE, _PANEL = 26, 420  # pixels
 _SKETCH_YARDS, _SKETCH_COLUMNS, _SKETCH_ROWS = 12, 56, 12
 
 
-def write_drawing(path: Path, svg: str) -> None:
+def write_drawing(path: Path, drawing: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, svg.encode())
+    write_atomically(path, drawing.encode())
 
 
 def yard_order(network: Network, yards: Collection[str]) -> list[str]:
@@ -54,19 +55,19 @@ def block_diagram(plan: FormationPlan, yards: Sequence[str]) -> str:
     axis = 100 + _LANE * len(above)
     height = axis + 50 + _LANE * len(below)
     parts = [
-        _text(20, 28, f"Formation plan: {plan.car_hours:,.0f} car-hours a day", "start", 16),
-        _text(20, 48, "Cars a day. Solid: flexible paths. Dashed: fixed paths.", "start"),
+        svg.text(20, 28, f"Formation plan: {plan.car_hours:,.0f} car-hours a day", "start", 16),
+        svg.text(20, 48, "Cars a day. Solid: flexible paths. Dashed: fixed paths.", "start"),
     ]
     for yard in yards:
         parts += [
-            _line(x[yard], 66, x[yard], axis - 12, _GRID),
-            _line(x[yard], axis + 12, x[yard], height - 20, _GRID),
-            _text(x[yard], axis + 5, yard, size=14),
+            svg.line(x[yard], 66, x[yard], axis - 12, svg.GRID),
+            svg.line(x[yard], axis + 12, x[yard], height - 20, svg.GRID),
+            svg.text(x[yard], axis + 5, yard, size=14),
         ]
     for lanes, first, step in ((above, axis - 28, -_LANE), (below, axis + 36, _LANE)):
         for number, lane in enumerate(lanes):
             parts += (_arrow(b, x[b.start], x[b.end], first + step * number) for b in lane)
-    return _svg(max(680, pitch * len(yards) + 40), height, parts)
+    return svg.drawing(max(680, pitch * len(yards) + 40), height, parts)
 
 
 def _lanes(blocks: list[Block], x: dict[str, float]) -> list[list[Block]]:
@@ -91,9 +92,9 @@ def _arrow(block: Block, start: float, end: float, y: float) -> str:
     return (
         f'<g fill="{colour}" stroke-width="2" stroke-dasharray="{dashes}">'
         f"<title>{escape(printable(f'{block.start} → {block.end}'))}</title>"
-        f'{_line(start, y, end - 8 * way, y, colour)}<circle cx="{start:g}" cy="{y:g}" r="3.5"/>'
+        f'{svg.line(start, y, end - 8 * way, y, colour)}<circle cx="{start:g}" cy="{y:g}" r="3.5"/>'
         f'<path d="M{end:g} {y:g}l{-10 * way:g} -4.5v9z"/>'
-        f"{_text((start + end) / 2, y - 5, f'{block.cars:,.0f}')}</g>"
+        f"{svg.text((start + end) / 2, y - 5, f'{block.cars:,.0f}')}</g>"
     )
 
 
@@ -102,27 +103,29 @@ def pareto_diagram(plan: LinePlan) -> str:
     owners = list(plan.pareto[0].results)
     pairs = list(combinations(owners, 2)) or [(owners[0], owners[0])]
     parts = [
-        _text(20, 28, "Pareto set: each administration's result for the year", "start", 16),
-        _text(20, 48, plan.note, "start"),
+        svg.text(20, 28, "Pareto set: each administration's result for the year", "start", 16),
+        svg.text(20, 48, plan.note, "start"),
     ]
     step = _PANEL + 170
     for number, pair in enumerate(pairs):
         left, top = 130 + step * (number % 2), 75 + (step - 90) * (number // 2)
         parts += [f'<g transform="translate({left} {top})">', *_panel(plan, *pair), "</g>"]
     width = max(step * min(len(pairs), 2) + 30, 7 * len(plan.note) + 40)
-    return _svg(width, 65 + (step - 90) * math.ceil(len(pairs) / 2), parts)
+    return svg.drawing(width, 65 + (step - 90) * math.ceil(len(pairs) / 2), parts)
 
 
 def _panel(plan: LinePlan, across: str, up: str) -> Iterator[str]:
     x_ticks, y_ticks = (_ticks([v.results[owner] for v in plan.pareto]) for owner in (across, up))
     for tick in x_ticks:
         x = _scaled(tick, x_ticks, _PANEL)
-        yield _line(x, 0, x, _PANEL, _GRID) + _text(x, _PANEL + 18, f"{tick:,.0f}", size=11)
+        yield svg.line(x, 0, x, _PANEL, svg.GRID) + svg.text(
+            x, _PANEL + 18, f"{tick:,.0f}", size=11
+        )
     for tick in y_ticks:
         y = _PANEL - _scaled(tick, y_ticks, _PANEL)
-        yield _line(0, y, _PANEL, y, _GRID) + _text(-8, y + 4, f"{tick:,.0f}", "end", 11)
-    yield _text(_PANEL / 2, _PANEL + 44, across, size=14)
-    yield f'<g transform="rotate(-90)">{_text(-_PANEL / 2, -95, up, size=14)}</g>'
+        yield svg.line(0, y, _PANEL, y, svg.GRID) + svg.text(-8, y + 4, f"{tick:,.0f}", "end", 11)
+    yield svg.text(_PANEL / 2, _PANEL + 44, across, size=14)
+    yield f'<g transform="rotate(-90)">{svg.text(-_PANEL / 2, -95, up, size=14)}</g>'
     points = [
         (
             _scaled(v.results[across], x_ticks, _PANEL),
@@ -133,7 +136,7 @@ def _panel(plan: LinePlan, across: str, up: str) -> Iterator[str]:
     yield from (f'<circle cx="{x:g}" cy="{y:g}" r="3" fill="{_BLUE}"/>' for x, y in points)
     x, y = points[plan.compromise]
     yield f'<circle cx="{x:g}" cy="{y:g}" r="7" fill="none" stroke="{_ORANGE}" stroke-width="3"/>'
-    yield _text(x + 10, y - 10, "compromise", "start")
+    yield svg.text(x + 10, y - 10, "compromise", "start")
 
 
 def _ticks(values: Sequence[float]) -> list[float]:
@@ -163,22 +166,3 @@ def pareto_sketch(plan: LinePlan) -> list[str]:
         *(f"│{''.join(row)}".rstrip() for row in reversed(grid)),
         f"└→ {across}, {min(xs):,.0f} to {max(xs):,.0f}",
     ]
-
-
-def _line(x1: float, y1: float, x2: float, y2: float, colour: str) -> str:
-    return f'<path d="M{x1:g} {y1:g}L{x2:g} {y2:g}" stroke="{colour}"/>'
-
-
-def _text(x: float, y: float, text: str, anchor: str = "middle", size: int = 12) -> str:
-    return (
-        f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" font-size="{size}" fill="{_INK}">'
-        f"{escape(printable(text))}</text>"
-    )
-
-
-def _svg(width: float, height: float, parts: Sequence[str]) -> str:
-    head = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}" height="{height:g}" '
-        f'viewBox="0 0 {width:g} {height:g}" font-family="sans-serif">'
-    )
-    return "\n".join([head, '<rect width="100%" height="100%" fill="white"/>', *parts, "</svg>\n"])
