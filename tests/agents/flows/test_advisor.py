@@ -80,6 +80,22 @@ def test_a_learned_flow_of_another_area_takes_its_share():
     assert moves(given) == [(80, "PJZ", 0), (90, "PJZ", 20)]
 
 
+def test_a_regular_group_counts_until_it_has_passed():
+    # It leaves Q at 97.9, and is on J–Z from 98.23 to 98.57. The surplus gets there at 98.33.
+    groups = [*split(REGULAR, 97)[0], group(97.9, 20, "QZ"), group(98, 170, "PZ")]
+    assert moves(Played(STAR, *groups, until=98).advice[0])[0] == (80, "PJZ", 0)
+
+
+@pytest.mark.parametrize(("flows", "clears"), [(["BC", "CB"], True), (["BC", "CB", "BA"], False)])
+def test_at_most_two_regular_groups_are_held(flows, clears):
+    small = [
+        group(h + 0.2, 5, flow) for flow in flows for h in range(2 if "A" in flow else 3, 97, 6)
+    ]
+    given = play(*small, cars=200, capacity_cars=100, until=97).advice[0]
+    assert (moves(given)[1] == (100, "ABC", 60)) == clears
+    assert given.summary.count("Hold the") <= 2
+
+
 def test_a_group_of_another_area_is_not_held():
     small = [group(hour + 0.2, 10, "BC") for hour in range(3, 97, 6)]
     played = play(*small, cars=200, capacity_cars=100, until=97, areas="west east east west")
@@ -167,6 +183,15 @@ def test_version_1_checkpoints_keep_every_history_and_alert_and_advice_resumes()
     assert advice == [(100, "withdrawn"), (200, "reroute")]
 
 
+def test_an_advisor_with_a_shorter_history_gives_no_advice_without_an_alert():
+    stages = Stages()
+    stages.process(in_order(*every(12, 0, 96, 20, "PZ"), *every(12, 6, 96, 60, "PZ"), until=96))
+    stages.restart(before_the_advisor)
+    records = stages.process([*every(6, 96, 192, 20, "PZ"), group(192.5, 60, "PZ")])
+    assert stages.routing._router.flows.promised_cars(0, math.inf)
+    assert not any(isinstance(record, Advice) for record in records)
+
+
 def test_learned_patterns_reach_the_advisor():
     past, monitor = Played(STAR, *REGULAR, until=108).monitor, Monitor(STAR)
     monitor.learn_from(past.save())
@@ -189,6 +214,23 @@ def test_cars_that_cannot_beat_an_announced_closure_go_round_it():
     work = Restriction(at(90), link=("B", "C"), capacity=0, start=at(98.5))
     given = play(work, capacity_cars=80, until=97).advice[0]
     assert sorted(moves(given)) == [(30, "ABC", 0), (70, "ADC", 0)]
+
+
+def test_cars_that_queue_before_a_junction_go_round_a_closure_that_will_have_begun():
+    links = [
+        Link("A", "B", 50, 60, capacity_cars=100),
+        *(Link(*k, 50, 60) for k in ("BC", "BD", "DC")),
+    ]
+    network = Network(NetworkTables(stations=list(map(Station, "ABCD")), links=links))
+    work = Restriction(at(90), link=("B", "C"), capacity=0, start=at(98.5))
+    (given,) = Played(network, work, *every(6, 0, 96), group(96.5, 200), until=97).advice
+    assert moves(given) == [(50, "ABC", 0), (100, "ABDC", 60)]
+
+
+@pytest.mark.parametrize(("trains_per_day", "route"), [(1, "ABC"), (0.9, "ADC")])
+def test_a_link_without_room_for_one_more_train_a_day_is_closed_to_surplus(trains_per_day, route):
+    cut = Restriction(at(90), link=("B", "C"), capacity=trains_per_day)
+    assert moves(play(cut, until=97).advice[0]) == [(100, route, 0)]
 
 
 @pytest.mark.parametrize(("start", "first_cars"), [(98.4, 10), (98.5, 100)])
@@ -248,6 +290,13 @@ def test_a_place_that_was_kept_clear_may_leave_the_network():
     monitor = Monitor(railway(), state=monitor.save())
     records = monitor.process([*every(6, 6, 96), group(96.5, 150)]).records
     assert moves(records[1]) == [(100, "ABC", 0)]
+
+
+def test_cars_keep_their_room_until_they_arrive_though_their_advice_has_lapsed():
+    played = play(Restriction(at(96), link=("B", "C"), capacity=0), until=99)
+    assert played.snapshot.advice == []
+    promised = played.monitor._router.flows.promised_cars(at(99).timestamp(), math.inf)
+    assert promised == {("D", "C"): 100}
 
 
 def test_the_links_that_have_cars_promised_are_told_by_direction_and_time():

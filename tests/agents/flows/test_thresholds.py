@@ -1,15 +1,20 @@
 """Both sides of each threshold in docs/flows.md."""
 
 import math
+from datetime import UTC
 
 import numpy as np
 import pytest
 
-from railmon.agents.flows.bands import DAY_WINDOW, WINDOWS_H, Bands
-from railmon.agents.flows.groups import size_limit, trainload
+from railmon.agents.flows.bands import DAY_WINDOW, WINDOWS_H, Bands, learn_dispersion
+from railmon.agents.flows.groups import size_limit, trainload, usual_times
 from railmon.agents.flows.history import History
-from railmon.agents.flows.state import FlowState, HistoryState
+from railmon.agents.flows.local_days import local_day
+from railmon.agents.flows.model import FlowModel
+from railmon.agents.flows.pattern import Scatter, day_pattern
+from railmon.agents.flows.state import Episode, FlowState, HistoryState
 from railmon.agents.flows.steadiness import steadied
+from railmon.agents.flows.watch import FlowWatch
 from railmon.model.events import Restriction
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.tables import Flow
@@ -25,9 +30,9 @@ def history(cars, expected):
     return History(HistoryState(0, *series, bytes(len(cars))))
 
 
-def band(window_h, trains_per_hour, dispersion, planned=True, **settings):
-    """In trainloads of 50 cars, for a flow that has been seen for 100 hours."""
-    state = FlowState(origin="A", destination="C", hours_seen=100, trainload=50)
+def band(window_h, trains_per_hour, dispersion, planned=True, hours_seen=100, **settings):
+    """In trainloads of 50 cars, for a flow with an even forecast."""
+    state = FlowState(origin="A", destination="C", hours_seen=hours_seen, trainload=50)
     state.dispersion = [dispersion] * len(WINDOWS_H)
     state.planned_cars_per_day = 1200 * trains_per_hour if planned else None
     past = history([0] * 100, [50 * trains_per_hour] * 100)
@@ -69,6 +74,80 @@ def test_a_band_is_never_narrower_than_the_least_ratio():
 def test_a_band_is_never_narrower_than_the_least_trainloads_or_70_per_cent_of_them_in_a_day():
     assert band(18, 4 / 18, 0.01, band_sigmas=1) == pytest.approx((4 - 2.5, 4 + 2.5))
     assert band(24, 4 / 24, 0.01, band_sigmas=1) == pytest.approx((4 - 1.75, 4 + 2.5))
+
+
+def test_on_its_first_day_a_flow_may_send_the_days_cars_in_eight_hours():
+    assert band(2, 100, 0.01, hours_seen=23)[1] == pytest.approx(1.5 * 2400 * 2 / 8)
+    assert band(2, 100, 0.01, hours_seen=24)[1] == pytest.approx(1.5 * 200)
+
+
+def test_dispersion_rises_on_less_evidence_than_it_falls():
+    def hourly(error):
+        cars = [200 + error, 200 - error] * 24
+        return learn_dispersion(history(cars, [200] * 48), 48, 50)[0]
+
+    # Errors of 200 and 50 cars show a dispersion of 4 and of 1/4. It starts at 1.
+    assert hourly(200) == pytest.approx((48 * 4 + 1) / 49)
+    assert hourly(50) == pytest.approx(0.25 ** (46 / 52))
+
+
+def flat_forecast(days, plan=None):
+    """An hour's cars on the day after these, for a flow too scattered to have any pattern."""
+    cars, seen = np.repeat([*days, 0], DAY), len(days) * DAY
+    day = local_day(seen, UTC)
+    return day_pattern(history(cars, cars), day, seen, UTC, Scatter(1e9, 1e9), plan).cars[12]
+
+
+def test_a_days_weight_halves_in_three_weeks():
+    assert flat_forecast([90] * 21 + [0] * 21) == pytest.approx(30)
+
+
+def test_a_plan_counts_as_a_week_of_history():
+    assert flat_forecast([100] * 7, plan=np.full(DAY, 50.0)) == pytest.approx(75)
+
+
+@pytest.mark.parametrize(
+    ("deviation", "lasted_h", "calm_h", "cars_per_hour", "evidence", "over"),
+    [
+        ("shortfall", 2, 3, 50, 300, False),
+        ("shortfall", 2, 4, 50, 300, True),
+        ("shortfall", 16, 7, 50, 300, False),
+        ("shortfall", 16, 8, 50, 300, True),
+        ("shortfall", 40, 11, 50, 300, False),
+        ("shortfall", 40, 12, 50, 300, True),
+        ("shortfall", 2, 10, 8.9, 300, False),
+        ("shortfall", 2, 10, 9, 300, True),
+        ("shortfall", 2, 30, 50, 299, False),
+        ("surplus", 2, 23, 50, 0, False),
+        ("surplus", 2, 24, 50, 0, True),
+        ("surplus", 16, 31, 50, 0, False),
+        ("surplus", 16, 32, 50, 0, True),
+    ],
+)
+def test_when_traffic_is_normal_again(deviation, lasted_h, calm_h, cars_per_hour, evidence, over):
+    state = FlowState(origin="A", destination="C", trainload=50, dispersion=[1] * len(WINDOWS_H))
+    model = FlowModel(state, history([0] * 99, [cars_per_hour] * 99), None, FlowSettings(), UTC)
+    watch = FlowWatch(model, FlowSettings(), UTC, None, None)
+    assert watch._is_over(Episode(deviation, 0, 0), lasted_h, evidence, lasted_h + calm_h) == over
+
+
+@pytest.mark.parametrize(
+    ("oclocks", "ready_times", "odd"),
+    [
+        ([8] * 6, (), False),
+        ([8] * 7, (), True),
+        ([7, 8, 9] * 2 + [7, 8], (), False),
+        ([7, 8, 9] * 3, (), True),
+        ([15] * 2, ("06:00",), True),
+        ([15] * 3, ("06:00",), False),
+    ],
+)
+def test_how_many_groups_make_a_time_usual_or_15_00_odd(oclocks, ready_times, odd):
+    cars, today = np.zeros((len(oclocks) + 1) * DAY), len(oclocks) * DAY
+    cars[[day * DAY + oclock for day, oclock in enumerate(oclocks)]] = 50
+    plan = Flow("A", "C", ready_times=ready_times)
+    _, odd_hours = usual_times(history(cars, cars), local_day(today, UTC), plan, UTC, 2)
+    assert (today + 15 in odd_hours) == odd
 
 
 def test_a_shortfall_needs_a_window_of_four_hours_however_dense_the_flow():
