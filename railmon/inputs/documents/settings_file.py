@@ -24,6 +24,8 @@ from railmon.model.settings import Settings
 log = logging.getLogger(__name__)
 
 _PREFIX = "RAILMON_"
+# Read where they are used, so that they never become settings.
+_PASSWORD_VARIABLES = ("RAILMON_KAFKA_PASSWORD", "RAILMON_KAFKA_FEED_PASSWORD")
 _SECRET_NAME = re.compile(r"(^|_)(password|token|secret|authorization|webhook|webhook_urls?)$")
 _URL_SECRET = re.compile(r"://[^/\s]*@|://\S*\?")
 _HEADING = """\
@@ -98,7 +100,7 @@ def _from_environ(environ: Mapping[str, str]) -> Iterator[tuple[str, str, object
     """An unknown variable is only warned of: Kubernetes, for one, adds its own with this prefix."""
     groups = tuple(f"{_PREFIX}{name.upper()}_" for name, _ in _groups())
     for variable, value in sorted(environ.items()):
-        if not variable.startswith(groups):
+        if not variable.startswith(groups) or variable in _PASSWORD_VARIABLES:
             continue
         if _find(name := variable.removeprefix(_PREFIX)):
             yield variable, name, value

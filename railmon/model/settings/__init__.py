@@ -8,7 +8,7 @@ from railmon.model.settings.feeds import FeedSettings
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.settings.infer import InferSettings
 from railmon.model.settings.inputs import InputSettings
-from railmon.model.settings.kafka import KafkaSettings
+from railmon.model.settings.kafka import KafkaFeedSettings, KafkaSettings
 from railmon.model.settings.monitor import (
     AlertSettings,
     ForecastSettings,
@@ -41,3 +41,4 @@ class Settings(Group, frozen=True):
     serve: ServeSettings = field(default_factory=ServeSettings)
     delivery: DeliverySettings = field(default_factory=DeliverySettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    kafka_feed: KafkaFeedSettings = field(default_factory=KafkaFeedSettings)

@@ -8,7 +8,27 @@ from railmon.model.fields import Amount, Positive, PositiveCount
 from railmon.model.settings.base import Group, about
 
 
-class KafkaSettings(Group, frozen=True):
+class KafkaLogin(Group, frozen=True, kw_only=True):
+    """The way in to one cluster."""
+
+    tls: Annotated[bool, about("Use TLS. Giving a ca_file or a cert_file also turns it on.")] = (
+        False
+    )
+    ca_file: Annotated[
+        str | None, about("The brokers' certificate authority, as PEM. Unset: the system's.")
+    ] = None
+    cert_file: Annotated[str | None, about("A client certificate, as PEM.")] = None
+    key_file: Annotated[str | None, about("Its unencrypted key, unless cert_file holds it.")] = None
+    username: Annotated[str | None, about("Log in over SASL as this user.")] = None
+    password_file: Annotated[
+        str | None, about("A file that holds the password, in place of RAILMON_<GROUP>_PASSWORD.")
+    ] = None
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], about("How to log in.")
+    ] = "PLAIN"
+
+
+class KafkaSettings(KafkaLogin, frozen=True):
     """Kafka: topics, security and the workers' pace."""
 
     prefix: Annotated[
@@ -30,21 +50,6 @@ class KafkaSettings(Group, frozen=True):
     retention_days: Annotated[
         Positive, about("How long new internal topics keep events, and so how far `record` sees.")
     ] = 7
-    tls: Annotated[bool, about("Use TLS. Giving a ca_file or a cert_file also turns it on.")] = (
-        False
-    )
-    ca_file: Annotated[
-        str | None, about("The brokers' certificate authority, as PEM. Unset: the system's.")
-    ] = None
-    cert_file: Annotated[str | None, about("A client certificate, as PEM.")] = None
-    key_file: Annotated[str | None, about("Its unencrypted key, unless cert_file holds it.")] = None
-    username: Annotated[str | None, about("Log in over SASL as this user.")] = None
-    password_file: Annotated[
-        str | None, about("A file that holds the password, in place of RAILMON_KAFKA_PASSWORD.")
-    ] = None
-    sasl_mechanism: Annotated[
-        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], about("How to log in.")
-    ] = "PLAIN"
     connect_s: Annotated[
         Positive, about("How long a command tries to reach the broker. Workers never give up.")
     ] = 30
@@ -71,3 +76,25 @@ class KafkaSettings(Group, frozen=True):
     forecast_repeat_s: Annotated[
         Positive, about("Forecasts are sent this often even when nothing changes.")
     ] = 30
+
+
+class KafkaFeedSettings(KafkaLogin, frozen=True):
+    """A railway's own Kafka topics, which workers read as well as railmon's."""
+
+    topics: Annotated[
+        str,
+        Meta(pattern=r"^[A-Za-z0-9_., -]*\Z", max_length=10_000),
+        about("The topics, with commas between."),
+    ] = ""
+    broker: Annotated[
+        str | None,
+        about(
+            "Their cluster, as HOST:PORT. Unset: the workers' own, with the kafka group's login."
+        ),
+    ] = None
+    group: Annotated[
+        str | None, about("The consumer group whose offsets are committed, and first read from.")
+    ] = None
+    format: Annotated[
+        str | None, about("The records' format, as for --format. Unset: detected in each record.")
+    ] = None
