@@ -27,11 +27,16 @@ def delivery_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_receivers(
         *, settings: Settings, alertmanager: tuple[str, ...], webhook: str | None, **others: Any
     ) -> None:
-        if alertmanager or webhook:
-            delivery = replace(
-                settings.delivery, alertmanager=",".join(alertmanager), webhook_url=webhook or ""
-            )
-            settings = replace(settings, delivery=delivery)
-        command(settings=settings, **others)
+        command(settings=with_flagged_receivers(settings), **others)
 
     return with_receivers
+
+
+def with_flagged_receivers(settings: Settings) -> Settings:
+    """The settings, with the receivers that the current command's flags name, if they name any."""
+    flags = click.get_current_context().params
+    alertmanager, webhook = ",".join(flags.get("alertmanager", ())), flags.get("webhook") or ""
+    if not (alertmanager or webhook):
+        return settings
+    delivery = replace(settings.delivery, alertmanager=alertmanager, webhook_url=webhook)
+    return replace(settings, delivery=delivery)

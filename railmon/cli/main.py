@@ -25,6 +25,7 @@ _COMMANDS = {
     "publish": "Send logs to the Kafka topics.",
     "record": "Save the Kafka topics as a log.",
     "export": "Write the journal of `serve` as a log.",
+    "backup": "Copy the journal of `serve`, even while it runs.",
     "check": "Say what a network and a log lack, and what will be ignored.",
     "network": "Draft a network from a log.",
     "set-aside": "Choose a station to set a train aside.",

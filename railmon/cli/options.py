@@ -12,6 +12,7 @@ from railmon.inputs.detect import FORMATS
 from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.opening.options import DateOrder, DecimalMark, ReadOptions, column_mapping
+from railmon.model.network import Network
 from railmon.model.settings import Settings
 
 Callback: TypeAlias = Callable[..., Any]
@@ -70,6 +71,12 @@ def _read_options() -> ReadOptions:
 def _network() -> object:
     path = _kept()["network"]
     return None if path is None else load_network(path, _read_options())
+
+
+def loaded_again() -> tuple[Network, Settings]:
+    """The network and the settings of the current command, read from their files anew."""
+    _kept().pop("loaded", None)
+    return load_network(_kept()["network"], _read_options()), _settings()
 
 
 def _choice(values: Any) -> click.Choice[str]:

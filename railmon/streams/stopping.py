@@ -1,8 +1,8 @@
-"""How a command that runs until it is interrupted comes to a clean stop."""
+"""The signals to a command that runs until it is interrupted: stop cleanly, or reload."""
 
 import asyncio
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any
 
@@ -24,3 +24,9 @@ async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
     await asyncio.wait([task])
     if not task.cancelled():
         task.result()
+
+
+def on_hangup(callback: Callable[[], object]) -> None:
+    """Call back, in the running loop, on each SIGHUP. Windows has no such signal."""
+    if hasattr(signal, "SIGHUP"):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, callback)

@@ -32,12 +32,16 @@ class Pulse(Struct):
     rejected_s: tuple[float, float] | None = None  # when the first and the latest of those came
     cause: str | None = None  # of the latest
 
+    def start(self, wall_s: float) -> None:
+        """Begin the wait for the first news, unless it has begun."""
+        self.news_s = self.news_s or self.heard_s or wall_s
+
     def hear(self, events: Iterable[Event], wall_s: float, settings: Settings) -> None:
         """Note events that came at `wall_s`. A dispatcher's actions are not the feed."""
         feed = [event for event in events if not is_action(event)]
         if not feed:
             return
-        self.news_s = self.news_s or self.heard_s or wall_s
+        self.start(wall_s)
         self.heard_s = wall_s
         latest_s = max(event.time for event in feed).timestamp()
         # A feed that goes on repeating one batch stays live, however old that batch grows.
@@ -53,6 +57,7 @@ class Pulse(Struct):
         if last_event_s != self.last_event_s:
             self.last_event_s, self.news_s = last_event_s, self.heard_s or wall_s
             self.unused, self.rejected, self.rejected_s, self.cause = 0, 0, None, None
+            self.silent = False  # the news itself ends the alert
         elif causes:
             self.rejected += len(causes)
             self.rejected_s = self.rejected_s[0] if self.rejected_s else wall_s, wall_s
@@ -78,7 +83,7 @@ class Pulse(Struct):
         Only a live feed's clock follows the wall. A tick before the first event starts no clock,
         since that event may open a log of any age.
         """
-        self.news_s = self.news_s or self.heard_s or wall_s
+        self.start(wall_s)
         silent_s = self.failing_s(wall_s, settings)
         silent = silent_s >= settings.alerts.feed_silent_min * MINUTE_S
         wall = moment(int(wall_s))

@@ -17,10 +17,13 @@ from aiohttp.typedefs import Handler
 
 from railmon.model.errors import InputError
 from railmon.model.settings.serve import ServeSettings
+from railmon.web.users import User, read_users
 
 LOOPBACK = "127.0.0.1"
 TOKEN_VARIABLE = "RAILMON_TOKEN"
 _OPEN_PATHS = ("/healthz", "/readyz")  # they say nothing about the railway
+_FEED_PATH = "/api/events"
+_USER = "railmon.user"
 _BURST_S = 5
 _MAX_ADDRESSES = 10_000
 _HEADERS = {
@@ -37,6 +40,12 @@ _HEADERS = {
 def refusal(status: int, cause: str, headers: Mapping[str, str] | None = None) -> web.Response:
     """The answer to a request that is not served."""
     return web.json_response({"error": cause}, status=status, headers=headers)
+
+
+def user_of(request: web.Request) -> User:
+    """Who made a request that `Access` has let through."""
+    user: User = request.get(_USER, User())
+    return user
 
 
 class RateLimit:
@@ -64,15 +73,21 @@ class Access:
     def __init__(
         self, settings: ServeSettings, host: str = LOOPBACK, environ: Mapping[str, str] = os.environ
     ) -> None:
-        self._settings = settings
-        self._host = host
-        self._token = _read_token(settings, environ)
-        self._rate = RateLimit(settings.max_requests_per_s)
-        if not self._token and not _is_loopback(host):
+        self._host, self._environ = host, environ
+        self.reload(settings)
+
+    def reload(self, settings: ServeSettings) -> None:
+        """Read the tokens again. If that raises InputError or OSError, nothing has changed."""
+        users = read_users(settings.users_file) if settings.users_file is not None else {}
+        if token := _read_token(settings, self._environ):
+            users.setdefault(token, User())
+        if not users and not _is_loopback(self._host):
             raise InputError(
-                f"listening on {host or 'every address'} needs a token: "
-                f"set {TOKEN_VARIABLE} or serve.token_file"
+                f"listening on {self._host or 'every address'} needs a token: "
+                f"set {TOKEN_VARIABLE}, serve.token_file or serve.users_file"
             )
+        self._settings, self._users = settings, users
+        self._rate = RateLimit(settings.max_requests_per_s)
 
     def application(self) -> web.Application:
         """An application with no routes yet, whose every request passes these rules."""
@@ -125,10 +140,15 @@ class Access:
             return refusal(429, f"over {limit:g} requests a second", {"Retry-After": "1"})
         if request.path in _OPEN_PATHS and not request.can_read_body:
             return None
-        if self._token:
-            if not hmac.compare_digest(_offered_token(request), self._token):
+        if self._users:
+            offered = _offered_token(request)
+            known = [u for token, u in self._users.items() if hmac.compare_digest(offered, token)]
+            if not known:
                 challenge = {"WWW-Authenticate": 'Basic realm="railmon", charset="UTF-8"'}
                 return refusal(401, "give the token as a bearer token or a password", challenge)
+            user = request[_USER] = known[0]
+            if user.role == "feed" and request.path != _FEED_PATH:
+                return refusal(403, f"{user.name} has the role feed, which may only post events")
         elif not _names_loopback(request):
             # A page whose own name was pointed at 127.0.0.1 still sends that name.
             return refusal(403, "without a token, only requests to localhost are answered")
@@ -138,7 +158,7 @@ class Access:
 
     async def _read_body(self, request: web.Request) -> web.Response | None:
         """Read the body within its limits. The request keeps it for the handler."""
-        too_large = f"the body is over {self._settings.max_body_mb:g} MB; send it in parts"
+        too_large = f"the body is over {request.client_max_size / 1e6:g} MB; send it in parts"
         if (request.content_length or 0) > request.client_max_size:
             return refusal(413, too_large)
         try:

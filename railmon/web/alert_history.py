@@ -24,6 +24,7 @@ class Episode(Struct):
     acknowledged: datetime | None = None
     advice: list[str] = field(default_factory=list)
     advice_omitted: int = 0
+    acknowledged_by: str | None = None
 
     def add_advice(self, advice: Advice) -> None:
         if len(self.advice) < _ADVICE_PER_EPISODE:
@@ -76,6 +77,7 @@ class AlertHistory:
         for active in alerts:
             if episode := self._firing.get(active.alert.key):
                 episode.acknowledged = active.acknowledged
+                episode.acknowledged_by = active.acknowledged_by
 
     def episodes(self) -> list[Episode]:
         return sorted([*self._warnings, *self._critical], key=lambda e: (e.alert.time, e.alert.key))

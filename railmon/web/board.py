@@ -12,14 +12,15 @@ from msgspec import Struct, structs
 
 from railmon.inputs.events.decode import EventDecoder
 from railmon.model.errors import InputError
-from railmon.model.events import Action
+from railmon.model.events import Signable, is_action
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
 from railmon.streams.serve.live import Arrivals, Receipt
-from railmon.web.access import refusal
+from railmon.web.access import refusal, user_of
 from railmon.web.frames import Frame, FrameMaker
 from railmon.web.pages import STATIC, board_page
+from railmon.web.users import NotAllowedError, User
 
 _LISTED_REJECTIONS = 100
 _QUOTED_CHARACTERS = 500
@@ -63,10 +64,16 @@ class Board:
     """Everything under /board/ is private to the page."""
 
     def __init__(self, network: Network, settings: Settings, source: Source) -> None:
-        self._network, self._source = network, source
+        self._source = source
+        self._decoding, self._framing = Lock(), asyncio.Lock()
+        self.reload(network, settings)
+
+    def reload(self, network: Network, settings: Settings) -> None:
+        """Take an edited network or settings. Open pages see the new edition and load it."""
+        self._network = network
         self._page, self._edition = board_page(network, settings)
-        self._decoder, self._decoding = EventDecoder(network, settings), Lock()
-        self._frames, self._framing = FrameMaker(settings), asyncio.Lock()
+        self._decoder = EventDecoder(network, settings)
+        self._frames = FrameMaker(settings)
         self._run = secrets.token_hex(4)  # revisions start again with each process
         self._latest: tuple[int, Frame] | None = None
         self._rest_until_s = 0.0
@@ -100,13 +107,15 @@ class Board:
     async def _events(self, request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            arrivals = await asyncio.to_thread(self._decode, body)
+            arrivals = await asyncio.to_thread(self._decode, body, user_of(request))
             receipt = await asyncio.to_thread(self._source.take, arrivals)
+        except NotAllowedError as error:
+            return refusal(403, str(error))
         except InputError as error:
             return refusal(400, str(error))
         except OSError as error:
             return refusal(503, f"not recorded: {error}", {"Retry-After": "5"})
-        if any(isinstance(event, Action) for event in arrivals.events):
+        if any(map(is_action, arrivals.events)):
             self._rest_until_s = 0
         rejections = [
             {"place": r.place, "cause": r.cause, "text": r.text[:_QUOTED_CHARACTERS]}
@@ -122,13 +131,16 @@ class Board:
             return json_answer({"error": arrivals.unreadable[0].cause, **answer}, 400)
         return json_answer(answer)
 
-    def _decode(self, body: bytes) -> Arrivals:
+    def _decode(self, body: bytes, user: User) -> Arrivals:
+        if user.role == "viewer":
+            raise NotAllowedError(f"{user.name} has the role viewer, which may not send events")
         if not body.strip():
             raise InputError("the body is empty: send a JSON event, a JSON array or JSON Lines")
         with self._decoding:
             arrivals = Arrivals(*self._decoder.decode_placed(body, "body", _MAX_UNREADABLE))
-        if not self._source.takes_feed and not all(isinstance(e, Action) for e in arrivals.events):
-            raise InputError("this board takes only acknowledge, shelve and accept events")
+        arrivals.events = list(map(user.signed, arrivals.events))
+        if not (self._source.takes_feed or all(isinstance(e, Signable) for e in arrivals.events)):
+            raise InputError("this board takes only a dispatcher's actions")
         return arrivals
 
     async def _frame(self, request: web.Request) -> web.Response:
@@ -137,6 +149,7 @@ class Board:
         section = self._network.sections.get(request.query.get("section", ""))
         revision = f"{self._run}/{drawn}/{section.id if section else ''}"
         answer = {"edition": self._edition, "revision": revision, "status": self._source.status()}
+        answer["user"] = user_of(request)
         if request.query.get("have") != revision:
             stations = set(section.stations if section else ())
             traces = [trace for trace in frame.traces if trace.touches(stations)]

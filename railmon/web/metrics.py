@@ -38,6 +38,7 @@ class PipelineStats(Struct, kw_only=True):
     ready: bool = False
     last_received_s: float | None = None  # wall time, in epoch seconds
     dead_letters: int = 0
+    sources_failing: int | None = None
     consumer_lag: dict[tuple[str, int], int] = field(default_factory=dict)  # by topic, partition
     delivery: DeliveryStats | None = None  # Notifier.stats
 
@@ -225,6 +226,11 @@ PIPELINE_METRICS: list[Declared[PipelineStats]] = [
         "last_received_timestamp_seconds",
         "When the feed last sent anything, by the wall clock.",
         lambda p: p.last_received_s,
+    ),
+    _pipeline(
+        "sources_failing",
+        "Followed files and polled feeds that cannot be read.",
+        lambda p: p.sources_failing,
     ),
     _pipeline("dead_letters_total", "Records put aside as unusable.", lambda p: p.dead_letters),
     Declared(

@@ -4,29 +4,56 @@ import asyncio
 import logging
 import sys
 from collections.abc import Callable, Coroutine, Iterable
+from functools import partial
 from typing import Any, TypeAlias
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from railmon.streams.stopping import until_stopped
+from railmon.model.errors import InputError
+from railmon.streams.stopping import on_hangup, until_stopped
 from railmon.web.access import Access
+
+log = logging.getLogger(__name__)
 
 Job: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
 
 def run_server(
-    access: Access, routes: Iterable[web.AbstractRouteDef], port: int, jobs: Iterable[Job]
+    access: Access,
+    routes: Iterable[web.AbstractRouteDef],
+    port: int,
+    jobs: Iterable[Job],
+    reload: Job | None = None,
 ) -> None:
-    """Returns after SIGTERM or Ctrl-C. A job that fails stops the server, and is raised here."""
+    """Returns after SIGTERM or Ctrl-C. A job that fails stops the server, and is raised here.
+
+    `reload` runs on SIGHUP, and raises InputError or OSError if it leaves things as they were.
+    """
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     app = access.application()
     app.add_routes(routes)
-    asyncio.run(until_stopped(_run(access, app, port, jobs)))
+    asyncio.run(until_stopped(_run(access, app, port, jobs, reload)))
 
 
-async def _run(access: Access, app: web.Application, port: int, jobs: Iterable[Job]) -> None:
+async def _reload_when(hangup: asyncio.Event, reload: Job) -> None:
+    while await hangup.wait():
+        hangup.clear()
+        try:
+            await reload()
+        except (InputError, OSError) as error:
+            log.error("not reloaded, so the old network and settings hold: %s", error)
+        else:
+            log.warning("reloaded the network, the settings and the tokens")
+
+
+async def _run(
+    access: Access, app: web.Application, port: int, jobs: Iterable[Job], reload: Job | None
+) -> None:
+    if reload:
+        on_hangup((hangup := asyncio.Event()).set)
+        jobs = [*jobs, partial(_reload_when, hangup, reload)]
     async with access.listening(app, port) as url:
         print(f"railmon: the board is at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
         tasks = [asyncio.create_task(job()) for job in jobs]

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +13,14 @@ from aiohttp import web
 from msgspec import Struct
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from railmon.delivery.notifier import Notifier
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
 from railmon.streams.serve.follow import Follower
-from railmon.streams.serve.journal import Journal
+from railmon.streams.serve.journal import Journal, JournalError
 from railmon.streams.serve.live import Arrivals, LiveMonitor, Receipt
 from railmon.streams.serve.poll import Poller
+from railmon.streams.serve.recovery import check_railway, rewind
 from railmon.web.access import Access
 from railmon.web.board import Board, Status
 from railmon.web.metrics import PipelineStats, make_registry
@@ -38,26 +39,41 @@ class ServeOptions(Struct, kw_only=True):
     follow: Sequence[Path]
     digitraffic: bool
     learned: bytes | None
+    replace_network: bool
+    rewind: bool
+    rewind_to: datetime | None
+    load_again: Callable[[], tuple[Network, Settings]]
 
 
 def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
     """Run until stopped, and leave a checkpoint."""
     access = Access(settings.serve, options.host)
     with ExitStack() as stack:
-        notifier = stack.enter_context(closing(Notifier(settings)))
         journal = stack.enter_context(closing(Journal(options.state)))
-        live = LiveMonitor(network, settings, journal, notifier, options.learned)
-        service = Service(live, notifier)
+        check_railway(journal, network, options.replace_network)
+        if options.rewind or options.rewind_to:
+            rewind(journal, settings, options.rewind_to)
+        live = stack.enter_context(
+            closing(LiveMonitor(network, settings, journal, options.learned))
+        )
+        service = Service(live)
         board = Board(network, settings, service)
+
+        async def reload() -> None:
+            network, settings = await asyncio.to_thread(options.load_again)
+            Access(settings.serve, options.host)  # so that bad tokens, too, change nothing
+            await asyncio.to_thread(live.reload, network, settings)
+            access.reload(settings.serve)
+            board.reload(network, settings)
+
         jobs: list[Job] = [service.keep_time, board.keep_watching]
         for path in dict.fromkeys(options.follow):
-            follower = stack.enter_context(closing(Follower(path, network, settings, live)))
+            follower = stack.enter_context(closing(Follower(path, live)))
             jobs.append(partial(service.follow, follower))
         if options.digitraffic:
-            jobs.append(partial(service.poll, Poller(network, settings, live)))
+            jobs.append(partial(service.poll, Poller(live)))
         routes = [*board.routes(), web.get("/metrics", service.metrics)]
-        run_server(access, routes, options.port, jobs)
-        live.checkpoint()
+        run_server(access, routes, options.port, jobs, reload)
 
 
 class Service:
@@ -65,11 +81,15 @@ class Service:
 
     takes_feed = True
 
-    def __init__(self, live: LiveMonitor, notifier: Notifier) -> None:
+    def __init__(self, live: LiveMonitor) -> None:
         self._live = live
-        self._pipeline = PipelineStats(delivery=notifier.stats)
+        self._pipeline = PipelineStats(delivery=live.owed.stats)
         self._registry = make_registry(partial(live.snapshot, trains=False), self._pipeline)
-        self._troubles: dict[object, str] = {}
+        self._troubles: dict[object, str] = {}  # by source
+
+    @property
+    def _source_trouble(self) -> str | None:
+        return "; ".join(self._troubles.values()) or None
 
     def status(self) -> Status:
         heard_s = self._live.heard_s
@@ -78,7 +98,7 @@ class Service:
             healthy=self._live.trouble is None,
             silent_s=None if heard_s is None else max(0, time.time() - heard_s),
             trouble=self._live.trouble,
-            feed_trouble="; ".join(self._troubles.values()) or None,
+            feed_trouble=self._source_trouble,
         )
 
     def snapshot(self) -> Snapshot:
@@ -90,6 +110,7 @@ class Service:
     async def metrics(self, request: web.Request) -> web.Response:
         self._pipeline.ready = self._live.trouble is None
         self._pipeline.last_received_s = self._live.heard_s
+        self._pipeline.sources_failing = len(self._troubles)
         self._pipeline.dead_letters = self._live.dead_letters
         body = await asyncio.to_thread(generate_latest, self._registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
@@ -97,8 +118,8 @@ class Service:
     async def keep_time(self) -> None:
         while True:
             await asyncio.sleep(1)
-            with self._reporting(self):
-                await asyncio.to_thread(self._live.keep_time)
+            with suppress(JournalError):  # the live monitor reports it
+                await asyncio.to_thread(self._live.keep_time, self._source_trouble)
 
     async def follow(self, follower: Follower) -> None:
         while True:
@@ -118,6 +139,8 @@ class Service:
         """A job outlasts a fault outside railmon. The board shows it, and the log says it once."""
         try:
             yield
+        except JournalError:
+            pass  # no fault of the source's
         except OSError as error:
             cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
             if self._troubles.get(job) != cause:

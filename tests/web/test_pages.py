@@ -90,7 +90,7 @@ def test_the_page_outlasts_a_kill_and_so_does_an_acknowledgement(serve, visit, t
     page = visit(site.url)
     page.get_by_label("Your desk").fill("West 2")
     page.get_by_role("button", name="Acknowledge").press("Enter")
-    expect(page.locator(":focus")).to_have_text("✓ Acknowledged 10:10")
+    expect(page.locator(":focus")).to_have_text("✓ Acknowledged 10:10 by West 2")
     site.kill()
     expect(page.locator("#connection")).to_contain_text("This picture is not live")
     page.get_by_text("Shelve…").click()

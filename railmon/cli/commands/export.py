@@ -41,11 +41,11 @@ def command(state: Path, output: str, start_state: Path | None) -> None:
         if str(path.resolve()).startswith(str((state / JOURNAL_FILE).resolve())):
             raise InputError(f"{path}: that would overwrite the journal")
     with closing(Journal(state, writing=False)) as journal:
-        start = journal.checkpoint(oldest=True)
+        start = next(iter(journal.checkpoints()), None)
         if start is None:
             raise InputError(f"{state}: the journal is empty")
         if start_state:
-            save_state(ReplayState(start.state, []), start_state)
+            save_state(ReplayState(journal.state(start.seq)[0], []), start_state)
         elif start.seq or journal.mark(LEARNED_MARK):
             click.echo(
                 "The monitor knew more than this log tells, from --learned or from events past "

@@ -9,7 +9,7 @@ import click
 from railmon.cli.delivery_options import delivery_options
 from railmon.cli.learned_option import with_learned
 from railmon.cli.options import with_network, with_settings
-from railmon.cli.server_options import with_host, with_port
+from railmon.cli.server_options import reloader, with_host, with_port, with_recovery
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
@@ -32,15 +32,17 @@ from railmon.model.settings import Settings
 )
 @click.option("--digitraffic", is_flag=True, help="Take events by polling Digitraffic (Finland).")
 @with_learned
+@with_recovery
 @with_settings
 @delivery_options
 def command(network: Network, settings: Settings, **options: Any) -> None:
     """Monitor live without Kafka, with the dispatcher's board.
 
-    Events come by POST /api/events, and from any --follow or --digitraffic source.
+    Events come by POST /api/events, and from any --follow or --digitraffic source. SIGHUP
+    reloads the network, the settings and the tokens.
     """
     from railmon.web.serve import ServeOptions, serve
 
     if options["state"] is None:
         logging.getLogger(__name__).warning("without --state, nothing outlasts this process")
-    serve(network, settings, ServeOptions(**options))
+    serve(network, settings, ServeOptions(**options, load_again=reloader()))

@@ -10,8 +10,6 @@ from msgspec import Struct, msgpack
 from railmon.inputs.events.decode import EventDecoder
 from railmon.inputs.opening.text import is_pipe
 from railmon.model.errors import InputError
-from railmon.model.network import Network
-from railmon.model.settings import Settings
 from railmon.streams.serve.live import Arrivals, LiveMonitor
 
 log = logging.getLogger(__name__)
@@ -41,7 +39,8 @@ class Follower:
     A line counts once it has its line feed, or once the file has been rotated away.
     """
 
-    def __init__(self, path: Path, network: Network, settings: Settings, live: LiveMonitor) -> None:
+    def __init__(self, path: Path, live: LiveMonitor) -> None:
+        network, settings = live.network, live.settings
         if path.exists() and (path.is_dir() or is_pipe(path)):
             raise InputError(f"{path}: only a plain file can be followed")
         self._path, self._live = path, live

@@ -3,21 +3,27 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from threading import RLock
 
 from msgspec import Struct, field, msgpack
 
-from railmon.delivery.notifier import Notifier
 from railmon.engine.monitor import Monitor, Outcome
+from railmon.engine.same_railway import other_railway
 from railmon.inputs.events.decode import Unreadable, encode_event
-from railmon.inputs.ordering.clock_guard import ClockGuard
-from railmon.model.events import Action, Event
+from railmon.inputs.ordering.clock_guard import Admitted, ClockGuard, latest_allowed
+from railmon.model.errors import InputError
+from railmon.model.events import Event, is_action
+from railmon.model.language import _
 from railmon.model.network import Network
 from railmon.model.settings import Settings
-from railmon.model.snapshot import Snapshot
-from railmon.model.times import moment
+from railmon.model.snapshot import ActiveAlert, Snapshot
+from railmon.model.times import MINUTE_S, moment
+from railmon.streams.serve.disk_watch import DiskWatch
 from railmon.streams.serve.journal import LEARNED_MARK, Journal, JournalEntry, JournalError
+from railmon.streams.serve.owed import Owed
+from railmon.streams.serve.recovery import GUARD_MARK, PULSE_MARK, sound_checkpoint
 from railmon.streams.ticks import Pulse
 
 log = logging.getLogger(__name__)
@@ -25,6 +31,7 @@ log = logging.getLogger(__name__)
 _CAUGHT_UP_S = 2  # a feed that is still pouring in may be a backlog, which no tick must overtake
 _SYNC_S = 5
 _LOGGED_REJECTIONS = 5
+_ROOM_BYTES = 1 << 18  # that a disk must have before it counts as no longer full
 
 
 class Arrivals(Struct):
@@ -64,31 +71,47 @@ class LiveMonitor:
         network: Network,
         settings: Settings,
         journal: Journal,
-        notifier: Notifier,
         learned: bytes | None = None,
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
-        self._network, self._settings = network, settings
-        self._journal, self._notifier = journal, notifier
-        self._wall_clock = wall_clock
+        self.network, self.settings = network, settings
+        self._journal, self._wall_clock = journal, wall_clock
         self._lock = RLock()
+        self._disk = DiskWatch()
         self._started_s = self._synced_s = wall_clock()
         self.revision = 0  # grows with every change
         self.dead_letters = 0
-        self.trouble: str | None = None  # why the journal cannot be written
-        self._restore()
-        if learned and self._monitor.clock:
+        self.owed = Owed(settings, journal, self._lock, wall_clock)
+        if journal.existed and not (journal.checkpoints() or journal.last_seq()):
+            log.warning("%s holds nothing, so the railway starts empty", journal.path)
+        if learned and journal.last_seq():
             log.warning("--learned is ignored: the journal already has its own history")
-        elif learned:
-            self._monitor.learn_from(learned)
-            journal.append(JournalEntry([]), {LEARNED_MARK: b"1"}, self._started_s)
-        self.checkpoint()
-        self._sync_notifier()
+        elif not journal.last_seq() and (learned or not journal.checkpoints()):
+            self._begin(learned)
+        with self._lock:
+            self.owed.open()
+            self._restore()
+            self._sync_notifier()
+            self.checkpoint()
+        if trouble := self.trouble:
+            log.error("%s", trouble)
 
     @property
     def heard_s(self) -> float | None:
         """The wall time at which the feed last sent an event."""
         return self._pulse.heard_s
+
+    @property
+    def trouble(self) -> str | None:
+        """Why events cannot be taken, or cannot be used."""
+        clock = self._monitor.clock
+        limit = latest_allowed(moment(self._wall_clock()), self.settings)
+        if clock and limit and clock > limit:
+            return _(
+                "The monitor's clock is at {clock} UTC, ahead of the wall clock. Check this "
+                "machine's time. If that is right, start railmon with --rewind."
+            ).format(clock=f"{clock:%Y-%m-%d %H:%M}")
+        return self._disk.trouble
 
     def snapshot(self, trains: bool = True) -> Snapshot:
         with self._lock:
@@ -101,75 +124,117 @@ class LiveMonitor:
 
     def take(self, arrivals: Arrivals, marks: Mapping[str, bytes] | None = None) -> Receipt:
         """Process and journal arrivals. `marks` are committed with them, or not at all."""
-        with self._lock:
-            self._recover()
+        with self._writing(), self._all_or_nothing():
             wall_s = self._wall_clock()
             self._guard.catch_up(self._monitor.clock)
             admitted = self._guard.admit(arrivals.events, arrivals.places, moment(wall_s))
-            self._pulse.hear(admitted.events, wall_s, self._settings)
             unreadable = [*arrivals.unreadable, *admitted.rejected]
             faults = dict(Counter(record.fault for record in unreadable if record.fault))
-            outcome = self._commit(
-                JournalEntry(admitted.events, len(unreadable), faults), marks or {}
-            )
-            if any(isinstance(event, Action) for event in admitted.events):
-                self._sync_notifier()
-            rejections = unreadable + [
-                Unreadable(
-                    admitted.tags[rejected.index],
-                    rejected.cause,
-                    encode_event(admitted.events[rejected.index]).decode(),
-                )
-                for rejected in outcome.rejected
-            ]
-            self.dead_letters += len(rejections)
+            entry = JournalEntry(admitted.events, len(unreadable), faults, wall_s)
+            outcome = self._apply(entry)
+            rejections = unreadable + _rejections(admitted, outcome)
+            self._pulse.hear(admitted.events, wall_s, self.settings)
             self._pulse.judge(self._monitor.last_event_s, [r.cause for r in rejections], wall_s)
+            self._commit(entry, outcome, marks or {})
+            if any(map(is_action, admitted.events)):
+                self._sync_notifier()
+            self.dead_letters += len(rejections)
             accepted = len(admitted.events) - len(outcome.rejected)
             return Receipt(accepted, self._guard.holding, rejections)
 
-    def keep_time(self) -> None:
-        """Tick, checkpoint and update the notifier, where each is due. Call it every second."""
+    def keep_time(self, source_trouble: str | None = None) -> None:
+        """Update the notifier, tick and checkpoint, where each is due. Call it every second."""
+        wall_s, limits = self._wall_clock(), self.settings.serve
         with self._lock:
             self._recover()
-            wall_s, limits = self._wall_clock(), self._settings.serve
-            caught_up = (
-                wall_s - self._started_s >= limits.tick_s  # sources first bring what was missed
-                and wall_s - (self.heard_s or 0) >= _CAUGHT_UP_S
-            )
-            tick = caught_up and self._pulse.tick(self._monitor.clock, wall_s, self._settings)
-            if tick:
-                self._commit(JournalEntry([tick]), {})
+            if abs(wall_s - self._synced_s) >= _SYNC_S:
+                self._sync_notifier()
+        with self._writing():
+            if self._caught_up(wall_s):
+                clock = self._monitor.clock
+                if tick := self._pulse.tick(clock, wall_s, self.settings, source_trouble):
+                    with self._all_or_nothing():
+                        entry = JournalEntry([tick], received_s=wall_s)
+                        self._commit(entry, self._apply(entry), {})
             if (
                 self._unsaved_events >= limits.checkpoint_events
-                or wall_s - self._checkpoint_s >= limits.checkpoint_s
+                or abs(wall_s - self._checkpoint_s) >= limits.checkpoint_s
             ):
                 self.checkpoint()
-            if wall_s - self._synced_s >= _SYNC_S:
-                self._sync_notifier()
+            self.owed.save()
+            self._journal.merge_log()
 
     def checkpoint(self) -> None:
-        with self._lock:
-            self._recover()
-            self._checkpoint_s, self._unsaved_events = self._wall_clock(), 0
-            state = self._monitor.save()
-            self._journal.save_checkpoint(state, self._checkpoint_s, self._settings.serve)
+        with self._writing():
+            self.owed.save()
+            wall_s = self._wall_clock()
+            self._journal.save_checkpoint(self._monitor.save(), wall_s, self.settings.serve)
+            self._checkpoint_s, self._unsaved_events = wall_s, 0
 
-    def _commit(self, entry: JournalEntry, marks: Mapping[str, bytes]) -> Outcome:
+    def reload(self, network: Network, settings: Settings) -> None:
+        """Go on with an edited network or settings. If it raises, the old ones still hold."""
+        with self._lock:
+            state = self._monitor.save()
+            if cause := other_railway(state, network):
+                raise InputError(f"{cause}; to change railways, restart with --replace-network")
+            monitor = Monitor(network, settings, state)
+            self.checkpoint()
+            self.owed.reload(settings)
+            self.network, self.settings, self._monitor = network, settings, monitor
+            self._guard = ClockGuard(settings, self._guard.save())
+            self.revision += 1
+            self._sync_notifier()
+
+    def close(self) -> None:
+        """Send what can be sent in a few seconds, and leave a checkpoint with the rest."""
+        self.owed.close()
+        self.checkpoint()
+
+    def _begin(self, learned: bytes | None) -> None:
+        """Write the state before the first entry."""
+        monitor = Monitor(self.network, self.settings)
+        if learned:
+            monitor.learn_from(learned)
+            self._journal.set_marks({LEARNED_MARK: b"1"})
+        self._journal.save_checkpoint(monitor.save(), self._started_s, self.settings.serve)
+
+    def _caught_up(self, wall_s: float) -> bool:
+        """Whether the sources have had time to bring what was missed, or bring nothing of use."""
+        limit_s = self.settings.alerts.feed_silent_min * MINUTE_S
+        return wall_s - self._started_s >= min(self.settings.serve.tick_s, limit_s) and (
+            wall_s - (self.heard_s or 0) >= _CAUGHT_UP_S
+            or self._pulse.failing_s(wall_s, self.settings) >= limit_s
+        )
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """After a failure, it first tries the disk, which is far cheaper than a recovery."""
+        with self._lock:
+            try:
+                if self._disk.trouble:
+                    self._journal.check_room(_ROOM_BYTES)
+                self._recover()
+                yield
+                self._disk.succeed()
+            except JournalError as error:
+                self._disk.fail(error, self._wall_clock())
+                raise
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
         """The monitor goes first, so that an event that breaks it is never there to replay."""
         self._ahead_of_journal = True
         try:
-            outcome = self._apply(entry)
-            own = {"guard": self._guard.save(), "pulse": msgpack.encode(self._pulse)}
-            self._journal.append(entry, {**marks, **own}, self._wall_clock())
-            self._ahead_of_journal, self.trouble = False, None
-        except JournalError as error:
-            self.trouble = f"The journal cannot be written: {error}."
-            raise
+            yield
         finally:
             self.revision += 1
             self._recover()
-        self._notifier.submit(outcome.records)
-        return outcome
+
+    def _commit(self, entry: JournalEntry, outcome: Outcome, marks: Mapping[str, bytes]) -> None:
+        own = {GUARD_MARK: self._guard.save(), PULSE_MARK: msgpack.encode(self._pulse)}
+        self._journal.append(entry, {**marks, **own})
+        self._ahead_of_journal = False
+        self.owed.submit(entry.seq, outcome.records)
 
     def _apply(self, entry: JournalEntry) -> Outcome:
         self._monitor.count_unreadable(entry.unreadable)
@@ -183,20 +248,33 @@ class LiveMonitor:
             self._restore()
 
     def _restore(self) -> None:
-        checkpoint = self._journal.checkpoint()
-        seq, state = (checkpoint.seq, checkpoint.state) if checkpoint else (0, None)
-        self._monitor = Monitor(self._network, self._settings, state)
+        seq, state = sound_checkpoint(self._journal)
+        self._monitor = Monitor(self.network, self.settings, state)
         self._unsaved_events = 0
         for entry in self._journal.entries(after=seq):
-            self._apply(entry)
-        self._guard = ClockGuard(self._settings, self._journal.mark("guard"))
-        pulse = self._journal.mark("pulse")
+            self.owed.submit(entry.seq, self._apply(entry).records)
+        self._guard = ClockGuard(self.settings, self._journal.mark(GUARD_MARK))
+        pulse = self._journal.mark(PULSE_MARK)
         self._pulse = msgpack.decode(pulse, type=Pulse) if pulse else Pulse()
         self._pulse.judge(self._monitor.last_event_s, [], self._wall_clock())
+        self._pulse.start(self._started_s)
         self._ahead_of_journal = False
 
     def _sync_notifier(self) -> None:
-        self._synced_s = self._wall_clock()
-        if self._notifier.enabled:
+        self._synced_s, notifier = self._wall_clock(), self.owed.notifier
+        if notifier.enabled:
+            notifier.submit(self._disk.ended(self._synced_s))
             snapshot = self._monitor.snapshot(trains=False)
-            self._notifier.sync(snapshot.alerts, snapshot.advice)
+            own = [ActiveAlert(self._disk.alert)] if self._disk.alert else []
+            notifier.sync([*snapshot.alerts, *own], snapshot.advice)
+
+
+def _rejections(admitted: Admitted, outcome: Outcome) -> list[Unreadable]:
+    return [
+        Unreadable(
+            admitted.tags[rejected.index],
+            rejected.cause,
+            encode_event(admitted.events[rejected.index]).decode(),
+        )
+        for rejected in outcome.rejected
+    ]

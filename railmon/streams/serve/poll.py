@@ -11,8 +11,6 @@ import aiohttp
 from railmon.inputs.feeds.digitraffic_polls import PollReader
 from railmon.inputs.parsing.syntax import parse_json
 from railmon.model.errors import InputError
-from railmon.model.network import Network
-from railmon.model.settings import Settings
 from railmon.model.times import moment
 from railmon.streams.serve.journal import JournalError
 from railmon.streams.serve.live import Arrivals, LiveMonitor
@@ -36,11 +34,10 @@ class Poller:
 
     def __init__(
         self,
-        network: Network,
-        settings: Settings,
         live: LiveMonitor,
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
+        settings = live.settings
         url = urlsplit(settings.serve.poll_url)
         if url.scheme not in ("http", "https") or not url.hostname:
             raise InputError("serve.poll_url must be an http or https address")

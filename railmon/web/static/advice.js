@@ -4,9 +4,13 @@ import { html } from "./dom.js";
 import { stationName } from "./railway.js";
 import { counted, numberText, seconds, whenText } from "./words.js";
 
+export function byText(name) {
+  return name ? ` by ${name}` : "";
+}
+
 /** The button stays once it is pressed, so that the keyboard keeps its place. */
-export function doneOrButton(time, done, now, command, label) {
-  const text = time && `✓ ${done} ${whenText(seconds(time), now)}`;
+export function doneOrButton(time, by, done, now, command, label) {
+  const text = time && `✓ ${done} ${whenText(seconds(time), now)}${byText(by)}`;
   if (!command) return time && html("span", { class: "done" }, text);
   return html("button", time ? { class: "done", "aria-disabled": "true" } : command, text || label);
 }
@@ -18,13 +22,14 @@ export function adviceList(standing, now, live) {
     html(
       "ul",
       { class: "advice", "data-key": "advice" },
-      inOrder.map(({ advice, accepted }) =>
+      inOrder.map(({ advice, accepted, accepted_by }) =>
         html(
           "li",
           { "data-key": advice.id },
           adviceDetails(advice, now),
           doneOrButton(
             accepted,
+            accepted_by,
             "Accepted",
             now,
             live && { "data-do": "accept", "data-advice": advice.id },

@@ -1,6 +1,6 @@
 // Active alerts, each with its advice, and what a dispatcher can do about them.
 
-import { adviceList, doneOrButton } from "./advice.js";
+import { adviceList, byText, doneOrButton } from "./advice.js";
 import { html, nothing, update } from "./dom.js";
 import { given, rowOf, sections, stationName } from "./railway.js";
 import { HOUR_S, counted, seconds, spanText, spelt, trainText, whenText } from "./words.js";
@@ -114,7 +114,8 @@ function placeLink(alert) {
   return html(command ? "button" : "span", { class: "plain place", ...command }, alertPlace(alert));
 }
 
-function alertActions({ alert, acknowledged, shelved_until }, now, live) {
+function alertActions(active, now, live) {
+  const { alert, acknowledged, acknowledged_by, shelved_until, shelved_by } = active;
   const shelve = (hours, text) =>
     html("button", { "data-do": "shelve", "data-alert": alert.key, "data-hours": hours }, text);
   const choices = new Set(SHELVE_HOURS.map((hours) => Math.min(hours, given.max_shelve_hours)));
@@ -123,13 +124,18 @@ function alertActions({ alert, acknowledged, shelved_until }, now, live) {
     { "data-key": "actions" },
     doneOrButton(
       acknowledged,
+      acknowledged_by,
       "Acknowledged",
       now,
       live && { "data-do": "acknowledge", "data-alert": alert.key },
       "Acknowledge",
     ),
     shelved_until &&
-      html("span", { class: "done" }, `Shelved until ${whenText(seconds(shelved_until), now)}`),
+      html(
+        "span",
+        { class: "done" },
+        `Shelved until ${whenText(seconds(shelved_until), now)}${byText(shelved_by)}`,
+      ),
     live && shelved_until && shelve(0, "Unshelve"),
     live &&
       !shelved_until &&

@@ -37,6 +37,7 @@ async function refresh() {
     if (answer.frame) panels.show(answer.frame);
     drawFeed(answer.status, panels.frame);
     drawPlayback(answer.status.playback);
+    drawUser(answer.user);
     drawConnection(answer.status.trouble, panels.frame);
   } catch (error) {
     if (turn < answered) return;
@@ -79,6 +80,12 @@ function drawFeed({ silent_s, playback, feed_trouble }, frame) {
     html("br"),
     details.filter(Boolean).join(" · "),
   );
+}
+
+/** With a named token, the server signs each action, so there is no name to type. */
+function drawUser({ name, role }) {
+  byId("desk").readOnly = Boolean(name);
+  if (name) byId("desk").value = role === "viewer" ? `${name} (viewer)` : name;
 }
 
 function drawPlayback(playback) {

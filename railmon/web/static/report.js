@@ -1,5 +1,6 @@
 // The report of a replay: a summary, the alert timeline, and the board at any kept moment.
 
+import { byText } from "./advice.js";
 import { SEVERITY_SIGNS, alertPlace, kindTitle } from "./alerts.js";
 import { saveCsv } from "./csv.js";
 import { byId, html, nothing, onCommands, onResize, update } from "./dom.js";
@@ -160,7 +161,8 @@ function drawTables() {
   );
 }
 
-function episodeRow({ alert, resolved, acknowledged, advice, advice_omitted }, index) {
+function episodeRow(episode, index) {
+  const { alert, resolved, acknowledged, acknowledged_by, advice, advice_omitted } = episode;
   const fired = seconds(alert.time);
   return [
     html(
@@ -170,7 +172,12 @@ function episodeRow({ alert, resolved, acknowledged, advice, advice_omitted }, i
     ),
     [
       resolved ? spanText(seconds(resolved) - fired) : "to the end",
-      acknowledged && html("small", {}, `✓ Acknowledged ${clockText(seconds(acknowledged))}`),
+      acknowledged &&
+        html(
+          "small",
+          {},
+          `✓ Acknowledged ${clockText(seconds(acknowledged))}${byText(acknowledged_by)}`,
+        ),
     ],
     [
       html(
@@ -190,8 +197,8 @@ function episodeRow({ alert, resolved, acknowledged, advice, advice_omitted }, i
 
 function episodesTable() {
   return [
-    ["fired", "resolved", "acknowledged", "severity", "kind", "area", "place", "summary", "advice"],
-    ...shift.episodes.map(({ alert, resolved, acknowledged, advice }) => [
+    "fired resolved acknowledged severity kind area place summary advice acknowledged_by".split(" "),
+    ...shift.episodes.map(({ alert, resolved, acknowledged, acknowledged_by, advice }) => [
       alert.time,
       resolved,
       acknowledged,
@@ -201,6 +208,7 @@ function episodesTable() {
       alertPlace(alert),
       alert.summary,
       advice.join(" "),
+      acknowledged_by,
     ]),
   ];
 }

@@ -1,6 +1,5 @@
 """A live monitor under a wall clock that the test sets."""
 
-from railmon.delivery.notifier import Notifier
 from railmon.streams.serve.journal import Journal
 from railmon.streams.serve.live import LiveMonitor
 from tests.streams.serve.line import network, seconds, settings
@@ -13,16 +12,15 @@ class Bench:
         self.folder = folder
         self.network = network()
         self.wall_s = seconds("08:00") + 365 * 86400  # so the morning is an old log
-        self.journal = None
+        self.journal = self.live = None
 
     def start(self, learned=None, **groups):
         """Start, or start again as after a kill: with no parting checkpoint."""
         self.close()
         self.settings = settings(**groups)
         self.journal = Journal(self.folder)
-        notifier = Notifier(self.settings)
         self.live = LiveMonitor(
-            self.network, self.settings, self.journal, notifier, learned, lambda: self.wall_s
+            self.network, self.settings, self.journal, learned, lambda: self.wall_s
         )
         return self.live
 
@@ -35,5 +33,7 @@ class Bench:
         return [event for entry in self.journal.entries(after=0) for event in entry.events]
 
     def close(self):
+        if self.live:
+            self.live.owed.notifier.stop()
         if self.journal:
             self.journal.close()

@@ -20,7 +20,7 @@ class Tail:
         if self.follower:
             self.follower.close()
         live = self.bench.start(**groups)
-        self.follower = Follower(self.path, self.bench.network, self.bench.settings, live)
+        self.follower = Follower(self.path, live)
 
     def write(self, *texts, path=None):
         with (path or self.path).open("a", newline="") as file:

@@ -65,7 +65,7 @@ def feed():
 def start_poller(bench, feed, **groups):
     bench.wall_s = seconds("08:16")
     live = bench.start(serve={"poll_url": feed.url, "poll_user": "Test/1"}, **groups)
-    return Poller(bench.network, bench.settings, live, lambda: bench.wall_s)
+    return Poller(live, lambda: bench.wall_s)
 
 
 def places(bench):
