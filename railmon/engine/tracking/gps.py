@@ -34,16 +34,20 @@ class GpsReports:
         return LinkFinder(self._network_index.network)
 
     def apply(self, report: Position, time_s: float) -> None:
-        known = self._registry.find(report.train)
-        fix = self._snap(report, time_s, known)
+        runs = self._registry.runs(report.train)
+        fix = self._snap(report, time_s, runs[0] if len(runs) == 1 else None)
         nearest = fix.start if fix.share < 0.5 else fix.end
+        known = self._reports.identity.likeliest(report, nearest, time_s)
+        if not (known and known.started) and self._shunts_after_end(report, nearest, fix):
+            self._registry.faults["after_end"] += 1
+            return
         earlier = known.memory.fix if known else None
         if earlier and time_s <= earlier.time_s:
             self._registry.faults["duplicate" if fix == earlier else "late"] += 1
             return
         if self._is_at(nearest, fix, known):
             self._reports.apply(replace(report, event="arrival"), nearest, time_s)
-            train = self._registry.find(report.train)
+            train = self._reports.identity.likeliest(report, nearest, time_s)
         else:
             train = self._on_link(report, fix, known, earlier)
         if train:
@@ -51,6 +55,18 @@ class GpsReports:
             anchor = train.memory.anchor
             if not _same_link(anchor, fix) or self._movement(anchor, fix) is not None:
                 train.memory.anchor = fix
+
+    def _shunts_after_end(self, report: Position, nearest: str, fix: Fix) -> bool:
+        """Whether the point is in the yard where the number's last run ended."""
+        ended = self._registry.find_ended(report.train)
+        if ended is None or not ended.arrived or report.destination not in (None, ended.station):
+            return False
+        if self._registry.find(report.train):
+            return False
+        way = routes.path(self._network_index, nearest, ended.station)
+        off_km = min(fix.share, 1 - fix.share) * self._link_km(fix)
+        km = self._network_index.network.km_along(way) if way else math.inf
+        return km + off_km <= self._registry.settings.yard_km
 
     def _is_at(self, station: str, fix: Fix, train: Train | None) -> bool:
         """A train must go twice as far to leave where it stands, or to go back the way it came."""

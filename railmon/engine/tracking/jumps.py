@@ -1,6 +1,7 @@
 """Tells an impossible jump from a second train that runs under the same number."""
 
 from railmon.agents.network_index import NetworkIndex
+from railmon.agents.points import station_index
 from railmon.engine.tracking import routes
 from railmon.engine.tracking.train import RejectionError, Train
 from railmon.model.events import Position
@@ -20,7 +21,7 @@ class Jumps:
 
     def check(self, train: Train, report: Position, station: str, time_s: float) -> None:
         """Reject a report from further away than the train can have come."""
-        if self._can_reach(train, station, time_s):
+        if self.can_reach(train, station, time_s):
             return
         train.memory.suspect, train.plain = report, False
         minutes = abs(time_s - (train.reported_s or 0)) / MINUTE_S
@@ -48,25 +49,7 @@ class Jumps:
             and report.destination in self._network_index.stand_legs
             and train.facts.destination not in (None, report.destination)
         )
-        return report if bound_elsewhere and not self._can_reach(train, station, time_s) else None
-
-    def fits_better(
-        self, twin: Train, train: Train | None, report: Position, station: str, time_s: float
-    ) -> bool:
-        """Whether a report is the twin's: by its destination, the route ahead, then distance."""
-
-        def misfit(run: Train) -> tuple[bool, bool, bool, float]:
-            facts = run.facts
-            return (
-                not self._can_reach(run, station, time_s),
-                report.destination not in (None, facts.destination),
-                station not in facts.stations[(facts.point + 1) // 2 :],
-                self._km(run.station, station),
-            )
-
-        return self._can_reach(twin, station, time_s) and (
-            train is None or misfit(twin) < misfit(train)
-        )
+        return report if bound_elsewhere and not self.can_reach(train, station, time_s) else None
 
     def _follows(self, suspect: Position, train: Train, station: str, time_s: float) -> bool:
         """Whether a report goes on from the suspect rather than from the train."""
@@ -77,17 +60,17 @@ class Jumps:
         km = self._network_index.network.km_along(bridge)
         if not self._is_possible(km, since_s):
             return False
-        if not self._can_reach(train, station, time_s):
+        if not self.can_reach(train, station, time_s):
             return True
         own = routes.path(self._network_index, train.station, station) or []
         return len(own) > 2 and 0 < 2 * km < self._network_index.network.km_along(own)
 
-    def _can_reach(self, train: Train, station: str, time_s: float) -> bool:
+    def can_reach(self, train: Train, station: str, time_s: float) -> bool:
         reported_s = train.reported_s
         if reported_s is None:
             return True
         # Near the last report, a late or backwards time explains a station just behind or ahead.
-        here, stations = train.facts.point // 2, train.facts.stations
+        here, stations = station_index(train.facts.point), train.facts.stations
         if time_s < reported_s:
             excused = stations[: here + 2]
         elif time_s <= reported_s + self._settings.backwards_min * MINUTE_S:

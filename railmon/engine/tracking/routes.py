@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from math import isnan, nan
+from math import inf, isnan, nan
 
 from railmon.agents.network_index import NetworkIndex, Route
 from railmon.agents.run import RunFacts
-from railmon.model.events import Stop
+from railmon.model.events import Plan, Stop
 from railmon.model.times import moment
 
 _LOOK_AHEAD_STATIONS = 100
@@ -24,6 +24,20 @@ def path(network_index: NetworkIndex, start: str, end: str) -> list[str] | None:
         if (start, end) in network_index.link_legs
         else network_index.network.paths.route(start, end)
     )
+
+
+def running_s(network_index: NetworkIndex, start: str, end: str) -> float:
+    """The network's running time between two stations; infinite if no track joins them."""
+    way = path(network_index, start, end)
+    if way is None:
+        return inf
+    return float(sum(network_index.leg_s[network_index.link_legs[leg]] for leg in pairwise(way)))
+
+
+def start_s(plan: Plan) -> float:
+    """A plan's first time, or else when it was sent."""
+    times = (time for stop in plan.stops for time in (stop.arrival, stop.departure) if time)
+    return next(times, plan.time).timestamp()
 
 
 def plan_route(network_index: NetworkIndex, stops: Sequence[Stop]) -> RunFacts:

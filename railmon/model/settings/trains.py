@@ -27,6 +27,12 @@ class TrainSettings(Group, frozen=True):
     reuse_hours: Annotated[
         Positive, about("After this long unheard, a number that starts over is a new run.")
     ] = 6
+    next_day_hours: Annotated[
+        Positive, about("Plans or reports this far apart at one place belong to different runs.")
+    ] = 20
+    finished_min: Annotated[
+        Positive, about("A train unheard this long where runs just end is taken to have finished.")
+    ] = 30
     max_speed_kmh: Annotated[
         Positive, about("A report that implies more than this speed is an impossible jump.")
     ] = 350
