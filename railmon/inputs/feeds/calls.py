@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 from msgspec import Struct
@@ -58,7 +59,12 @@ class Call(Struct, array_like=True, gc=False):
 
 
 def is_blank_time(cell: str) -> bool:
-    return plain(cell) in ("", "na", "none", "null", "nan", "nat")
+    return not cell[:1].isdigit() and plain(cell) in ("", "na", "none", "null", "nan", "nat")
+
+
+@lru_cache(maxsize=256)
+def _is_movement(cell: str | None) -> bool:
+    return cell is None or train_operation(cell) in MOVEMENTS or plain(cell) == "position"
 
 
 def holds_calls(layout: Layout) -> bool:
@@ -87,6 +93,7 @@ class CallReader:
         self._leg: tuple[str, str] | None = None
         self._columns: list[tuple[str, str, bool]] = []
         self._movements: set[str] = set()
+        self._mixes_times = False
 
     def start_table(self, layout: Layout) -> None:
         self._leg = _leg_ends(layout)
@@ -95,13 +102,13 @@ class CallReader:
         self._movements = {name for field, name, _ in self._columns if field in layout}
         if "time" not in layout and "date" in layout and not self._movements - {"time"}:
             self._columns.append(("time", "time", False))
+        self._mixes_times = "time" in layout and len(self._movements) > 1
         self._reports.clear()
 
     def is_call(self, row: Row) -> bool:
         """Any other row of such a table is an event of its own."""
         cells = row.cells
-        words = (cells[name] for name in ("type", "event") if name in cells)
-        moves = all(train_operation(w) in MOVEMENTS or plain(w) == "position" for w in words)
+        moves = _is_movement(cells.get("type")) and _is_movement(cells.get("event"))
         return moves and "train" in cells and bool(self._leg or "station" in cells)
 
     def calls(self, row: Row) -> Iterator[Call | Unreadable]:
@@ -110,7 +117,8 @@ class CallReader:
             self._decoder.start_source(row.values)
         try:
             timings, unread, faults = self._timings(row)
-            yield from (Unreadable(row.place, fault, row.text) for fault in faults)
+            for fault in faults:
+                yield Unreadable(row.place, fault, row.text)
             if timings:
                 yield from self._calls(row, timings, unread)
             elif not faults:
@@ -137,9 +145,10 @@ class CallReader:
                 Call(date, train, end, arriving, False, True, sequence),
             ]
             return [call for call in calls if call.timings]
-        given = {timing.movement for timing in timings} | unread
-        both = {"arrival", "departure"} <= self._movements
-        starts, ends = both and given == {"departure"}, both and given == {"arrival"}
+        starts = ends = False
+        if "arrival" in self._movements and "departure" in self._movements:
+            given = {timing.movement for timing in timings} | unread
+            starts, ends = given == {"departure"}, given == {"arrival"}
         return [Call(date, train, self._report(row, "station"), timings, starts, ends, sequence)]
 
     def _timings(self, row: Row) -> tuple[list[Timing], set[Movement | None], list[str]]:
@@ -162,7 +171,9 @@ class CallReader:
                     raise AmbiguousError(f"{field}: {error}") from None
                 faults.append(f"{field}: {error}")
                 unread.add(movement)
-        if any(timing.movement != stated and not timing.planned for timing in timings):
+        if self._mixes_times and any(
+            timing.movement != stated and not timing.planned for timing in timings
+        ):
             # Beside an arrival or a departure, a bare time says only when the row was written.
             timings = [timing for timing in timings if timing.planned or timing.movement]
         return timings, unread, faults if timings else faults[:1]
@@ -172,7 +183,9 @@ class CallReader:
     ) -> Timing:
         written, has_own_date = row.values.time_on(date, text)
         time = self._decoder.settled(written, row.values.clock, row.place)
-        return Timing(movement, planned, written.replace(tzinfo=None), has_own_date, time)
+        if written.tzinfo:
+            written = written.replace(tzinfo=None)
+        return Timing(movement, planned, written, has_own_date, time)
 
     def _report(self, row: Row, station_field: str) -> Position:
         """Most rows repeat these cells, so each set of them is checked once."""

@@ -38,17 +38,18 @@ CAR_LETTERS: dict[str, Operation] = {
 }
 
 
-@lru_cache(maxsize=1024)
 def _named(text: str) -> Operation | None:
     return next((name for name, starts in _PATTERNS.items() if starts.match(text)), None)
 
 
+@lru_cache(maxsize=1024)
 def train_operation(text: str) -> Operation | None:
     """What a train did, by a cell of a table of trains. None if the cell is not understood."""
     operation = _TRAIN_LETTERS.get(plain(text)) or _named(plain(text))
     return None if operation in ("noted", "detached") else operation
 
 
+@lru_cache(maxsize=1024)
 def car_operation(text: str) -> Operation | None:
     """What a car did, by a cell of a dislocation table, such as "ОТПР", "2" or "P - Departure"."""
     word = plain(text)

@@ -2,7 +2,7 @@
 
 import logging
 from datetime import datetime, timedelta, tzinfo
-from itertools import islice
+from itertools import compress, islice
 from operator import gt
 
 from railmon.inputs.common.entries import Entries, Note, Places
@@ -37,8 +37,10 @@ class OldDates:
         times = self._recent.times[-1:] + entries.times
         self._steps += len(entries)
         if times != sorted(times):
-            self._steps_back += sum(map(gt, times, times[1:]))
-            if self._steps_back <= max(1, _MOST_BACK_SHARE * self._steps):
+            back = list(compress(range(len(times)), map(gt, times, times[1:])))
+            self._steps_back += len(back)
+            forwards = self._steps_back <= max(1, _MOST_BACK_SHARE * self._steps)
+            if forwards and any(_is_nearly_a_day(times[i] - times[i + 1]) for i in back):
                 entries = self._moved(entries)
         self._recent.extend(entries)
         self._recent.take(max(0, len(self._recent) - _LOOK_BACK))
@@ -48,11 +50,12 @@ class OldDates:
         log_so_far = self._recent.part(0)
         log_so_far.extend(entries)
         times, start, moved = log_so_far.times, len(self._recent), []
-        least, most = DAY - _NIGHT, DAY + _DISORDER
         for index in range(max(start, 1), len(times)):
             if not log_so_far.lines[index]:
                 times[index] = times[index - 1]  # a note stays with the event that it follows
-            elif least < times[index - 1] - times[index] < most and self._move(log_so_far, index):
+            elif _is_nearly_a_day(times[index - 1] - times[index]) and self._move(
+                log_so_far, index
+            ):
                 moved.append(times[index])
         if not moved:
             return entries
@@ -78,6 +81,10 @@ class OldDates:
                 self._places.place(entries.origins[index]),
             )
         return True
+
+
+def _is_nearly_a_day(step: timedelta) -> bool:
+    return DAY - _NIGHT < step < DAY + _DISORDER
 
 
 def _follows(train: str, time: datetime, entries: Entries, index: int) -> bool:

@@ -48,6 +48,8 @@ _TIME_OF_DAY = re.compile(
     (?P<and_a_half>[½h])?\ ?(?P<half>[ap]\.?m\.?)?\ ?(?:\(?\+(?P<later_days>\d)\)?)?""",
     re.VERBOSE,
 )
+_USUAL_TIME_OF_DAY = re.compile(r"([0-2]?\d):([0-5]\d)(?::([0-5]\d))?")
+_ISO_DATE = re.compile(r"20\d\d-\d\d-")
 _BARE_DIGITS = re.compile(r"(\d{1,4}|\d{6})([½h]?)")
 _DAY_FRACTION = re.compile(r"[012][.,]\d{4,20}")
 _ZONED_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
@@ -145,6 +147,12 @@ def evident_order(text: str) -> DateOrder | None:
     return None
 
 
+@lru_cache(maxsize=1024)
+def _keeps_its_offset(day: int, zone: tzinfo) -> bool:
+    """Whether the clocks change neither on this day nor on the days beside it."""
+    return len({zone.utcoffset(datetime.fromordinal(day + step)) for step in (-1, 0, 1, 2)}) == 1
+
+
 class LocalClock:
     """Gives a sequence of local times their offsets, across clock changes.
 
@@ -172,6 +180,9 @@ class LocalClock:
         return settled
 
     def _from_local(self, time: datetime) -> datetime:
+        offset = self.zone.utcoffset(time)
+        if offset is not None and _keeps_its_offset(time.toordinal(), self.zone):
+            return datetime.combine(time, time.time(), UTC) - offset
         first = time.replace(tzinfo=self.zone, fold=0).astimezone(UTC)
         second = time.replace(tzinfo=self.zone, fold=1).astimezone(UTC)
         self.judged += first != second
@@ -183,6 +194,10 @@ class LocalClock:
 
 def time_of_day(text: str) -> timedelta | None:
     """The time since midnight in a cell such as 06:04, 0604 or 24:10. None for any other text."""
+    if usual := _USUAL_TIME_OF_DAY.fullmatch(text):
+        return timedelta(0, int(usual[1]) * 3600 + int(usual[2]) * 60 + int(usual[3] or 0))
+    if _ISO_DATE.match(text):
+        return None
     if _DAY_FRACTION.fullmatch(text) or (isinstance(text, StoredNumber) and 0 < float(text) < 1):
         return timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     return _written_time_of_day(text[:50])

@@ -51,7 +51,10 @@ def split_records(lines: Iterable[Record], delimiter: str) -> Iterator[Record]:
 
 def _cells(text: str, delimiter: str, strict: bool = False) -> list[str] | None:
     """None if a quote is left open."""
+    text = text.replace("\0", "")  # with which fixed-width exports pad their cells
     if '"' not in text:
+        if "\ufeff" not in text and "\u200b" not in text:
+            return list(map(str.strip, text.split(delimiter)))
         return [trimmed(cell) for cell in text.split(delimiter)]
     # The reader takes the second, empty line only if it is still inside a quoted cell.
     reader = csv.reader([text, ""], delimiter=delimiter, skipinitialspace=True, strict=strict)

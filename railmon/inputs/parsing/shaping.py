@@ -20,6 +20,7 @@ T = TypeVar("T")
 Trail: TypeAlias = tuple[str | int, ...]  # the keys and indexes that lead to a value
 
 _SEQUENCES = (types.ListType, types.VarTupleType, types.SetType, types.FrozenSetType)
+_FIGURES = (types.FloatType, types.IntType, types.DateTimeType)
 _NO_FIGURE = frozenset({"", "-", "–", "—", "na", "n/a", "none", "null"})
 _LIST_MARKS = (";", "|", "→", "->", ">", ",", "\n")
 _TRAIL_STEP = re.compile(r"\.([^.\[`]+)|\[(\d+)\]")
@@ -71,6 +72,11 @@ def fields_of(struct: type) -> dict[str, types.Field]:
     }
 
 
+@cache
+def _required(struct: type) -> list[str]:
+    return [field.encode_name for field in fields_of(struct).values() if field.required]
+
+
 class Shaper:
     """Makes Structs of parsed TOML, JSON or table rows. A null or blank field takes its default.
 
@@ -103,9 +109,11 @@ class Shaper:
         return self.values.time(value)
 
     def text(self, value: object, trail: Trail) -> str:
+        if isinstance(value, str):
+            return trimmed(value)
         if isinstance(value, float) and value.is_integer():
             value = int(value)
-        if isinstance(value, bool) or not isinstance(value, str | int | float | date | time):
+        if isinstance(value, bool) or not isinstance(value, int | float | date | time):
             raise InputError(f"expected text, not {shown(value)}")
         return trimmed(str(value))
 
@@ -156,7 +164,7 @@ class Shaper:
         fields = fields_of(kind.cls)
         shaped: dict[str, object] = {kind.tag_field: kind.tag} if kind.tag_field else {}
         for key, item in value.items():
-            if (field := fields.get(plain(key))) is None:
+            if (field := fields.get(key) or fields.get(plain(key))) is None:
                 if plain(key) != kind.tag_field:
                     self._unknown((*trail, key), fields)
             elif field.encode_name in shaped:
@@ -164,11 +172,11 @@ class Shaper:
             elif not _is_blank(item, field):
                 name = field.encode_name
                 shaped[name] = self.shape(item, field.type, (*trail, name))
-        for field in fields.values():
-            if field.required and field.encode_name not in shaped:
+        for name in _required(kind.cls):
+            if name not in shaped:
                 unknown = [key for key in value if plain(key) not in fields]
-                hint = did_you_mean(field.encode_name, unknown[:50])
-                raise InputError(f"{field.encode_name} is missing{hint and _misspelt(hint)}")
+                hint = did_you_mean(name, unknown[:50])
+                raise InputError(f"{name} is missing{hint and _misspelt(hint)}")
         return shaped
 
     def _unknown(self, trail: Trail, fields: Mapping[str, types.Field]) -> None:
@@ -183,7 +191,7 @@ def _misspelt(hint: str) -> str:
 def _is_blank(value: object, field: types.Field) -> bool:
     if not isinstance(value, str):
         return value is None
-    if isinstance(field.type, types.FloatType | types.IntType | types.DateTimeType):
+    if isinstance(field.type, _FIGURES):
         return trimmed(value).lower() in _NO_FIGURE
     return not trimmed(value)
 
