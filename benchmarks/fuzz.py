@@ -6,6 +6,7 @@ files of failing cases are kept in out/fuzz.
 """
 
 import argparse
+import contextlib
 import gzip
 import io
 import json
@@ -26,6 +27,7 @@ from pathlib import Path
 import msgspec
 import openpyxl
 
+from railmon.cli.drafted_network import drafted_network
 from railmon.engine.monitor import Monitor
 from railmon.inputs.documents.displib import load_displib
 from railmon.inputs.documents.loading import load_document
@@ -33,6 +35,7 @@ from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.events.decode import EventDecoder
 from railmon.inputs.logs import read_logs
+from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -72,7 +75,9 @@ PIECES = [
     *(b"null", b"true", b"[]", b"{}", b'""', b'"', b",", b";", b"\t", b"\n", b"\r", b"\x00"),
     *(b"\xff", b"\xd0", b"\xef\xbb\xbf", b"[" * 2000, b"9" * 5000, "²٣".encode(), b"=", b"\\"),
 ]
+CLOCKS = b"00:00 23:59 24:10 71:59 0604 4 0.999999 12:00+9 - 22/03/2099 2026-03-22T06:00Z".split()
 SWAPS = [
+    (re.compile(rb"(?<=[,;])\d\d:\d\d(?![:\d])"), CLOCKS),
     (re.compile(rb"(?<![\w:.\"-])\d+(\.\d+)?(?![\w:-])"), NUMBERS),
     (re.compile(rb"\d{4}-\d\d-\d\d.\d\d:\d\d:\d\d[.0Z]*"), TIMES),
     (re.compile(rb"\b(?:[A-Z]{3}|20\d\d)\b(?!-)"), WORDS),
@@ -198,6 +203,41 @@ def dislocation() -> bytes:
     return "\n".join(["WAGNUM,OPERDATE,ST_ID_DISL,ST_ID_DEST,TRAIN_INDEX", *rows, ""]).encode()
 
 
+def export() -> bytes:
+    header = "Номер вагона;Дата операции;Время операции;Станция операции;Операция;Индекс поезда"
+    steps = [("ALD", "ОТПР"), ("BRK", "ПРИБ"), ("BRK", "БРОС"), ("BRK", "Подъём"), ("CAS", "РАСФ")]
+    rows = [
+        f"{car};22.03.2026;06:{step}0;Узловая ({place});{operation};ALD 101 DOV (ALD+101+DOV)"
+        for car in (7, 8)
+        for step, (place, operation) in enumerate(steps)
+    ]
+    return "\n".join([header, *rows, ""]).encode()
+
+
+def siri() -> bytes:
+    def tags(**texts: str) -> str:
+        return "".join(f"<{name}>{text}</{name}>" for name, text in texts.items())
+
+    def delivery(polled: str, complete: str, **calls: dict[str, str]) -> str:
+        written = (tags(EstimatedCall=tags(StopPointRef=at, **calls[at])) for at in calls)
+        journey = tags(DatedVehicleJourneyRef="2001", IsCompleteStopSequence=complete)
+        journey = tags(EstimatedVehicleJourney=journey + tags(EstimatedCalls="\n".join(written)))
+        return tags(Siri=tags(ResponseTimestamp=polled, EstimatedTimetableDelivery=journey))
+
+    start, middle, end = (f"2026-03-22T06:{minute}:00Z" for minute in (10, 30, 55))
+    left = {"AimedDepartureTime": start, "ActualDepartureTime": start}
+    due = {"AimedArrivalTime": middle, "ExpectedArrivalTime": end, "AimedDepartureTime": middle}
+    first = delivery(start, "true", ALD=left, BRK=due, CAS={"AimedArrivalTime": end})
+    return (first + delivery(end, "false", BRK=due | {"ActualArrivalTime": end})).encode()
+
+
+def spreadsheet(path: Path) -> None:
+    """As a replay with no network."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        network = drafted_network([str(path)], Settings(), ReadOptions(), None)
+    replay(path, network)
+
+
 def workbook() -> bytes:
     book, file = openpyxl.Workbook(), io.BytesIO()
     for line in (EXAMPLES / "events.csv").read_text(encoding="utf-8").splitlines():
@@ -215,6 +255,9 @@ def targets() -> dict[str, tuple[bytes, Callable[[Path], object]]]:
         "table": ((EXAMPLES / "events.csv").read_bytes(), replay),
         "workbook": (workbook(), replay),
         "digitraffic": (digitraffic(), replay),
+        "siri": (siri(), replay),
+        "export": (export(), replay),
+        "spreadsheet": ((EXAMPLES / "shift.csv").read_bytes(), spreadsheet),
         "trust": (trust(), replay),
         "dislocation": (dislocation(), replay),
         "network": (

@@ -70,6 +70,9 @@ def cases() -> dict[str, Case]:
             "max_record_bytes",
             parts([b'[{"trainNumber":1,"timeTableRows":[],"x":"', *[megabyte] * 60, b'"}]']),
         ),
+        "SIRI journey of 60 MB": Case(
+            "max_record_bytes", parts([b"<Siri><EstimatedVehicleJourney>", *[megabyte] * 60])
+        ),
         "Event nested 400,000 deep": Case(
             "inputs.max_nesting",
             parts([b'{"type":"tick","x":', b"[" * 400_000, b"]" * 400_000, b"}"]),

@@ -45,6 +45,16 @@ def test_stops_in_a_file_and_in_a_live_payload(tmp_path, kind, minute, written, 
     assert [stop.arrival for stop in live[0].stops] == list(map(at, meant))
 
 
+def test_one_departure_that_keeps_the_local_date_of_its_arrival(tmp_path):
+    times = ["22T23:30", "22T23:30", "22T23:55", "22T00:05", *["23T00:30"] * 6]
+    stops = [
+        {"station": "A", "arrival": f"2026-03-{arrival}:00", "departure": f"2026-03-{departure}:00"}
+        for arrival, departure in zip(times[::2], times[1::2], strict=True)
+    ]
+    log = [with_stops("plan", 0, []) | {"stops": stops}]
+    assert Read(write(tmp_path / "log.jsonl", log)).events[0].stops[1].departure == at(1325)
+
+
 def test_reports_that_keep_the_old_date(tmp_path):
     log = [report(1410), report(1420, "2"), report(5), report(1450, "2"), report(25)]
     read = Read(write(tmp_path / "log.jsonl", [*(report(m, "3") for m in range(1400, 1406)), *log]))

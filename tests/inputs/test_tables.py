@@ -29,6 +29,7 @@ def cells(path, **options):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("{}", "{}\0\0"),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("12.5", '"12,5"').rstrip(),
         "sep=|\n" + CLEAN.replace(",", "|"),

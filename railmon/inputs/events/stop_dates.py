@@ -21,7 +21,11 @@ def days_later(time: datetime, days: int, zone: tzinfo) -> datetime:
 
 def plan_days_behind(plan: Plan) -> list[int]:
     """How many days each time is behind, in the stops' order. Empty if none is."""
-    return [] if _is_within_a_day(plan.stops) else _if_any(_midnights_passed(_times(plan.stops)))
+    # Every plan that is read comes here, and one time of each stop clears nearly all of them.
+    leaving = [time for stop in plan.stops if (time := stop.departure or stop.arrival)]
+    if leaving == sorted(leaving) and not _wraps(plan.stops[0]):
+        return []
+    return _if_any(_midnights_passed(_times(plan.stops)))
 
 
 def estimate_days_behind(estimate: Estimate) -> list[int]:
@@ -41,12 +45,8 @@ def move_stops(stops: list[Stop], days: list[int], zone: tzinfo) -> None:
         stop.departure = stop.departure and days_later(stop.departure, next(counts), zone)
 
 
-def _is_within_a_day(stops: list[Stop]) -> bool:
-    """Settles most plans by three of their stops, because every plan that is read comes here."""
-    first, middle, last = stops[0].departure, stops[len(stops) // 2].arrival, stops[-1].arrival
-    if not (first and middle and last):
-        return False
-    return first <= middle <= last and first.day == last.day and last - first < HALF_DAY
+def _wraps(stop: Stop) -> bool:
+    return bool(stop.arrival and stop.departure and stop.departure < stop.arrival)
 
 
 def _times(stops: list[Stop]) -> list[datetime]:

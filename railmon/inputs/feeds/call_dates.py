@@ -52,7 +52,9 @@ def move_past_midnight(calls: Sequence[Call], zone: tzinfo, days_before: int = 0
     moved = False
     booked, actual = _Sequence(days_before), _Sequence(days_before)
     delay: timedelta | None = None
-    for call in calls:
+    for before, call in zip([None, *calls], calls, strict=False):
+        if before and _is_another_run(before, call):
+            booked, actual, delay = _Sequence(0), _Sequence(0), None
         due: dict[str | None, datetime] = {}
         for timing in call.timings:
             near = due.get(timing.movement) or next(iter(due.values()), None)
@@ -73,6 +75,24 @@ def move_past_midnight(calls: Sequence[Call], zone: tzinfo, days_before: int = 0
             elif near:
                 delay = timing.written - near
     return moved
+
+
+def _is_another_run(before: Call, call: Call) -> bool:
+    """A row that starts a run stands under its own date, unless it soon follows the last run."""
+    wait = (first_timing(call).written - first_timing(before).written) % DAY
+    return before.ends and call.starts and wait > LONGEST_SLIP
+
+
+def date_like(repeat: Call, call: Call) -> None:
+    """Gives a repeat of a call, whose other times may differ, the days that the call has got."""
+    for timing in repeat.timings:
+        same = (
+            t for t in call.timings if (t.movement, t.planned) == (timing.movement, timing.planned)
+        )
+        model = next(same, first_timing(call))
+        if not timing.has_own_date or timing.written.time() == model.written.time():
+            timing.written += _days_to_reach(timing.written, model.written - HALF_DAY) * DAY
+            timing.time = model.time + (timing.written - model.written)
 
 
 def _days_to_booked(timing: Timing, booked: datetime, delay: timedelta | None) -> int:

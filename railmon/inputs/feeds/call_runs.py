@@ -16,6 +16,14 @@ _JUST_BEFORE = timedelta(minutes=1)
 _PLAN_DETAILS = ("category", "cars", "deadline", "length_m", "dangerous_goods")
 
 
+def positions(call: Call) -> Iterator[Position]:
+    for timing in call.timings:
+        if not timing.planned:
+            yield structs.replace(
+                call.report, time=timing.time, train=call.train, event=timing.movement
+            )
+
+
 class Run:
     """The calls of one run, each with its place in the table."""
 
@@ -44,15 +52,6 @@ class Run:
             return False
         on_its_way = not (last.ends or stays) and last.timings[-1].movement == "departure"
         return gap <= (_LONGEST_LEG if on_its_way else _LAYOVER)
-
-    def positions(self) -> Iterator[tuple[int, str, Position]]:
-        """Each with its call's number and place."""
-        for call, place in zip(self.calls, self.places, strict=True):
-            for timing in call.timings:
-                if not timing.planned:
-                    time, event = timing.time, timing.movement
-                    report = structs.replace(call.report, time=time, train=call.train, event=event)
-                    yield call.number, place, report
 
     def plan(self, notice: timedelta) -> Plan | None:
         """The booked times, as known `notice` before the first of them."""

@@ -15,10 +15,11 @@ from railmon.inputs.feeds.call_dates import (
     LONGEST_SLIP,
     Order,
     RowOrder,
+    date_like,
     first_timing,
     move_past_midnight,
 )
-from railmon.inputs.feeds.call_runs import Run
+from railmon.inputs.feeds.call_runs import Run, positions
 from railmon.inputs.feeds.calls import Call, CallReader
 from railmon.inputs.feeds.rows import Item, SortedRows
 from railmon.inputs.parsing.tables import Row, Table
@@ -93,6 +94,7 @@ class CallTables:
             rows.close()
 
     def _add_train(self, date: datetime, rows: list[tuple[str, Call]], order: Order) -> None:
+        rows, repeats = _without_repeats(rows)
         if all(call.sequence is not None for _, call in rows) and _numbered_once(rows):
             rows.sort(key=lambda row: row[1].sequence or 0)
             order = "forwards"
@@ -110,6 +112,9 @@ class CallTables:
             self._warn_once(
                 "moved", f"{place}: a run crosses midnight under one date; its days are counted on"
             )
+        for _, repeat, call in repeats:
+            date_like(repeat, call)
+        self._report([*rows, *((place, repeat) for place, repeat, _ in repeats)])
         for place, call in rows:
             run = self._open.get(train)
             full = run and len(run.calls) >= self._settings.inputs.max_stops
@@ -142,14 +147,20 @@ class CallTables:
         for run in map(self._open.pop, trains):
             if plan := run.plan(notice):
                 self._plans.put([(plan.time, run.places[0], plan)])
-            reports: list[tuple[int, str, Position | End]] = list(run.positions())
-            if reports:
-                latest = max(report.time for _, _, report in reports)
-                self._last_report = max(latest, self._last_report or latest)
             if end := run.end():
-                self._ends_at[run.calls[-1].report.station] += 1
-                reports.append((run.calls[-1].number, run.places[-1], end))
-            self._reports.put((_by_row(number), place, one) for number, place, one in reports)
+                last = run.calls[-1]
+                self._ends_at[last.report.station] += 1
+                self._reports.put([(_by_row(last.number), run.places[-1], end)])
+
+    def _report(self, rows: list[tuple[str, Call]]) -> None:
+        reports = [
+            (_by_row(call.number), place, report)
+            for place, call in rows
+            for report in positions(call)
+        ]
+        self._reports.put(reports)
+        times = (self._last_report, *(report.time for _, _, report in reports))
+        self._last_report = max(filter(None, times), default=None)
 
     def _without_doubtful_ends(
         self, reports: Iterable[tuple[datetime, str, Position | End]]
@@ -175,6 +186,24 @@ class CallTables:
 def _by_row(number: int) -> datetime:
     """A stand-in time, by which the sort gives back the order of the rows."""
     return _START + timedelta(microseconds=number)
+
+
+def _without_repeats(
+    rows: list[tuple[str, Call]],
+) -> tuple[list[tuple[str, Call]], list[tuple[str, Call, Call]]]:
+    """Where exports overlap, a call comes again. Its latest row takes the place of its first.
+
+    Also returns the rows that were replaced, each with the call that replaced it.
+    """
+    timings = (first_timing(call) for _, call in rows)
+    keys = [
+        (row[1].report.station, t.movement, t.written) for row, t in zip(rows, timings, strict=True)
+    ]
+    latest = dict(zip(keys, rows, strict=True))
+    if len(latest) == len(rows):
+        return rows, []
+    pairs = ((row, latest[key]) for key, row in zip(keys, rows, strict=True))
+    return list(latest.values()), [(*row, kept[1]) for row, kept in pairs if row is not kept]
 
 
 def _numbered_once(rows: list[tuple[str, Call]]) -> bool:

@@ -29,6 +29,7 @@ CALL_FIELDS = {
 }
 _CATEGORIES = {"cargo": FREIGHT, "goods": FREIGHT, "грузовой": FREIGHT, "пассажирский": "passenger"}
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
+_LONGEST_ID = 200
 _MOST_REMEMBERED = 20_000
 
 
@@ -130,7 +131,8 @@ class CallReader:
 
     def _calls(self, row: Row, timings: list[Timing], unread: set[Movement | None]) -> list[Call]:
         cells = row.cells
-        train = as_code(cells["train"])
+        if len(train := as_code(cells["train"])) > _LONGEST_ID:
+            raise InputError(f"train: {shown(train)} is over {_LONGEST_ID} characters long")
         # 24:10 stands under the date of its row, and not under the next.
         first = timings[0]
         day = first.written if first.has_own_date else row.values.midnight(_date_of(cells))

@@ -11,7 +11,7 @@ from railmon.inputs.common.unreadable import AmbiguousStationError
 from railmon.model.tables import Station
 
 _WHOLE = re.compile(r"([0-9]+|[1-9][0-9]{0,2}(?:[ ,.\u00a0\u202f][0-9]{3})+)(?:[.,]00?)?")
-_EXPONENT = re.compile(r"([1-9])[.,]([0-9]+)[eE]\+([0-9]{1,2})")
+_EXPONENT = re.compile(r"([1-9])[.,]?([0-9]*)[eE]\+([0-9]{1,2})")
 _SHOWN_CHARS = 60
 _MOST_SPELLINGS = 100_000
 _NEAR_ENOUGH = 0.75  # two letters of five may be swapped; below this, hints are coincidences
@@ -48,7 +48,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 def as_code(text: str) -> str:
     """Undoes what a spreadsheet does to a numeric id: "2,001" and "2001.0" are "2001"."""
     if text.isdecimal():
-        return text
+        return text if text.isascii() else unicodedata.normalize("NFKC", text)
     if (rounded := _EXPONENT.fullmatch(text)) and len(rounded[2]) == int(rounded[3]):
         return rounded[1] + rounded[2]  # 5.0000011E+07, which has lost no digit
     whole = _WHOLE.fullmatch(text)

@@ -181,6 +181,24 @@ def test_one_mistyped_hour_does_not_move_the_rest_of_the_run(sheet, wrong, first
     assert {e.station: e.time for e in events}["C"] == at(first, 40)
 
 
+def test_overlapping_exports_repeat_a_run_and_do_not_start_the_next_day(sheet):
+    rows = [",1,A,14:00", ",1,B,19:00", ",1,C,23:00", ",1,D,01:00"]
+    events = sheet("date,train,station,time", *rows, *rows, ",1,E,02:00")
+    assert times(events) == sorted([at(14), at(19), at(23), at(25)] * 2 + [at(26)])
+
+
+def test_two_runs_of_one_number_may_be_listed_in_any_order(sheet):
+    rows = [
+        ",1,A,,22:00",
+        ",1,B,00:20,",
+        ",1,B,,00:50",
+        ",1,A,02:00,",
+        ",1,A,,09:00",
+        ",1,B,10:00,",
+    ]
+    assert times(sheet(CALLS, *rows)) == [at(9), at(10), at(22), at(24, 20), at(24, 50), at(26)]
+
+
 def test_the_sequence_orders_rows_that_were_sorted_by_their_times(sheet):
     rows = [",1,C,3,00:10", ",1,A,1,23:30", ",1,B,2,23:50"]
     assert times(sheet("date,train,station,seq,time", *rows))[-1] == at(24, 10)

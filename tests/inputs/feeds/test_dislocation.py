@@ -67,6 +67,12 @@ def test_a_car_is_one_car_however_its_number_is_written(tmp_path):
     assert [record.cause for record in unreadable] == ["'#REF!' is not a car's number"]
 
 
+def test_a_number_in_exponent_form_is_used_only_if_it_has_all_its_digits(tmp_path):
+    numbers = ["50000011", "5.0000011E+07", "5.00E+07"]
+    events, unreadable = read(table(tmp_path, [f"{n},2026-03-02 08:00,A,D," for n in numbers]))
+    assert (flows(events), len(unreadable)) == ([(at(0), "A", "D", 1)], 1)
+
+
 def test_the_date_and_the_time_may_share_a_column_or_have_one_each(tmp_path):
     for header, when in (
         ("Дата операции;Время операции", "02.03.2026;08:10"),
