@@ -13,7 +13,7 @@ import hashlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import product
@@ -115,6 +115,12 @@ def run(case: Case, variant: Variant, settings: Settings, args: argparse.Namespa
             write_scenario(trial.network.tables, iter(policy.heard), folder)
     if args.verbose:
         print_story(case, trial, policy, played, args.verbose)
+    return result_of(case, played, policy, started_s)
+
+
+def result_of(
+    case: Case, played: dict[str, Played], policy: FollowRailmon, started_s: float
+) -> Result:
     return Result(
         case,
         played,
@@ -203,6 +209,8 @@ def print_table(results: list[Result]) -> None:
         saved = saving(hours["best"][rows], hours["railmon"][rows])
         deadlines = ", ".join(str(missed[policy][rows].sum()) for policy in policies)
         print(f"| {name} | {rows.sum()} | {means} | {saved} | {deadlines} |")
+    for policy in policies[:2]:
+        print(f"\nSaved on {policy} alone, %: {saving(hours[policy], hours['railmon'])}.", end="")
     excess = hours["railmon"] - hours["best"]
     print(f"\nWorse than the best baseline in {(excess > 0).sum()} of {len(results)} trials.")
     for row in np.argsort(-excess)[:5]:
@@ -219,31 +227,39 @@ def print_checks(results: list[Result]) -> None:
     print(f"Announced once and revised at most once: {calm} of {waits} waits{share}.")
     print("Advice:", dict(sum((result.answers for result in results), Counter())))
     print(f"CPU for a trial with railmon: {total(lambda r: r.cpu_s) / len(results):.1f} s.")
-    locked = total(lambda r: len(r.played["nothing"].stuck) + len(r.played["rule"].stuck))
-    print(f"Deadlocks under the baselines: {locked}.")
+    locked = {p: sum(bool(r.played[p].stuck) for r in results) for p in results[0].played}
+    print("Trials in which trains stopped for good:", locked)
     found = [(result.case, finding) for result in results for finding in result.findings]
     print("Audit:", dict(Counter(finding.fault for _, finding in found)) or "nothing found")
     for case, one in found[:12]:
         print(f"  {one.fault} {_clock(one.time_s)} {one.place} {' '.join(one.trains)}: {case}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Compare regulation policies in a closed loop.")
+def add_common_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--tuning", action="store_true", help="use the tuning seeds, not the held-out ones")
     add("--seeds", type=int, default=5, help="trials of each kind on each family")
     add("--seed", type=int, action="append", help="only this seed, from either set")
+    add("-v", "--verbose", action="count", default=0, help="advice and lateness; twice: reports")
+    add("--set", action="append", default=[], metavar="GROUP.NAME=VALUE")
+
+
+def seeds_of(args: argparse.Namespace) -> Sequence[int]:
+    first = 0 if args.tuning else FIRST_HELD_OUT_SEED
+    return args.seed or range(first, first + args.seeds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compare regulation policies in a closed loop.")
+    add_common_options(parser)
+    add = parser.add_argument
     add("--kind", choices=INCIDENTS, action="append")
     add("--family", choices=FAMILIES, action="append")
     add("--variant", choices=VARIANTS, action="append", help="default: the first with --tuning")
-    add("-v", "--verbose", action="count", default=0, help="advice and lateness; twice: reports")
     add("--save", type=Path, help="write each trial's network, and the log that railmon heard")
     add("--jobs", type=int, default=1)
-    add("--set", action="append", default=[], metavar="GROUP.NAME=VALUE")
     args = parser.parse_args()
-    settings = load_settings(None, {}, args.set)
-    first = 0 if args.tuning else FIRST_HELD_OUT_SEED
-    seeds = args.seed or range(first, first + args.seeds)
+    settings, seeds = load_settings(None, {}, args.set), seeds_of(args)
     cases = [
         Case(family, kind, seed)
         for kind, family, seed in product(args.kind or INCIDENTS, args.family or FAMILIES, seeds)

@@ -78,6 +78,7 @@ class Audit:
                 by_station[stay.order.station].append(stay)
         for station, there in by_station.items():
             self._check_tracks(station, there)
+            self._check_meets(station, there)
         for first, second in combinations(stays, 2):
             self._check_paths(first, second)
         if stays:
@@ -97,7 +98,7 @@ class Audit:
         if train.station == order.station:
             from_s = railway.now_s
             if not train.in_station:
-                line = railway.layout.lines[train.route[train.at - 1], train.station]
+                line = railway.layout.lines[train.last_link]
                 from_s = max(from_s, train.since_s + line.run_s * train.working.pace)
         return _Stay(train, order, min(from_s, until_s), until_s)
 
@@ -139,6 +140,16 @@ class Audit:
             room = has_room(places, self._place(comer.train, station))
             if there and (not room or parked > self._railway.layout.loops[station].room):
                 self._find("double-booked", station, [stay.train for stay in (comer, *there)])
+
+    def _check_meets(self, station: str, stays: list[_Stay]) -> None:
+        """Trains that wait for the same train must leave it a track."""
+        for name in dict.fromkeys(stay.order.after for stay in stays):
+            other = self._railway.trains.get(name or "")
+            waiting = [stay.train for stay in stays if stay.order.after == name]
+            if other and len(waiting) > 1 and station in other.route[max(1, other.at) :]:
+                places = [self._place(train, station) for train in (other, *waiting)]
+                if not all(has_room(places[:n], place) for n, place in enumerate(places)):
+                    self._find("double-booked", station, waiting)
 
     def _check_paths(self, first: _Stay, second: _Stay) -> None:
         """Two trains must not be timed onto one single-track link together."""

@@ -41,12 +41,13 @@ class Played(Struct, frozen=True):
     journeys: list[Journey]
     stuck: list[Finding]
 
+    def late_hours(self, freight: bool) -> float:
+        """Lateness at the end of the run, summed over trains. Being early earns nothing."""
+        return sum(j.late_s for j in self.journeys if j.freight == freight) / HOUR_S
+
     @property
     def weighted_hours(self) -> float:
-        """Lateness at the end of the run, summed over trains. Being early earns nothing."""
-        return (
-            sum(j.late_s * (1 if j.freight else PASSENGER_WEIGHT) for j in self.journeys) / HOUR_S
-        )
+        return self.late_hours(freight=True) + PASSENGER_WEIGHT * self.late_hours(freight=False)
 
     @property
     def missed_deadlines(self) -> int:
@@ -62,11 +63,11 @@ class Trial:
         onset_s = START_S + luck.randrange(*_ONSET_MIN, 5) * MINUTE_S
         self.network = Network(scene.tables)
         self.script = sorted(INCIDENTS[kind](scene, onset_s, luck), key=attrgetter("known_s"))
-        self._seed = luck.getrandbits(32)
+        self.luck_seed = luck.getrandbits(32)
 
     def railway(self) -> Railway:
         """The railway at the start of the day."""
-        return Railway(self.network, self.script, START_S, self._seed, cross_anywhere=False)
+        return Railway(self.network, self.script, START_S, self.luck_seed, cross_anywhere=False)
 
 
 def play(railway: Railway, policy: Policy) -> Played:

@@ -30,7 +30,7 @@ class Way(NamedTuple):
     """
 
     places: tuple[Place | None, ...]
-    wait: Wait | None = None
+    waits: tuple[Wait, ...] = ()
 
 
 _Steps: TypeAlias = tuple[int, ...]  # how far along its way each train is
@@ -92,11 +92,12 @@ class _State:
         return places[step] if step < len(places) else None
 
     def _may_go_on(self, train: int, step: int) -> bool:
-        places, wait = self._ways[train]
+        places, waits = self._ways[train]
         if step == len(places):
             return False
-        if wait and wait.at == step and self.steps[wait.other] < wait.reaches:
-            return False
+        for wait in waits:
+            if wait.at == step and self.steps[wait.other] < wait.reaches:
+                return False
         place = self._place(train, step + 1)
         if place is None or not (standing := self._standing.get(place.station)):
             return True

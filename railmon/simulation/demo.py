@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, takewhile
 
 from railmon.model.events import Event
 from railmon.model.network import Network
@@ -12,7 +12,7 @@ from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 from railmon.simulation.demo_network import demo_network, demo_services
 from railmon.simulation.disruptions import DISRUPTIONS, restrict, surge
 from railmon.simulation.railway import Railway
-from railmon.simulation.script import Happening
+from railmon.simulation.script import Disruption, Happening
 from railmon.simulation.traffic import in_order, timetable
 
 START_S = datetime(2026, 3, 2, tzinfo=UTC).timestamp()
@@ -22,9 +22,20 @@ _DAYS_BETWEEN_DISRUPTIONS = 3
 def demo_traffic(seed: int = 1, days: int = 1) -> tuple[NetworkTables, Iterator[Event]]:
     """The network, and its events in time order. A longer log starts with the shorter one."""
     tables = demo_network()
-    script = in_order(timetable(demo_services(), START_S, seed), _incidents(seed))
-    railway = Railway(Network(tables), script, START_S, seed)
+    railway = Railway(Network(tables), _script(seed), START_S, seed)
     return tables, railway.log(START_S + days * DAY_S)
+
+
+def demo_railway(seed: int = 1) -> Railway:
+    """The railway with the first day's trains and incidents, and none after them."""
+    end_s = START_S + DAY_S
+    known = takewhile(lambda happening: happening.known_s < end_s, _script(seed))
+    script = [one for one in known if isinstance(one, Disruption) or one.depart_s < end_s]
+    return Railway(Network(demo_network()), script, START_S, seed)
+
+
+def _script(seed: int) -> Iterator[Happening]:
+    return in_order(timetable(demo_services(), START_S, seed), _incidents(seed))
 
 
 def _incidents(seed: int) -> Iterator[Happening]:

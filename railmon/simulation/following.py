@@ -2,6 +2,8 @@
 
 import random
 
+from msgspec.structs import replace
+
 from railmon.engine.monitor import Monitor
 from railmon.model.advice import Advice
 from railmon.model.events import Accept, Decline, Event
@@ -47,11 +49,12 @@ class FollowRailmon:
         advised = False
         for record in records:
             if isinstance(record, Advice) and record.train in self._railway.trains:
-                self._take(record, self._railway.trains[record.train])
+                self.take(record, self._railway.trains[record.train])
                 advised = True
         self.audit.check(self._standing.values(), changed=advised)
 
-    def _take(self, advice: Advice, train: SimulatedTrain) -> None:
+    def take(self, advice: Advice, train: SimulatedTrain) -> None:
+        """Follow the piece or not, and answer it."""
         before = self._standing.get(train.id)
         if advice.kind == "withdrawn" and not (before and before.id == advice.replaces):
             return
@@ -66,9 +69,9 @@ class FollowRailmon:
         if not willing:
             answer = "declined" if luck.random() < _DECLINING_SHARE else "ignored"
         else:
-            answer = "accepted" if self._carry_out(advice, train) else "too late"
+            answer = "accepted" if self._carry_out(advice, train) else "impossible"
         self.answers[advice.id] = answer
-        if answer in ("declined", "too late"):
+        if answer in ("declined", "impossible"):
             self._answers.append(Decline(now, advice.id, answer if willing else None))
             return
         self._standing[train.id] = advice
@@ -83,16 +86,18 @@ class FollowRailmon:
         self._railway.give(train, None)
 
     def _carry_out(self, advice: Advice, train: SimulatedTrain) -> bool:
-        """False if the train is past the place where it could have been done."""
+        """False if it cannot be done, as when the train is past the place."""
+        order = order_of(advice, train)
         if advice.route and advice.kind in ("detour", "set_aside", "lift"):
-            route = self._whole_route(train, advice.route)
-            if route is None:
+            there = _joined(train, advice.route)
+            route = there and self._onward(train, there)
+            if not (there and route and (self._railway.takes_diversions or route == train.ahead)):
                 return False
             if route != train.ahead:
-                if advice.kind == "set_aside":
+                if order and order.set_aside:
                     self._booked_routes[train.id] = list(train.route)
+                    order = replace(order, from_at=train.at + len(there) - 1)
                 self._railway.divert(train, route, tell=advice.kind != "set_aside")
-        order = order_of(advice, train)
         if order is None:
             return True
         if order.station not in train.ahead or (advice.kind == "delay_forming" and train.started):
@@ -100,16 +105,18 @@ class FollowRailmon:
         self._railway.give(train, order)
         return True
 
-    def _whole_route(self, train: SimulatedTrain, route: list[str]) -> list[str] | None:
-        """From where the train is, along the route, and on to its destination."""
+    def _onward(self, train: SimulatedTrain, route: list[str]) -> list[str] | None:
+        """The route, continued to the train's destination."""
         ahead = train.ahead
-        if train.station in route:
-            whole = route[route.index(train.station) :]
-        elif route[0] in ahead:
-            whole = ahead[: ahead.index(route[0])] + route
-        else:
-            return None
-        if whole[-1] in ahead:
-            return whole + ahead[ahead.index(whole[-1]) + 1 :]
-        onward = self._railway.network.paths.route(whole[-1], ahead[-1])
-        return onward and whole + onward[1:]
+        if route[-1] in ahead:
+            return route + ahead[ahead.index(route[-1]) + 1 :]
+        onward = self._railway.network.paths.route(route[-1], ahead[-1])
+        return onward and route + onward[1:]
+
+
+def _joined(train: SimulatedTrain, route: list[str]) -> list[str] | None:
+    """The way from where the train is to the end of the route."""
+    ahead = train.ahead
+    if route[0] in ahead:
+        return ahead[: ahead.index(route[0])] + route
+    return route[route.index(train.station) :] if train.station in route else None

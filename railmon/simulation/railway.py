@@ -54,6 +54,8 @@ def journey_of(train: SimulatedTrain, arrival_s: float) -> Journey:
 class Railway:
     """Plays a script. The same network, script, seed and orders give the same events."""
 
+    takes_diversions = True
+
     def __init__(
         self,
         network: Network,
@@ -289,8 +291,7 @@ class Railway:
         self._clock.wake(_ANY_MOVE)
 
     def _ordered_to_stop(self, train: SimulatedTrain) -> bool:
-        order = train.order
-        return order is not None and order.station == train.station and self.holds(train, order)
+        return train.ordered_to(train.station, train.at) and self.holds(train, train.order)
 
     def _road_clear(self, train: SimulatedTrain) -> bool:
         if not self.signaller.line_clear(train, self.now_s):

@@ -28,7 +28,7 @@ class RuleSettings(Struct, frozen=True, kw_only=True):
     """The defaults did best on the tuning seeds."""
 
     overtake_worth: float = 3  # minutes that freight may wait, to save a passenger train one
-    meet_worth: float = 3  # the same for an opposing passenger train on single track
+    meet_worth: float = 1.5  # the same for an opposing passenger train on single track
     longest_wait_min: float = 45  # for one passenger train
     park_min: float = 15  # freight that would wait longer for a blockage is parked
     early_min: float = 5  # and goes on so as to come this early
@@ -55,6 +55,7 @@ class StrongRule:
         self._broken: dict[tuple[str, str], SimulatedTrain] = {}
         self._turns_s: dict[str, float] = {}  # the next free turn at each rationed station
         self._detoured: dict[str, set[str]] = {}  # each train's stations off its booked route
+        self._could_leave_s: dict[tuple[str, str, str], float] = {}  # but for a passenger train
         self._ways_round: dict[tuple[object, ...], list[str] | None] = {}
 
     def act(self, events: list[Event]) -> None:
@@ -86,7 +87,7 @@ class StrongRule:
         self._broken = {}
         for train in trains:
             if self._railway.now_s - train.broken_s >= _BREAKDOWN_KNOWN_S:
-                start, end = train.route[train.at - 1], train.station
+                start, end = train.last_link
                 self._broken[start, end] = train
                 if self._railway.layout.lines[start, end].single:
                     self._broken[end, start] = train
@@ -103,7 +104,7 @@ class StrongRule:
         now_s, lines, working = self._railway.now_s, self._railway.layout.lines, train.working
         time_s = train.since_s
         if not train.in_station:
-            came_by = (train.route[train.at - 1], train.station)
+            came_by = train.last_link
             time_s = max(now_s, time_s + self._run_s(train, came_by, time_s))
             if self._broken.get(came_by) is train:
                 time_s = self._assumed_end_s(math.inf)
@@ -180,25 +181,28 @@ class StrongRule:
         passengers: dict[SimulatedTrain, _Outlook],
         promised: Counter[str],
     ) -> Order | None:
-        """Wait here for a passenger train that would be held up before the next loop that fits."""
+        """Wait here for a passenger train that would be held up before the next free loop.
+
+        Freight that does not fit the loop waits on the running line, and the other goes round it.
+        """
         railway, settings, ahead = self._railway, self._settings, train.ahead
-        if len(ahead) < 2 or not self._can_stand(train, train.station, promised):
+        loops = railway.layout.loops
+        loop_free = loops[train.station].free > promised[train.station]
+        if len(ahead) < 2 or (self._needs_loop(train, train.station) and not loop_free):
             return None
-        layout, leaves_s = railway.layout, outlook.departures_s[0]
-        refuges = (
-            at
-            for at, station in enumerate(ahead)
-            if at and layout.loops[station].free and layout.fits(train.working, station)
-        )
+        refuges = (at for at, station in enumerate(ahead) if at and loops[station].free)
         stretch = ahead[: next(refuges, len(ahead) - 1) + 1]
-        waited_s = max(0, railway.now_s - train.since_s) if train.standing else 0
         for other, its in passengers.items():
             if train.station not in other.ahead:
                 continue
             delay_s, clear_s, worth = self._conflict(stretch, outlook, other, its)
-            wait_s = clear_s - leaves_s
-            too_long = wait_s + min(waited_s, wait_s) > settings.longest_wait_min * MINUTE_S
-            if delay_s > 0 and wait_s < worth * delay_s and not too_long:
+            wait_s = clear_s - outlook.departures_s[0]
+            if delay_s <= 0 or wait_s >= worth * delay_s:
+                continue
+            first_s = self._could_leave_s.setdefault(
+                (train.id, train.station, other.id), outlook.departures_s[0]
+            )
+            if clear_s - first_s <= settings.longest_wait_min * MINUTE_S:
                 order = Order(train.station, after=other.id)
                 if railway.signaller.can_finish(railway.signaller.orders() | {train.id: order}):
                     return order

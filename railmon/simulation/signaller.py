@@ -5,7 +5,7 @@ end, and only if every train can then still finish. An order is obeyed even if i
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from railmon.simulation.deadlock import Place, Wait, Way, can_finish
 from railmon.simulation.layout import Layout, Line, Track
@@ -59,7 +59,7 @@ class Signaller:
         berth, layout = line.berth, self._layout
         station, loops = berth.station, layout.loops[berth.station]
         may_loop = loops.free and layout.fits(train.working, station)
-        ordered = train.order is not None and train.order.station == station
+        ordered = train.ordered_to(station, train.at + train.in_station)
         if may_loop and (ordered or (train.freight and station in train.working.dwell_min)):
             return loops
         if berth.free:
@@ -98,12 +98,14 @@ class Signaller:
         most_states: int = _MOST_STATES,
     ) -> bool | None:
         """Whether every train can finish under these orders, once `moving` has gone a link on."""
-        waits = {}
+        awaited = {}
         for name, order in orders.items():
             train, other = self._trains.get(name), self._trains.get(order.after or "")
-            if train and other and (passed := train.awaited_step(order, other)):
-                waits[train] = (train.route.index(order.station, train.at), other, *passed)
-        involved = {*waits, *(other for _, other, _, _ in waits.values())}
+            if train and other and (step := train.awaited_step(order, other)):
+                awaited[train] = (train.route.index(order.station, train.at), other, *step)
+        held_at = {train.route[at] for train, (at, *_) in awaited.items()}
+        involved = {*awaited, *(other for _, other, _, _ in awaited.values())}
+        involved.update(t for t in self._trains.values() if t.started and t.station in held_at)
         trains = [
             train
             for train in self._trains.values()
@@ -112,17 +114,16 @@ class Signaller:
             or (train.started and train.station in self._layout.single_berths)
         ]
         ways = {train: self._places(train, train is moving, train in involved) for train in trains}
-
-        def wait(train: SimulatedTrain) -> Wait | None:
-            if train not in waits:
-                return None
-            at, other, other_at, must_leave = waits[train]
-            step, reaches = ways[train][1].get(at), ways[other][1].get(other_at)
-            if step is None or reaches is None:
-                return None
-            return Wait(step, trains.index(other), reaches + must_leave)
-
-        return can_finish(tuple(Way(tuple(ways[t][0]), wait(t)) for t in trains), most_states)
+        waits: dict[SimulatedTrain, list[Wait]] = {train: [] for train in trains}
+        for train, (at, other, other_at, must_leave) in awaited.items():
+            stays, reaches = ways[train][1].get(at), ways[other][1].get(other_at)
+            if stays is not None and reaches is not None:
+                waits[train].append(Wait(stays, trains.index(other), reaches + must_leave))
+        for leader, follower in _queues(train for train in trains if train in involved):
+            waits[follower].append(Wait(0, trains.index(leader), 1))
+        return can_finish(
+            tuple(Way(tuple(ways[train][0]), tuple(waits[train])) for train in trains), most_states
+        )
 
     def _places(
         self, train: SimulatedTrain, moving: bool, whole: bool
@@ -161,3 +162,13 @@ class Signaller:
             and self._layout.fits(train.working, station)
             for train in self._trains.values()
         )
+
+
+def _queues(trains: Iterable[SimulatedTrain]) -> Iterator[tuple[SimulatedTrain, SimulatedTrain]]:
+    """Each train on a link of double track, after the one that it follows there."""
+    last: dict[tuple[str, str], SimulatedTrain] = {}
+    for train in sorted(trains, key=lambda train: train.since_s):
+        if not (train.in_station or train.reserved):
+            if train.last_link in last:
+                yield last[train.last_link], train
+            last[train.last_link] = train

@@ -32,6 +32,7 @@ class Order(Struct, frozen=True):
     until_s: float = math.inf
     set_aside: bool = False
     after: str | None = None
+    from_at: int = 0  # the first index of the route that it is for, if that passes there twice
 
 
 class SimulatedTrain:
@@ -76,10 +77,20 @@ class SimulatedTrain:
         return self.route[self.at], self.route[self.at + 1]
 
     @property
+    def last_link(self) -> tuple[str, str]:
+        """The link that it is on, or came in by."""
+        return self.route[self.at - 1], self.route[self.at]
+
+    @property
     def must_turn(self) -> bool:
         """Whether it leaves by the link that it came in by, and has not yet run round."""
         route, at = self.route, self.at
         return self.turned_at < at < len(route) - 1 and route[at + 1] == route[at - 1]
+
+    def ordered_to(self, station: str, at: int) -> bool:
+        """Whether its order is for that station, reached at that index of the route."""
+        order = self.order
+        return order is not None and order.station == station and at >= order.from_at
 
     def awaited_step(self, order: Order, other: "SimulatedTrain") -> tuple[int, bool] | None:
         """What the other train has yet to do to end this train's wait for it, if anything.

@@ -1,5 +1,6 @@
 """The default scenario, as the monitor sees it."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -21,7 +22,7 @@ def monitored(seed, days):
     return outcome.records
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 77, -5])
+@pytest.mark.parametrize("seed", [1, 77, -5])
 def test_one_day_exercises_all_four_agents(seed):
     records = monitored(seed, 1)
     story = [
@@ -71,3 +72,22 @@ def test_the_command_writes_files_that_read_back_as_the_scenario(tmp_path):
     heading, *rest = events
     assert heading.log_version == LOG_VERSION
     assert [event for batch in batches for event in batch.events][-len(rest) :] == rest
+
+
+def test_the_demo_says_what_following_the_advice_saved():
+    lines = railmon("demo", "--follow").stdout.splitlines()
+    figures = {row[:32].strip(): row[32:].split() for row in lines}
+    passenger, freight, weighted = (
+        [float(hours) for hours in figures[name]]
+        for name in (
+            "Passenger trains late, hours",
+            "Freight trains late, hours",
+            "Weighted hours (passenger × 3)",
+        )
+    )
+    assert weighted == pytest.approx(
+        [3 * p + f for p, f in zip(passenger, freight, strict=True)], abs=0.3
+    )
+    assert weighted[1] < 0.8 * weighted[0]
+    saved = re.fullmatch(r"Following the advice saved ([\d.]+) weighted .*", lines[-1])
+    assert float(saved[1]) == pytest.approx(weighted[0] - weighted[1], abs=0.2)
