@@ -53,10 +53,13 @@ def infer(
         raise InputError(f"{output}: --output would overwrite an input")
     references = _references(stations, links, read_options)
     timezone = read_options.timezone or feed_timezone(logs, read_options)
-    options = structs.replace(read_options, timezone=timezone)
+    names: dict[str, str] = {}  # filled in from cells such as "NAME (110006)"
+    options = structs.replace(read_options, timezone=timezone, station_names=names)
     known = Known(timezone=options.zone.key, stations=references.stations, links=references.links)
     draft = draft_network(_events(logs, known, settings, options), known, settings)
-    write_network(draft.tables, output)
+    tables = draft.tables
+    tables.stations = [structs.replace(s, name=s.name or names.get(s.id)) for s in tables.stations]
+    write_network(tables, output)
     for line in _summary(draft, output):
         Terminal().say(line)
 
@@ -109,6 +112,8 @@ def _summary(draft: Draft, output: str) -> Iterator[str]:
     if draft.skips:
         skips = [f"{one}-{other}" for one, other in draft.skips]
         yield f"Left out, because trains skipped stations between the two: {listed(skips, 8)}"
+    if draft.strays:
+        yield f"Single reports left out, because they fit no run: at {listed(draft.strays, 8)}"
     if draft.misplaced:
         yield f"Coordinates left out, because no train is that fast: {listed(draft.misplaced, 8)}"
     for doubt in network_doubts(Network(tables)):

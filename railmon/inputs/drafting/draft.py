@@ -14,6 +14,7 @@ from railmon.inputs.drafting.links import GivenLink, LinkDrafter
 from railmon.inputs.drafting.places import misplaced
 from railmon.inputs.drafting.sections import cut_sections
 from railmon.inputs.drafting.station_tracks import with_station_tracks
+from railmon.inputs.drafting.strays import remove_strays
 from railmon.inputs.drafting.traces import Tracing, ending_at, find_stations, without_strays
 from railmon.inputs.drafting.traffic import Passage, Trip, lay_trips, section_passages
 from railmon.model.capacity import section_norm
@@ -38,11 +39,13 @@ class Draft(Struct):
     tables: NetworkTables
     skips: list[Pair]  # trains went straight between the two, and yet they are no neighbours
     misplaced: list[str]  # stations whose coordinates cannot be right
+    strays: list[str]  # stations that some train is taken to have reported by mistake
 
 
 def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> Draft:
     """The network that the events, taken in time order, imply. Guesses are marked on each row."""
-    evidence = Evidence(events, settings.infer)
+    evidence = Evidence(events, settings)
+    strays = remove_strays(evidence.journeys, settings.infer)
     catalogue = _catalogue(evidence, known)
     journeys, given = evidence.journeys, known.links
     traced: dict[Pair, GivenLink] = {}
@@ -81,7 +84,7 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
             _with_limit(network, section, passages.get(section.id, []), settings)
             for section in tables.sections
         ]
-    return Draft(tables, sorted(drafter.skips), wrong)
+    return Draft(tables, sorted(drafter.skips), wrong, strays)
 
 
 def _catalogue(evidence: Evidence, known: Known) -> dict[str, Station]:
@@ -104,9 +107,10 @@ def _with_tracks(
     for link in network.tables.links:
         key = pair(link.start, link.end)
         tracks = given.get(key) or (1 if key in single else 2)
-        following = traffic.following_trains(key) if tracks == 1 else 1
+        stated = known.links.get(key, GivenLink()).following_trains
+        following = stated or (traffic.following_trains(key) if tracks == 1 else 1)
         guessed = link.guessed if key in given else (*link.guessed, "tracks")
-        guessed += ("following_trains",) if following > 1 else ()
+        guessed += ("following_trains",) if following > 1 and not stated else ()
         links.append(replace(link, tracks=tracks, following_trains=following, guessed=guessed))
     return links
 

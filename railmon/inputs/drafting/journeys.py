@@ -1,6 +1,6 @@
 """Reads a log as journeys: the stations that each run called at, in order, with their times."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
@@ -9,10 +9,13 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from railmon.model import events as ev
-from railmon.model.settings.infer import InferSettings
+from railmon.model.settings import Settings
 from railmon.model.times import HOUR_S
 
 Pair: TypeAlias = tuple[str, str]
+
+_LAYOVER_FACTOR = 3  # a ring is not closed by a hop this many times as long as any other
+_MOST_MISSED = 4  # stations that a run is looked for along, from where it last reported
 
 
 def pair(one: str, other: str) -> Pair:
@@ -34,7 +37,7 @@ class Call(Struct, gc=False):
         return self.arrival_s if self.departure_s is None else self.departure_s
 
 
-class Journey(Struct, gc=False):
+class Journey(Struct, gc=False, eq=False):
     """One run as planned, or as reported.
 
     `plan` is the route that a reported journey was meant to follow. A journey that is not `real`
@@ -60,23 +63,24 @@ class Point(NamedTuple):
 
 
 class _Run(Struct):
-    latest_s: float
     reported: Journey
     plan: Journey | None = None
     destination: str | None = None
     trace: list[Point] = field(default_factory=list)
+    earlier: list[Journey] = field(default_factory=list)  # under its number, and maybe still going
 
 
 class Evidence:
     """A log's journeys and GPS traces, the stations that it names, and any places it gives them."""
 
-    def __init__(self, events: Iterable[ev.Event], settings: InferSettings) -> None:
+    def __init__(self, events: Iterable[ev.Event], settings: Settings) -> None:
         self.stations: set[str] = set()
         self.destinations: set[str] = set()  # of the trains that GPS follows
         self.journeys: list[Journey] = []
         self.traces: list[list[Point]] = []
         self.places: dict[str, tuple[float, float]] = {}
-        self._settings = settings
+        self._settings = settings.infer
+        self._day_s = settings.trains.next_day_hours * HOUR_S
         self._runs: dict[str, _Run] = {}
         self._hops: set[Pair] = set()
         self._calls = 0
@@ -108,12 +112,12 @@ class Evidence:
             case ev.End():
                 self._close(event.train)
 
-    def _run(self, train: str, time_s: float) -> _Run:
-        return self._runs.setdefault(train, _Run(time_s, Journey([], planned=False)))
+    def _run(self, train: str) -> _Run:
+        return self._runs.setdefault(train, _Run(Journey([], planned=False)))
 
     def _plan(self, event: ev.Plan) -> None:
-        run = self._run(event.train, event.time.timestamp())
-        calls = _merged(_calls(event.stops))
+        run = self._run(event.train)
+        calls = merged(_calls(event.stops))
         if len(calls) < 2:
             return
         if run.plan:
@@ -134,20 +138,17 @@ class Evidence:
         if run and run.reported.calls and not run.reported.plan:
             here = copy(run.reported.calls[-1])
             leg = len(event.stops) == 1 and here.departure_s == event.time.timestamp()
-            calls = _merged([here, *_calls(event.stops)])
+            calls = merged([here, *_calls(event.stops)])
             self._keep(Journey(calls, planned=True, real=leg, freight=False))
 
     def _position(self, event: ev.Position, station: str) -> None:
         time_s = event.time.timestamp()
-        run = self._run(event.train, time_s)
-        if run.reported.calls and self._is_break(time_s - run.latest_s):
-            self._keep(run.reported)
-            run.reported = replace(run.reported, calls=[])
-        run.latest_s = time_s
+        run = self._run(event.train)
         if event.category:
             run.reported.freight = event.category == ev.FREIGHT
         run.destination = event.destination or run.destination
-        calls = run.reported.calls
+        journey = self._journey_of(run, event, station, time_s)
+        calls = journey.calls
         if not calls or calls[-1].station != station:
             if event.correction and any(call.station == station for call in calls):
                 return
@@ -157,12 +158,47 @@ class Evidence:
         if event.event != "arrival":
             calls[-1].departure_s = time_s
         if station == run.destination and len(calls) > 1:
-            self._close(event.train)
+            if journey is run.reported:
+                self._close(event.train)
+            else:
+                run.earlier.remove(journey)
+                self._keep(journey)
+
+    def _journey_of(self, run: _Run, event: ev.Position, station: str, time_s: float) -> Journey:
+        """The journey that a report goes on, which is a new one after a layover."""
+        while run.earlier and self._is_break(time_s - _latest_s(run.earlier[0]) - self._day_s):
+            self._keep(run.earlier.pop(0))
+        latest = run.reported
+        if not latest.calls or event.correction:
+            return latest
+        journey = _continued([*run.earlier, latest], station, time_s, self._is_break)
+        if self._is_break(time_s - _latest_s(journey)) or self._is_layover(journey, event, station):
+            run.earlier.append(latest)
+            journey = run.reported = replace(latest, calls=[])
+        return journey
+
+    def _is_layover(self, journey: Journey, event: ev.Position, station: str) -> bool:
+        """Whether the number sets out anew, somewhere else than where it was last heard."""
+        calls, time_s = journey.calls, event.time.timestamp()
+        stations = [call.station for call in calls]
+        if station in stations[-2:] or (stations[-1], station) in pairwise(journey.plan):
+            return False
+        if calls[-1].departure_s is None and event.event == "departure":
+            # It ended with an arrival and begins with a departure. Or else both reports were lost.
+            tidy = len(calls) > 1 and all(c.arrival_s and c.departure_s for c in calls[1:-1])
+            if station in stations or tidy:
+                return True
+        if station not in stations:
+            return False
+        if time_s - (calls[stations.index(station)].last_s or time_s) >= self._day_s:
+            return True
+        longest_s = max((b.last_s or 0) - (a.last_s or 0) for a, b in journey.hops())
+        return time_s - _latest_s(journey) > _LAYOVER_FACTOR * longest_s
 
     def _point(self, train: str, point: Point) -> None:
         if self._calls >= self._settings.max_calls:
             return
-        run = self._run(train, point.time_s)
+        run = self._run(train)
         if not run.trace or self._is_break(point.time_s - run.trace[-1].time_s):
             run.trace = []
             self.traces.append(run.trace)
@@ -174,7 +210,8 @@ class Evidence:
 
     def _close(self, train: str) -> None:
         if run := self._runs.pop(train, None):
-            self._keep(run.reported)
+            for journey in (*run.earlier, run.reported):
+                self._keep(journey)
             if run.plan:
                 self._keep(run.plan)
 
@@ -185,6 +222,31 @@ class Evidence:
             self._hops |= hops
             self._calls += len(journey.calls)
             self.journeys.append(journey)
+
+
+def _latest_s(journey: Journey) -> float:
+    return journey.calls[-1].last_s or 0.0
+
+
+def _continued(
+    journeys: list[Journey], station: str, time_s: float, is_break: Callable[[float], bool]
+) -> Journey:
+    """Of one number's journeys, oldest first, the one that a report belongs to.
+
+    A run follows in the tracks of the run before it. Only the oldest breaks new ground.
+    """
+    going = [j for j in journeys[:-1] if not is_break(time_s - _latest_s(j))] + journeys[-1:]
+    for journey in reversed(going):
+        if journey.calls[-1].station == station:
+            return journey
+    for leader, journey in reversed(list(pairwise(journeys))):
+        led, here = [call.station for call in leader.calls], journey.calls[-1].station
+        if journey in going and here in led and station in led[led.index(here) :][:_MOST_MISSED]:
+            return journey
+    # One that stands at a station has ended there, unless it reports leaving.
+    moving = [journey for journey in going if journey.calls[-1].departure_s is not None]
+    new_ground = all(call.station != station for journey in journeys for call in journey.calls)
+    return moving[0] if moving and new_ground else journeys[-1]
 
 
 def named_stations(event: ev.Event) -> list[str]:
@@ -206,7 +268,7 @@ def _calls(stops: list[ev.Stop]) -> list[Call]:
     ]
 
 
-def _merged(calls: list[Call]) -> list[Call]:
+def merged(calls: list[Call]) -> list[Call]:
     """Make one call of two in a row at the same station."""
     merged: list[Call] = []
     for call in calls:

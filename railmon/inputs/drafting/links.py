@@ -22,6 +22,7 @@ class GivenLink(Struct, frozen=True):
     km: float | None = None
     run_min: float | None = None
     tracks: int | None = None
+    following_trains: int | None = None
     shape: tuple[tuple[float, float], ...] = ()
 
 

@@ -7,6 +7,7 @@ from itertools import accumulate, count, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.spatial import KDTree
 
 from railmon.inputs.drafting.hops import ROUNDING_S
@@ -107,6 +108,8 @@ class Tracing:
         met = _stations_met(spaced, places, settings.station_km)
         self._lines = TracedLines(spaced, list(met.values()))
         self._names = dict(enumerate(met))
+        titles = {station.id: station.name for station in stations}
+        self._titles = {at: text for at, name in self._names.items() if (text := titles[name])}
         self.added = self._add_junctions({s.id for s in stations}) if junctions else []
         self._ways: defaultdict[Pair, Counter[tuple[int, ...]]] = defaultdict(Counter)
         self.journeys = [
@@ -142,8 +145,15 @@ class Tracing:
         added = []
         for place in sorted(place for place in places if place >= listed):
             name = self._names[place] = next(names)
-            added.append(_drafted_station(name, *on_surface(lines.places[place])))
+            station = _drafted_station(name, *on_surface(lines.places[place]))
+            added.append(replace(station, name=self._described(place, name)))
         return added
+
+    def _described(self, place: int, name: str) -> str | None:
+        """A name for a junction, from the nearest listed station that has one."""
+        places = self._lines.places
+        near = [(math.dist(places[place], places[at]), text) for at, text in self._titles.items()]
+        return "{}, {:.0f} km from {}".format(name, *min(near)) if near else None
 
     def _waypoints(
         self, trace: list[Point], spaced: list[Xyz], places: list[int]

@@ -212,3 +212,53 @@ def test_the_draft_replays_its_own_log(tmp_path):
 def test_unusable_arguments(tmp_path, arguments, words):
     result = railmon("network", "infer", *arguments, cwd=tmp_path)
     assert (result.returncode, words in result.stderr) == (2, True)
+
+
+def sightings(train, route, start, minutes=10):
+    """Reports that do not say whether the train arrived or left."""
+    return [ev.Position(at(start + n * minutes), train, s) for n, s in enumerate(route)]
+
+
+LINE = {"AB", "BC", "CD", "DE"}
+
+
+@pytest.mark.parametrize(
+    ("reports", "minutes", "again"),
+    [(run, 10, 60), (run, 300, 1440), (sightings, 300, 1440)],
+)
+def test_a_layover_is_no_run(reports, minutes, again):
+    assert links(draft(*(reports("1", "ABCDE", n * again, minutes) for n in range(3)))) == LINE
+
+
+@pytest.mark.parametrize(("gap", "ring"), [(30, True), (31, False)])
+def test_a_way_back_to_the_start_is_a_ring_unless_it_takes_three_times_any_other_hop(gap, ring):
+    found = draft(*(sightings("1", "ABCDEFGHI", n * (80 + gap)) for n in range(3)))
+    assert ("AI" in links(found)) == ring
+
+
+def test_a_layover_before_a_run_elsewhere_makes_no_link():
+    assert links(draft(run("1", "ABC", 0), run("1", "XY", 60))) == {"AB", "BC", "XY"}
+
+
+@pytest.mark.parametrize("reports", [run, sightings])
+def test_daily_runs_that_overlap_under_one_number_make_one_line(reports):
+    route = "ABCDEFGHIJKLM"  # 58 hours
+    found = draft(*(reports("1", route, 1440 * day, 290) for day in range(5)))
+    assert links(found) == {one + other for one, other in pairwise(route)}
+
+
+@pytest.mark.parametrize("wrong", ["ABYCDE", "ABYDE", "ABYBCDE"])
+def test_one_report_from_a_station_elsewhere_makes_no_link(wrong):
+    found = draft(run("1", "ABCDE", 0), run("2", "XYZ", 0), sightings("3", wrong, 100, 8))
+    assert (links(found), found.strays) == (LINE | {"XY", "YZ"}, ["Y"])
+
+
+@pytest.mark.parametrize(("others", "strays"), [(9, []), (10, ["Q"])])
+def test_a_station_that_is_named_once_is_a_slip_only_among_many_trains(others, strays):
+    runs = [run(str(n), "ABCDE", 60 * n) for n in range(others)]
+    assert draft(*runs, sightings("x", "ABQDE", 30)).strays == strays
+
+
+def test_a_last_report_far_off_the_plan_makes_no_link():
+    found = draft(plan("1", "ABCDE", 0), sightings("1", "ABCY", 0), run("2", "XYZ", 0))
+    assert links(found) == LINE | {"XY", "YZ"}
