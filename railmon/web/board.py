@@ -10,12 +10,14 @@ import msgspec
 from aiohttp import web
 from msgspec import Struct, structs
 
-from railmon.inputs.events.decode import EventDecoder
+from railmon.inputs.detect import FORMATS
+from railmon.inputs.live import Decoded, LiveDecoder
 from railmon.model.errors import InputError
 from railmon.model.events import Signable, is_action
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
+from railmon.streams.serve.feed_reader import FeedReader
 from railmon.streams.serve.live import Arrivals, Receipt
 from railmon.web.access import refusal, user_of
 from railmon.web.frames import Frame, FrameMaker
@@ -63,8 +65,11 @@ class Source(Protocol):
 class Board:
     """Everything under /board/ is private to the page."""
 
-    def __init__(self, network: Network, settings: Settings, source: Source) -> None:
-        self._source = source
+    def __init__(
+        self, network: Network, settings: Settings, source: Source, posts: FeedReader | None = None
+    ) -> None:
+        """`posts` takes what is posted in place of the source, where its decoder has a memory."""
+        self._source, self._posts = source, posts
         self._decoding, self._framing = Lock(), asyncio.Lock()
         self.reload(network, settings)
 
@@ -72,7 +77,7 @@ class Board:
         """Take an edited network or settings. Open pages see the new edition and load it."""
         self._network = network
         self._page, self._edition = board_page(network, settings)
-        self._decoder = EventDecoder(network, settings)
+        self._decoder = LiveDecoder(network, settings)
         self._frames = FrameMaker(settings)
         self._run = secrets.token_hex(4)  # revisions start again with each process
         self._latest: tuple[int, Frame] | None = None
@@ -107,8 +112,9 @@ class Board:
     async def _events(self, request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            arrivals = await asyncio.to_thread(self._decode, body, user_of(request))
-            receipt = await asyncio.to_thread(self._source.take, arrivals)
+            arrivals, receipt = await asyncio.to_thread(
+                self._take, body, user_of(request), request.query.get("format")
+            )
         except NotAllowedError as error:
             return refusal(403, str(error))
         except InputError as error:
@@ -131,17 +137,30 @@ class Board:
             return json_answer({"error": arrivals.unreadable[0].cause, **answer}, 400)
         return json_answer(answer)
 
-    def _decode(self, body: bytes, user: User) -> Arrivals:
+    def _take(self, body: bytes, user: User, format: str | None) -> tuple[Arrivals, Receipt]:
         if user.role == "viewer":
             raise NotAllowedError(f"{user.name} has the role viewer, which may not send events")
         if not body.strip():
             raise InputError("the body is empty: send a JSON event, a JSON array or JSON Lines")
+        if format not in (None, *FORMATS):
+            raise InputError(f"the format is unknown; the formats are {', '.join(FORMATS)}")
+        arrivals = Arrivals()
+
+        def decode(decoder: LiveDecoder) -> Decoded:
+            events, places, unreadable = decoder.decode_placed(
+                body, "body", _MAX_UNREADABLE, format
+            )
+            events = list(map(user.signed, events))
+            if not (self._source.takes_feed or all(isinstance(e, Signable) for e in events)):
+                raise InputError("this board takes only a dispatcher's actions")
+            arrivals.events, arrivals.places, arrivals.unreadable = events, places, unreadable
+            return Decoded(events, places, unreadable)
+
+        if self._posts:
+            return arrivals, self._posts.take(decode)
         with self._decoding:
-            arrivals = Arrivals(*self._decoder.decode_placed(body, "body", _MAX_UNREADABLE))
-        arrivals.events = list(map(user.signed, arrivals.events))
-        if not (self._source.takes_feed or all(isinstance(e, Signable) for e in arrivals.events)):
-            raise InputError("this board takes only a dispatcher's actions")
-        return arrivals
+            decode(self._decoder)
+        return arrivals, self._source.take(arrivals)
 
     async def _frame(self, request: web.Request) -> web.Response:
         """The status, and the frame unless the page has it. Traces are those of one section."""

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import sys
-from collections.abc import Callable, Coroutine, Iterable
-from functools import partial
+from collections.abc import Callable, Coroutine, Iterable, Iterator
+from functools import lru_cache, partial
+from itertools import count
 from typing import Any, TypeAlias
 
 from aiohttp import web
@@ -15,6 +16,8 @@ from railmon.streams.stopping import on_hangup, until_stopped
 from railmon.web.access import Access
 
 log = logging.getLogger(__name__)
+
+_REMEMBERED_REMARKS = 1000
 
 Job: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 
@@ -31,6 +34,8 @@ def run_server(
     `reload` runs on SIGHUP, and raises InputError or OSError if it leaves things as they were.
     """
     logging.basicConfig(format="%(asctime)s %(message)s")
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(_is_no_repeat)
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     app = access.application()
     app.add_routes(routes)
@@ -63,6 +68,16 @@ async def _run(
         finally:
             for task in tasks:
                 task.cancel()
+
+
+@lru_cache(_REMEMBERED_REMARKS)
+def _times_said(message: str) -> Iterator[int]:
+    return count()
+
+
+def _is_no_repeat(record: logging.LogRecord) -> bool:
+    """A reader's remark on a table's columns, say, would come again with each part of a feed."""
+    return not (record.name.startswith("railmon.inputs") and next(_times_said(record.getMessage())))
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

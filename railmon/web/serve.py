@@ -13,12 +13,16 @@ from aiohttp import web
 from msgspec import Struct
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from railmon.inputs.opening.options import ReadOptions
+from railmon.inputs.opening.text import STDIN, is_pipe
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
+from railmon.streams.serve.feed_reader import FeedReader
 from railmon.streams.serve.follow import Follower
 from railmon.streams.serve.journal import Journal, JournalError
 from railmon.streams.serve.live import Arrivals, LiveMonitor, Receipt
+from railmon.streams.serve.pipe import PipeFollower
 from railmon.streams.serve.poll import Poller
 from railmon.streams.serve.recovery import check_railway, rewind
 from railmon.web.access import Access
@@ -38,6 +42,7 @@ class ServeOptions(Struct, kw_only=True):
     state: Path | None
     follow: Sequence[Path]
     digitraffic: bool
+    read_options: ReadOptions
     learned: bytes | None
     replace_network: bool
     rewind: bool
@@ -57,7 +62,7 @@ def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
             closing(LiveMonitor(network, settings, journal, options.learned))
         )
         service = Service(live)
-        board = Board(network, settings, service)
+        board = Board(network, settings, service, FeedReader("posts", live, options.read_options))
 
         async def reload() -> None:
             network, settings = await asyncio.to_thread(options.load_again)
@@ -68,7 +73,9 @@ def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
 
         jobs: list[Job] = [service.keep_time, board.keep_watching]
         for path in dict.fromkeys(options.follow):
-            follower = stack.enter_context(closing(Follower(path, live)))
+            piped = str(path) == STDIN or (path.exists() and is_pipe(path))
+            follower = (PipeFollower if piped else Follower)(path, live, options.read_options)
+            stack.callback(follower.close)
             jobs.append(partial(service.follow, follower))
         if options.digitraffic:
             jobs.append(partial(service.poll, Poller(live)))
@@ -121,7 +128,7 @@ class Service:
             with suppress(JournalError):  # the live monitor reports it
                 await asyncio.to_thread(self._live.keep_time, self._source_trouble)
 
-    async def follow(self, follower: Follower) -> None:
+    async def follow(self, follower: Follower | PipeFollower) -> None:
         while True:
             pause_s: float = _RETRY_S
             with self._reporting(follower):

@@ -8,7 +8,7 @@ import click
 
 from railmon.cli.delivery_options import delivery_options
 from railmon.cli.learned_option import with_learned
-from railmon.cli.options import with_network, with_settings
+from railmon.cli.options import with_network, with_read_options, with_settings
 from railmon.cli.server_options import reloader, with_host, with_port, with_recovery
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -26,13 +26,14 @@ from railmon.model.settings import Settings
 )
 @click.option(
     "--follow",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
     multiple=True,
-    help="Take events from this JSON Lines file as it grows.",
+    help="Take events from this file as it grows, from a named pipe, or from - (standard input).",
 )
 @click.option("--digitraffic", is_flag=True, help="Take events by polling Digitraffic (Finland).")
 @with_learned
 @with_recovery
+@with_read_options
 @with_settings
 @delivery_options
 def command(network: Network, settings: Settings, **options: Any) -> None:

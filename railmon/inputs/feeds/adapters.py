@@ -1,8 +1,8 @@
 """Finds the adapter of a format. Its module is imported only when it is needed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
-from typing import Protocol, cast
+from typing import Protocol, TypeAlias, cast
 
 from railmon.inputs.detect import FORMATS, NATIVE, TABLE, detect_format
 from railmon.inputs.feeds.rows import Item
@@ -11,6 +11,8 @@ from railmon.inputs.opening.text import FilePath
 from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+
+LiveReader: TypeAlias = Callable[[FilePath], Iterator[Item]]
 
 
 class Adapter(Protocol):
@@ -24,6 +26,11 @@ class Adapter(Protocol):
         options: ReadOptions,
     ) -> Iterator[Item]:
         """The events of all these files, each with its place, in any order."""
+
+    def live_reader(
+        self, network: Network | None, settings: Settings, options: ReadOptions
+    ) -> LiveReader:
+        """Reads a feed's payloads one after another, and remembers what it needs of each."""
 
 
 def adapter(format: str) -> Adapter:

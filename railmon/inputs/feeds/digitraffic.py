@@ -1,6 +1,6 @@
 """Fintraffic's Digitraffic: polls of its trains as JSON, and the same flattened into a table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -20,7 +20,7 @@ from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
-__all__ = ["TIMEZONE", "PollReader", "read"]
+__all__ = ["TIMEZONE", "PollReader", "live_reader", "read"]
 
 TIMEZONE = "Europe/Helsinki"
 
@@ -31,13 +31,22 @@ def read(
     """What is new in each poll, taking the files in the order in which they were polled."""
     files = _Files(settings, options)
     for path in files.in_order(paths):
-        yield from files.read_json(path) if files.holds_json(path) else files.read_table(path)
+        yield from files.read(path)
+
+
+def live_reader(
+    network: Network | None, settings: Settings, options: ReadOptions
+) -> Callable[[FilePath], Iterator[Item]]:
+    return _Files(settings, options).read
 
 
 class _Files:
     def __init__(self, settings: Settings, options: ReadOptions) -> None:
         self._feeds, self._options = settings.feeds, options
         self._reader = PollReader(settings)
+
+    def read(self, path: FilePath) -> Iterator[Item]:
+        return self.read_json(path) if self.holds_json(path) else self.read_table(path)
 
     def holds_json(self, path: FilePath) -> bool:
         return not is_workbook(path) and is_json(read_head(path, self._options))

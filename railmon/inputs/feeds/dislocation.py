@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter, OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import datetime
 from functools import lru_cache
@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from railmon.inputs.common.headers import DISLOCATION_HEADERS
 from railmon.inputs.common.spelling import plain
+from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.feeds import table
 from railmon.inputs.feeds.coded_stations import CodedStations
 from railmon.inputs.feeds.operations import CAR_LETTERS, MOVEMENTS, Operation, car_operation
@@ -47,20 +48,71 @@ def read(
     paths: Sequence[FilePath], network: Network | None, settings: Settings, options: ReadOptions
 ) -> Iterator[Item]:
     """Train movements and car flows. The rows may be in any order, and may repeat."""
-    check_mapping(options, DISLOCATION_HEADERS, table.COLUMNS)
     stations = CodedStations(network, options.station_names)
     reader = _RowReader(stations)
     with closing(SortedRows(_Sighting)) as sightings:
-        for path in paths:
-            cars = open_log_table(path, options, DISLOCATION_HEADERS)
-            if cars.layout:
-                cars.layout.explain(_hinted(cars.layout), list_unused=False)
-                cars.layout.require({"car": "car"})
-            yield from sightings.add(cars.rows(), reader.sighting)
-        reader.warn_of_operations()
+        yield from reader.add_tables(paths, options, sightings)
         fleet = _Fleet(stations, settings.feeds.max_cars, reader.d_is_departure)
         for time, moment in groupby(sightings.in_order(), itemgetter(0)):
             yield from fleet.events(time, ((place, seen) for _, place, seen in moment))
+
+
+def live_reader(
+    network: Network | None, settings: Settings, options: ReadOptions
+) -> Callable[[FilePath], Iterator[Item]]:
+    return LiveFleet(network, settings, options, FleetMemory()).read
+
+
+class FleetMemory(Struct):
+    """What the tables so far have said. A live runner stores it."""
+
+    # By car: its train, its destination, and the time and kind of its latest operation.
+    cars: dict[str, tuple[str | None, str | None, float, str]] = {}
+    last_calls: list[tuple[str | None, str, Operation]] = []  # each train, station and operation
+
+
+class LiveFleet:
+    """Reads table after table. A row that is no later than its car's latest is a repeat."""
+
+    def __init__(
+        self, network: Network | None, settings: Settings, options: ReadOptions, memory: FleetMemory
+    ) -> None:
+        self._options = options
+        self._stations = CodedStations(network, options.station_names)
+        self._fleet = fleet = _Fleet(self._stations, settings.feeds.max_cars, d_is_departure=True)
+        fleet.trips.update((car, _Trip(*known[:2])) for car, known in memory.cars.items())
+        fleet.consists.update(trip.train for trip in fleet.trips.values())
+        fleet.last_calls = {train: (station, kind) for train, station, kind in memory.last_calls}
+        self._latest = {car: known[2:] for car, known in memory.cars.items()}
+
+    def read(self, path: FilePath) -> Iterator[Item]:
+        reader, fleet = _RowReader(self._stations), self._fleet
+        with closing(SortedRows(_Sighting)) as sightings:
+            yield from reader.add_tables([path], self._options, sightings)
+            fleet.d_is_departure &= reader.d_is_departure
+            for time, moment in groupby(sightings.in_order(), itemgetter(0)):
+                news = [(place, car) for _, place, car in moment if self._is_news(time, car)]
+                for item in fleet.events(time, news):
+                    if not isinstance(item, Unreadable) and isinstance(item[1], CarFlow):
+                        # The rest of a group may come in the next table, and is no repeat.
+                        item[1].id = f"{item[1].id}/{news[0][1].car}"
+                    yield item
+        for car in self._latest.keys() - fleet.trips.keys():
+            del self._latest[car]
+
+    def save(self) -> FleetMemory:
+        trips, calls = self._fleet.trips.items(), self._fleet.last_calls.items()
+        return FleetMemory(
+            {car: (*trip, *self._latest.get(car, (0, ""))) for car, trip in trips},
+            [(train, *call) for train, call in calls],
+        )
+
+    def _is_news(self, time: datetime, car: "_Sighting") -> bool:
+        latest, seen = self._latest.get(car.car), (time.timestamp(), car.operation)
+        if latest and (seen == latest or seen[0] < latest[0]):
+            return False
+        self._latest[car.car] = seen
+        return True
 
 
 def _hinted(layout: Layout) -> list[str]:
@@ -127,6 +179,19 @@ class _RowReader:
         """In car location messages D is an arrival. A table of only A and D is none of those."""
         return self._letters <= {"a", "d"}
 
+    def add_tables(
+        self, paths: Sequence[FilePath], options: ReadOptions, sightings: SortedRows[_Sighting]
+    ) -> Iterator[Item]:
+        """Adds the tables' rows to `sightings`, and yields those that cannot be used."""
+        check_mapping(options, DISLOCATION_HEADERS, table.COLUMNS)
+        for path in paths:
+            cars = open_log_table(path, options, DISLOCATION_HEADERS)
+            if cars.layout:
+                cars.layout.explain(_hinted(cars.layout), list_unused=False)
+                cars.layout.require({"car": "car"})
+            yield from sightings.add(cars.rows(), self.sighting)
+        self.warn_of_operations()
+
     def sighting(self, row: Row) -> tuple[datetime, _Sighting]:
         cells, named = row.cells, self._stations.named
         station = named(cells.get("station"), cells.get("station_code"))
@@ -176,10 +241,10 @@ class _Fleet:
     def __init__(self, stations: CodedStations, max_cars: int, d_is_departure: bool) -> None:
         self._ends_of = lru_cache(1 << 14)(stations.ends_of)
         self._shared_trip = lru_cache(1 << 14)(_Trip)
-        self._max_cars, self._d_is_departure = max_cars, d_is_departure
-        self._trips: OrderedDict[str, _Trip] = OrderedDict()
-        self._consists: Counter[str | None] = Counter()
-        self._last_calls: dict[str | None, tuple[str, Operation]] = {}
+        self._max_cars, self.d_is_departure = max_cars, d_is_departure
+        self.trips: OrderedDict[str, _Trip] = OrderedDict()
+        self.consists: Counter[str | None] = Counter()
+        self.last_calls: dict[str | None, tuple[str, Operation]] = {}
 
     def events(self, time: datetime, seen: Iterable[tuple[str, _Sighting]]) -> Iterator[Item]:
         """What each train did at this moment, and one group for each flow that it shows."""
@@ -200,7 +265,7 @@ class _Fleet:
                 groups[key] = first_place, cars + 1
         for (train, station, step), (place, index) in sorted(calls.items()):
             position = Position(time, train, station, "arrival", category=FREIGHT)
-            position.destination, position.cars = self._ends_of(index)[1], self._consists[train]
+            position.destination, position.cars = self._ends_of(index)[1], self.consists[train]
             yield from ((place, event) for event in self._call(position, _IN_A_MOMENT[step]))
         for (origin, destination, carrier), (place, cars) in sorted(groups.items()):
             yield place, CarFlow(time, origin, destination, cars, f"{carrier}@{time:%FT%T}")
@@ -208,14 +273,14 @@ class _Fleet:
     def _explained(self, car: _Sighting) -> Operation:
         if car.operation != "d":
             return car.operation
-        return "departure" if self._d_is_departure and car.station != car.destination else "arrival"
+        return "departure" if self.d_is_departure and car.station != car.destination else "arrival"
 
     def _call(self, arrival: Position, operation: Operation) -> Iterator[Event]:
         """An operation that is no movement shows an arrival only if the station is a new one."""
         time, train, station = arrival.time, arrival.train, str(arrival.station)
-        last_station, last = self._last_calls.get(train, (None, None))
+        last_station, last = self.last_calls.get(train, (None, None))
         if operation != "noted" or last_station != station:
-            self._last_calls[train] = station, operation
+            self.last_calls[train] = station, operation
         if operation in MOVEMENTS:
             yield replace(arrival, event=operation)
         elif last_station != station or (
@@ -233,21 +298,21 @@ class _Fleet:
 
     def _note(self, car: _Sighting, train: str | None, index: str | None) -> str | None:
         """Remember where the car is going. If that is news, returns where it set out from."""
-        before = self._trips.pop(car.car, None)
+        before = self.trips.pop(car.car, None)
         destination = car.destination or (before.destination if before else None)
-        self._trips[car.car] = self._shared_trip(train, destination)
-        self._consists[train] += 1
+        self.trips[car.car] = self._shared_trip(train, destination)
+        self.consists[train] += 1
         if before:
             self._take_out(before.train)
-        if len(self._trips) > self._max_cars:
-            self._take_out(self._trips.popitem(last=False)[1].train)
+        if len(self.trips) > self._max_cars:
+            self._take_out(self.trips.popitem(last=False)[1].train)
         if before and before.destination == destination:
             return None
         redirected = before and before.train == train
         return car.origin or (None if redirected else self._ends_of(index)[0]) or car.station
 
     def _take_out(self, train: str | None) -> None:
-        self._consists[train] -= 1
-        if not self._consists[train]:
-            del self._consists[train]
-            self._last_calls.pop(train, None)
+        self.consists[train] -= 1
+        if not self.consists[train]:
+            del self.consists[train]
+            self.last_calls.pop(train, None)

@@ -3,9 +3,9 @@
 import logging
 import re
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 from typing import Literal
 from xml.etree.ElementTree import Element
 
@@ -45,12 +45,21 @@ def read(
     paths: Sequence[FilePath], network: Network | None, settings: Settings, options: ReadOptions
 ) -> Iterator[Item]:
     """What is new in each delivery, taking the files in the order of their first deliveries."""
-    reader = SiriReader(network, settings, options)
     if len(paths) > 1 and all(map(is_rereadable, paths)):
         paths = sorted(paths, key=lambda path: _first_time(path, options))
-    for path in paths:
+    return chain.from_iterable(map(live_reader(network, settings, options), paths))
+
+
+def live_reader(
+    network: Network | None, settings: Settings, options: ReadOptions
+) -> Callable[[FilePath], Iterator[Item]]:
+    reader = SiriReader(network, settings, options)
+
+    def read_file(path: FilePath) -> Iterator[Item]:
         source = open_source(path, _as_declared(read_head(path, options), options))
-        yield from reader.read(source.blocks, source.name)
+        return reader.read(source.blocks, source.name)
+
+    return read_file
 
 
 def _as_declared(head: str, options: ReadOptions) -> ReadOptions:

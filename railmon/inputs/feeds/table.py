@@ -1,6 +1,6 @@
 """Events from any CSV, TSV or xlsx table, by the event field names or by a column mapping."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import timedelta
 from itertools import groupby
@@ -72,6 +72,12 @@ def read(
             else:
                 yield from _events(table.rows(), decoder, settings.inputs.max_stops)
         yield from calls.events()
+
+
+def live_reader(
+    network: Network | None, settings: Settings, options: ReadOptions
+) -> Callable[[FilePath], Iterator[Item]]:
+    return lambda path: read([path], network, settings, options)
 
 
 def _unusable(layout: Layout) -> set[str]:

@@ -2,8 +2,9 @@
 
 import re
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -49,8 +50,15 @@ _DATED_BY = {
 def read(
     paths: Sequence[FilePath], network: Network | None, settings: Settings, options: ReadOptions
 ) -> Iterator[Item]:
+    return chain.from_iterable(map(live_reader(network, settings, options), paths))
+
+
+def live_reader(
+    network: Network | None, settings: Settings, options: ReadOptions
+) -> Callable[[FilePath], Iterator[Item]]:
     reader = _MessageReader(network, settings.feeds)
-    for path in paths:
+
+    def read_file(path: FilePath) -> Iterator[Item]:
         for record in JsonRecords(path, options, settings.feeds.max_record_bytes):
             if isinstance(record, Unreadable):
                 yield record
@@ -59,6 +67,8 @@ def read(
                 yield from [(record.place, e) for e in reader.events(_Message(record.data))]
             except InputError as error:
                 yield Unreadable.of(error, record.place, record.text)
+
+    return read_file
 
 
 class _Message:

@@ -46,6 +46,9 @@ class ServeSettings(Group, frozen=True):
         Positive, about("The journal drops its oldest events once it is this large.")
     ] = 2000
     poll_s: Annotated[float, Meta(ge=1, le=3600), about("Time between polls of Digitraffic.")] = 30
+    full_poll_s: Annotated[
+        Positive, about("Time between polls for all trains, and not only those that changed.")
+    ] = 300
     poll_url: Annotated[str, about("The Digitraffic endpoint to poll.")] = (
         "https://rata.digitraffic.fi/api/v1/live-trains"
     )

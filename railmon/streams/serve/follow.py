@@ -1,4 +1,4 @@
-"""Follows a file of JSON Lines as it grows, through rotation, truncation and restarts."""
+"""Follows a file of any text format as it grows, through rotation, truncation and restarts."""
 
 import logging
 import os
@@ -7,16 +7,19 @@ from typing import BinaryIO
 
 from msgspec import Struct, msgpack
 
-from railmon.inputs.events.decode import EventDecoder
-from railmon.inputs.opening.text import is_pipe
+from railmon.inputs.live.streams import HEADER_WITHIN_LINES, Stream
+from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
-from railmon.streams.serve.live import Arrivals, LiveMonitor
+from railmon.streams.serve.feed_reader import FeedReader
+from railmon.streams.serve.live import LiveMonitor
 
 log = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 1 << 18
+_TABLE_BLOCK_BYTES = 1 << 22  # so that a train's rows are seldom parted
 _TAIL_BYTES = 256
-_NOT_TEXT = (b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff")  # gzip and UTF-16 cannot be cut at line feeds
+# gzip, UTF-16 and xlsx cannot be cut at line feeds.
+_NOT_TEXT = (b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff", b"PK\x03\x04")
 
 
 class _Cursor(Struct, frozen=True):
@@ -34,18 +37,20 @@ class _Cursor(Struct, frozen=True):
 
 
 class Follower:
-    """Gives each line to the monitor exactly once, because its cursor is journaled with them.
+    """Gives each record to the monitor exactly once, because its cursor is journaled with them.
 
-    A line counts once it has its line feed, or once the file has been rotated away.
+    A line counts once it has its line feed, a document once it is closed, and either once the file
+    has been rotated away. A table's rows wait until the file has stopped growing for a moment.
     """
 
-    def __init__(self, path: Path, live: LiveMonitor) -> None:
-        network, settings = live.network, live.settings
-        if path.exists() and (path.is_dir() or is_pipe(path)):
-            raise InputError(f"{path}: only a plain file can be followed")
+    def __init__(self, path: Path, live: LiveMonitor, options: ReadOptions | None = None) -> None:
+        if path.is_dir():
+            raise InputError(f"{path}: a folder cannot be followed")
         self._path, self._live = path, live
-        self._decoder = EventDecoder(network, settings)
-        self._longest = settings.inputs.max_line_bytes
+        self._feed = FeedReader(f"file {path.absolute()}", live, options)
+        self._stream, self._begun = Stream(str(path)), False
+        self._seen: tuple[int, int] | None = None  # the offset and the size at the last look
+        self._fruitless = False  # that look found no whole record
         self._mark = f"follow {path.absolute()}"
         saved = live.mark(self._mark)
         self._cursor = msgpack.decode(saved, type=_Cursor) if saved else _Cursor()
@@ -54,7 +59,7 @@ class Follower:
     def close(self) -> None:
         if self._file:
             self._file.close()
-            self._file = None
+            self._file, self._begun, self._seen = None, False, None
 
     def step(self) -> bool:
         """Read one block, and say whether more may be waiting. Raises OSError if it cannot."""
@@ -62,8 +67,8 @@ class Follower:
         replaced = self._replaced(file)  # before reading, so that the old file's end is its last
         if not self._cursor.fits(file):
             log.warning("%s was truncated; reading it from its start", self._path)
-            self._cursor = _Cursor()
-        if block := self._next_block(file, finished=False):
+            self._cursor, self._seen = _Cursor(), None
+        if block := self._next_block(file, finished=False, patient=not replaced):
             self._hand_over(file, block)
             return True
         if replaced:
@@ -96,40 +101,56 @@ class Follower:
     def _move_on(self, file: BinaryIO) -> None:
         """A longer copy, as rsync leaves, is read on from the cursor; any other, from its top."""
         if not self._continues_in(self._path):
-            if last_line := self._next_block(file, finished=True):
+            if last_line := self._next_block(file, finished=True, patient=False):
                 self._hand_over(file, last_line)
             self._cursor = _Cursor()
         self.close()
 
-    def _next_block(self, file: BinaryIO, finished: bool) -> bytes:
-        """Whole lines, or a piece of a line that is past the limit."""
-        file.seek(self._cursor.offset)
-        block = file.read(_BLOCK_BYTES)
-        if not self._cursor.offset and block.startswith(_NOT_TEXT):
-            raise InputError(f"{self._path}: only an unpacked UTF-8 file can be followed")
-        if b"\n" not in block:
-            block += file.read(self._longest)
-        whole = block[: block.rfind(b"\n") + 1]
-        return whole or (block if finished or len(block) > self._longest else b"")
+    def _next_block(self, file: BinaryIO, finished: bool, patient: bool) -> bytes:
+        """Whole records, or a piece of one that is past the limit."""
+        offset, size = self._cursor.offset, os.fstat(file.fileno()).st_size
+        still, self._seen = self._seen == (offset, size), (offset, size)
+        if offset >= size or (still and self._fruitless and not finished):
+            return b""
+        header_may_come = not self._stream.header and self._cursor.lines < HEADER_WITHIN_LINES
+        if header_may_come or not (self._begun and offset):
+            self._begin(file)
+        stream, limits, self._fruitless = self._stream, self._live.settings.inputs, False
+        if stream.header and patient and not still and size - offset < _TABLE_BLOCK_BYTES:
+            return b""
+        file.seek(offset)
+        block = file.read(_TABLE_BLOCK_BYTES if stream.header else _BLOCK_BYTES)
+        if self._cursor.in_long_line:
+            return block[: block.find(b"\n") + 1] or block
+        by_line = stream.header or stream.by_line(block) or not stream.is_document(block)
+        longest = limits.max_line_bytes if by_line else limits.max_document_bytes
+        while not (whole := stream.whole(block)) and len(block) <= longest:
+            if not (more := file.read(len(block))):
+                self._fruitless = not finished
+                return block if finished else b""
+            block += more
+        return block[:whole] if whole else block
+
+    def _begin(self, file: BinaryIO) -> None:
+        file.seek(0)
+        if (head := file.read(_BLOCK_BYTES)).startswith(_NOT_TEXT):
+            raise InputError(f"{self._path}: only an unpacked UTF-8 or 8-bit text can be followed")
+        self._stream.begin(head, self._feed.decoder)
+        self._begun = True
 
     def _hand_over(self, file: BinaryIO, block: bytes) -> None:
-        cursor, arrivals = self._cursor, Arrivals()
-        lines = list(enumerate(block.split(b"\n"), cursor.lines + 1))
-        for number, line in lines[1:] if cursor.in_long_line else lines:
-            if line.strip():
-                place = f"{self._path}:{number}"
-                events, unreadable = self._decoder.decode(line, place)
-                arrivals.events += events
-                arrivals.places += [place] * len(events)
-                arrivals.unreadable += unreadable
+        cursor, stream = self._cursor, self._stream
+        is_whole = block.endswith(b"\n") or stream.whole(block) == len(block)
         moved = _Cursor(
             inode=os.fstat(file.fileno()).st_ino,
             offset=cursor.offset + len(block),
             lines=cursor.lines + block.count(b"\n"),
             tail=(cursor.tail + block)[-_TAIL_BYTES:],
-            in_long_line=not block.endswith(b"\n"),
+            in_long_line=not block.endswith(b"\n") and (cursor.in_long_line or not is_whole),
         )
-        self._live.take(arrivals, {self._mark: msgpack.encode(moved)}).log_rejections()
+        records = b"" if cursor.in_long_line else block
+        marks = {self._mark: msgpack.encode(moved)}
+        self._feed.take(lambda d: stream.decode(records, cursor.lines, d), marks).log_rejections()
         self._cursor = moved
 
 

@@ -1,4 +1,8 @@
-"""Polls Digitraffic for the trains that have changed since the highest version seen."""
+"""Polls Digitraffic for the trains that have changed, and now and then for all of them.
+
+Its `version` query covers only trains within four hours of now. One that enters that window
+unchanged has an old version, so only a full poll brings it.
+"""
 
 import asyncio
 import time
@@ -11,6 +15,7 @@ import aiohttp
 from railmon.inputs.feeds.digitraffic_polls import PollReader
 from railmon.inputs.parsing.syntax import parse_json
 from railmon.model.errors import InputError
+from railmon.model.settings import Settings
 from railmon.model.times import moment
 from railmon.streams.serve.journal import JournalError
 from railmon.streams.serve.live import Arrivals, LiveMonitor
@@ -41,26 +46,33 @@ class Poller:
         url = urlsplit(settings.serve.poll_url)
         if url.scheme not in ("http", "https") or not url.hostname:
             raise InputError("serve.poll_url must be an http or https address")
-        self._settings, self._live, self._wall_clock = settings, live, wall_clock
+        self._live, self._wall_clock = live, wall_clock
+        self._full_s: float | None = None  # when the last full poll was made
         self._reader = PollReader(settings)
         self._version = int(live.mark(_MARK) or 0)
         self.pause_s = settings.serve.poll_s
+
+    @property
+    def _settings(self) -> Settings:
+        return self._live.settings
 
     async def poll(self) -> None:
         """Raises OSError, with the cause, if the changes did not reach the journal."""
         usual_s = self._settings.serve.poll_s
         self.pause_s = max(usual_s, min(2 * self.pause_s, _LONGEST_BACKOFF_S))
+        wall_s, every_s = self._wall_clock(), self._settings.serve.full_poll_s
+        full = self._full_s is None or abs(wall_s - self._full_s) >= every_s
         try:
-            body = await self._fetch()
+            body = await self._fetch(0 if full else self._version)
         except (aiohttp.ClientError, TimeoutError) as error:
             raise PollError(f"Digitraffic: {str(error) or 'no answer in time'}") from error
         await asyncio.to_thread(self._hand_over, body)
-        self.pause_s = usual_s
+        self.pause_s, self._full_s = usual_s, wall_s if full else self._full_s
 
-    async def _fetch(self) -> bytes:
+    async def _fetch(self, after_version: int) -> bytes:
         serve, limit = self._settings.serve, self._settings.inputs.max_document_bytes
         headers = {"Accept-Encoding": "gzip", "Digitraffic-User": serve.poll_user}
-        query = {"version": self._version} if self._version else {}
+        query = {"version": after_version} if after_version else {}
         timeout = aiohttp.ClientTimeout(total=_TIMEOUT_S)
         async with (
             aiohttp.ClientSession(headers=headers, timeout=timeout, trust_env=True) as session,

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 from urllib.parse import parse_qs, urlsplit
@@ -34,13 +35,19 @@ def train(number, version, left=None, arrived=None):
     }
 
 
+def within_four_hours(train, now_s):
+    times = [datetime.fromisoformat(row["scheduledTime"]) for row in train.get("timeTableRows", ())]
+    return not times or any(abs(time.timestamp() - now_s) <= 4 * 3600 for time in times)
+
+
 class Digitraffic(BaseHTTPRequestHandler):
-    """Answers with the trains newer than `version`, and only to clients that take gzip."""
+    """Answers with the trains within four hours of now that are newer than `version`, in gzip."""
 
     def do_GET(self):
         version = int(parse_qs(urlsplit(self.path).query).get("version", [0])[0])
         self.server.asked.append((version, self.headers["Digitraffic-User"]))
-        changed = json.dumps([t for t in self.server.trains if t["version"] > version])
+        near = (t for t in self.server.trains if within_four_hours(t, self.server.now_s))
+        changed = json.dumps([t for t in near if t["version"] > version])
         status, headers, body = (self.server.faults or [(200, {}, changed)]).pop(0)
         self.send_response(status if "gzip" in self.headers["Accept-Encoding"] else 406)
         for name, value in {"Content-Encoding": "gzip", **headers}.items():
@@ -56,6 +63,7 @@ class Digitraffic(BaseHTTPRequestHandler):
 def feed():
     with HTTPServer(("127.0.0.1", 0), Digitraffic) as server:
         server.trains, server.faults, server.asked = [], [], []
+        server.now_s = seconds("08:16")
         server.url = f"http://127.0.0.1:{server.server_port}/api/v1/live-trains"
         Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         yield server
@@ -72,7 +80,7 @@ def places(bench):
     return [view.station for view in bench.live.snapshot().trains]
 
 
-def test_each_poll_asks_from_the_highest_version_even_after_a_kill(bench, feed):
+def test_each_poll_but_the_first_asks_from_the_highest_version(bench, feed):
     poller = start_poller(bench, feed)
     feed.trains = [train(1, 17, left="08:00"), train(2, 12, left="08:05")]
     asyncio.run(poller.poll())
@@ -83,7 +91,21 @@ def test_each_poll_asks_from_the_highest_version_even_after_a_kill(bench, feed):
     asyncio.run(poller.poll())
     asyncio.run(poller.poll())
     assert places(bench) == ["C", "B"]
-    assert feed.asked == [(version, "Test/1") for version in (0, 17, 17, 23)]
+    assert feed.asked == [(version, "Test/1") for version in (0, 17, 0, 23)]
+
+
+def test_a_train_that_enters_the_window_unchanged_comes_with_the_next_full_poll(bench, feed):
+    # Train 2 is due out at 08:00, so the window reaches it at 04:00. Its version is an old one.
+    poller = start_poller(bench, feed)
+    early = train(1, 17)
+    early["timeTableRows"][0]["scheduledTime"] = at("04:30")
+    feed.trains, known = [early, train(2, 12)], []
+    for clock in ("03:58", "04:00", "04:02", "04:03", "04:04"):
+        bench.wall_s = feed.now_s = seconds(clock)
+        asyncio.run(poller.poll())
+        known.append(len(bench.live.snapshot().trains))
+    assert known == [1, 1, 1, 2, 2]
+    assert [version for version, _ in feed.asked] == [0, 17, 17, 0, 17]
 
 
 def test_failures_back_off_and_keep_the_cursor(bench, feed):
