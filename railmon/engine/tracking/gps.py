@@ -13,6 +13,7 @@ from railmon.engine.tracking.snapping import LinkFinder
 from railmon.engine.tracking.train import Fix, RejectionError, Train
 from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.events import Position
+from railmon.model.geo import distance_km
 from railmon.model.times import MINUTE_S
 
 
@@ -38,7 +39,7 @@ class GpsReports:
         fix = self._snap(report, time_s, runs[0] if len(runs) == 1 else None)
         nearest = fix.start if fix.share < 0.5 else fix.end
         known = self._reports.identity.likeliest(report, nearest, time_s)
-        if not (known and known.started) and self._shunts_after_end(report, nearest, fix):
+        if known is None and self._shunts_after_end(report):
             self._registry.faults["after_end"] += 1
             return
         earlier = known.memory.fix if known else None
@@ -56,17 +57,18 @@ class GpsReports:
             if not _same_link(anchor, fix) or self._movement(anchor, fix) is not None:
                 train.memory.anchor = fix
 
-    def _shunts_after_end(self, report: Position, nearest: str, fix: Fix) -> bool:
+    def _shunts_after_end(self, report: Position) -> bool:
         """Whether the point is in the yard where the number's last run ended."""
         ended = self._registry.find_ended(report.train)
-        if ended is None or not ended.arrived or report.destination not in (None, ended.station):
+        if ended is None or report.destination not in (None, ended.facts.destination):
             return False
-        if self._registry.find(report.train):
+        if ended.facts.open_ended or not (ended.arrived or ended.memory.presumed):
             return False
-        way = routes.path(self._network_index, nearest, ended.station)
-        off_km = min(fix.share, 1 - fix.share) * self._link_km(fix)
-        km = self._network_index.network.km_along(way) if way else math.inf
-        return km + off_km <= self._registry.settings.yard_km
+        yard = self._network_index.network.stations[ended.facts.stations[-1]]
+        if report.lat is None or report.lon is None or yard.lat is None or yard.lon is None:
+            return False
+        off_km = distance_km(report.lat, report.lon, yard.lat, yard.lon)
+        return off_km <= self._registry.settings.yard_km
 
     def _is_at(self, station: str, fix: Fix, train: Train | None) -> bool:
         """A train must go twice as far to leave where it stands, or to go back the way it came."""

@@ -37,6 +37,20 @@ class Jumps:
         if suspect and time_s - suspect.time.timestamp() > self._settings.silent_min * MINUTE_S:
             train.memory.suspect = None
 
+    def confirms(self, train: Train, station: str, time_s: float) -> bool:
+        """Whether a report goes on from a jump along the train's own plan.
+
+        Then it was the time before the jump that was wrong, and there is no second train.
+        """
+        suspect, ahead = train.memory.suspect, train.ahead
+        return (
+            suspect is not None
+            and train.facts.planned_s is not None
+            and time_s > suspect.time.timestamp()
+            and suspect.station in ahead
+            and station in ahead[ahead.index(suspect.station) :]
+        )
+
     def second_train(
         self, train: Train, report: Position, station: str, time_s: float
     ) -> Position | None:

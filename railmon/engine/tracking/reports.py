@@ -44,6 +44,9 @@ class Reports:
         train = self.identity.whose(report, station, time_s)
         if train is None or not train.started:
             return train
+        if self._jumps.confirms(train, station, time_s):
+            train.memory.suspect = None
+            return train
         if first := self._jumps.second_train(train, report, station, time_s):
             return self._begin_twin(train, first, report)
         self._jumps.check(train, report, station, time_s)

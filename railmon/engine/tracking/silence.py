@@ -12,6 +12,8 @@ from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.times import HOUR_S, MINUTE_S
 
 _RUNS_NOTED = 20  # in one sweep: enough to learn from, and cheap on the busiest feed
+# Between reports that are further apart than this, a train may lose this share of the excess too.
+_LONG_RUN_S, _LONG_RUN_LOSS = 1 * HOUR_S, 0.5
 
 
 def sweep(registry: TrainRegistry, restrictions: Restrictions) -> None:
@@ -91,13 +93,17 @@ class _Watch:
             registry.faults["presumed_finished"] += 1
             train.memory.presumed = True
             registry.finish(train, self._now_s)
-        elif not facts.silent and overdue_s >= silent_s and not self._is_ordinary(train):
+        elif not facts.silent and overdue_s >= silent_s and not self._is_ordinary(train, overdue_s):
             facts.silent = True
             registry.faults["silent"] += 1
             registry.announce(train)
 
-    def _is_ordinary(self, train: Train) -> bool:
-        """Whether trains have often been unheard for this long here, and then turned up."""
+    def _is_ordinary(self, train: Train, overdue_s: float) -> bool:
+        """Whether the gap is within what so long a run may lose, or has proved harmless here."""
+        run_s = self._now_s - overdue_s - train.heard_s
+        allowed_s = _LONG_RUN_LOSS * max(0.0, run_s - _LONG_RUN_S)
+        if not train.standing and overdue_s < self._settings.silent_min * MINUTE_S + allowed_s:
+            return True
         return self._now_s - train.heard_s < self._reporting.ordinary_gap_s(train, self._now_s)
 
     def _has_finished(self, train: Train, expected: int | None, waited_s: float) -> bool:
