@@ -9,6 +9,7 @@ from railmon.inputs.common.headers import (
     DISLOCATION_HEADERS,
     EVENT_HEADERS,
     TIME_FIELDS,
+    dislocation_fields,
     spellings,
     time_fields,
 )
@@ -164,7 +165,10 @@ def _is_siri(head: str) -> bool:
 
 
 def _is_dislocation(head: str, mapped: Mapping[str, str]) -> bool:
-    rows = (_fields_in(row, DISLOCATION_HEADERS, mapped) for row in _header_rows(head))
+    rows = (
+        _fields_in(row, DISLOCATION_HEADERS, mapped) | {*dislocation_fields(row).values()}
+        for row in _header_rows(head)
+    )
     return any("car" in fields and fields & {"station", "station_code"} for fields in rows)
 
 

@@ -49,59 +49,33 @@ DISLOCATION_HEADERS = {
     "car": (
         *("WAGNUM", "wagon number", "wagon no", "wagon id", "wagon", "car number", "car no"),
         *("car id", "equipment number", "equipment no", "equipment id", "equipment", "railcar"),
-        *("railcar number", "railcar id", "номер вагона", "№ вагона", "N вагона", "вагон"),
-        *("номер вагона/контейнера", "инвентарный номер вагона"),
+        *("railcar number", "railcar id", "N вагона", "вагон", "инвентарный номер вагона"),
     ),
     "car_initial": ("equipment initial", "equipment initials", "car initials", "reporting mark"),
     "time": (
         *("OPERDATE", "operation time", "event date time", "event time", "sighting time"),
-        *("sighting date time", "дата и время последней операции", "дата и время операции"),
-        *("дата/время операции", "дата/время последней операции", "время последней операции"),
-        *("время операции", "дата и время совершения операции", "timestamp", "date time"),
-        *("дата и время", "время"),
+        *("sighting date time", "timestamp", "date time", "дата и время", "время"),
     ),
-    "operation_date": (
-        *("дата последней операции", "дата операции", "дата совершения операции", "event date"),
-        *("sighting date", "date", "дата"),
-    ),
+    "operation_date": ("event date", "sighting date", "date", "дата"),
     "station": (
-        *("ST_ID_DISL", "operation station", "current station", "станция последней операции"),
-        *("станция операции", "станция совершения операции", "наименование станции операции"),
-        *("станция дислокации", "станция текущей дислокации", "текущая станция", "station id"),
+        *("ST_ID_DISL", "operation station", "current station", "текущая станция", "station id"),
         *("event location", "sighting location", "current location", "event city", "location"),
         *("location city", "station code", "станция"),
     ),
-    "station_code": (
-        *("код станции последней операции", "код станции операции", "код станции дислокации"),
-        *("код станции совершения операции", "код ЕСР станции операции", "код станции"),
-    ),
+    "station_code": ("станция операции (код)", "код станции"),
     "destination": (
-        *("ST_ID_DEST", "станция назначения вагона", "станция назначения", "destination station"),
-        *("наименование станции назначения", "destination id", "destination city", "назначение"),
+        *("ST_ID_DEST", "destination station", "destination id", "destination city", "назначение"),
     ),
-    "destination_code": ("код станции назначения вагона", "код станции назначения"),
-    "origin": (
-        *("ST_ID_SEND", "станция отправления вагона", "станция отправления", "origin station"),
-        *("наименование станции отправления", "origin city", "станция начала рейса"),
-    ),
-    "origin_code": ("код станции отправления вагона", "код станции отправления"),
-    "train": (
-        "TRAIN_INDEX",
-        "индекс поезда",
-        "текущий индекс поезда",
-        "train id",
-        "индекс",
-        "поезд",
-    ),
+    "destination_code": ("станция назначения (код)",),
+    "origin": ("ST_ID_SEND", "origin station", "origin city", "станция начала рейса"),
+    "origin_code": ("станция отправления (код)",),
+    "train": ("TRAIN_INDEX", "train id", "индекс", "поезд"),
     "train_number": _TRAIN_NUMBER[1:],
-    "operation": (
-        *("операция с вагоном", "последняя операция", "наименование операции", "операция"),
-        *("наименование последней операции", "event description", "event type", "event"),
-    ),
-    "operation_mnemonic": ("мнемокод операции", "мнемокод последней операции", "мнемокод"),
+    "operation": ("event description", "event type", "event"),
+    "operation_mnemonic": ("мнемокод",),
     "operation_code": (
-        *("код операции", "код последней операции", "event code", "sighting code", "sight code"),
-        *("sighting event code", "clm code"),
+        *("event code", "sighting code", "sight code", "sighting event code", "clm code"),
+        "операция (код)",
     ),
 }
 TIME_FIELDS = tuple(
@@ -132,8 +106,8 @@ _WORDS = {
     "|wtt|gbtt|advertised|due"
     "|планов(?:ое|ая|ый)|плану?|графиковое|графику?|расписани[еюя]|расп",
     "actual": "actual|act|real|recorded|reported|observed|фактическ(?:ое|ая|ий|и)|факту?",
-    "arrival": "arrival|arrived|arrives|arrive|arr|прибыти[ея]|прибыл|приб",
-    "departure": "departure|departed|departs|depart|dept|dep|отправлени[ея]|отправился|отпр",
+    "arrival": "arrival|arrived|arrives|arrive|arr|in|прибыти[ея]|прибыл|приб",
+    "departure": "departure|departed|departs|depart|dept|dep|out|отправлени[ея]|отправился|отпр",
     "pass": "passing|passed|pass|проследовани[ея]|просл",
     "time": "timestamp|time|время",
     "date": "date|дата",
@@ -145,12 +119,47 @@ _INITIALS = {
     for letter, basis in (("s", "planned"), ("p", "planned"), ("w", "planned"), ("a", "actual"))
     for movement in ("arrival", "departure")
 }
+_STATION_OF = "(?:наименование|название)?ст(?:анци[яи])?"
+_CODE_OF = "(?:код|еср|кодеср)ст(?:анции)?"
+_LAST = "(?:совершения|выполнения|последней|последняя|посл|текущей|текущая)*"
+_OF_CAR = "(?:вагона|свагоном|повагону|груза)?"
+# Russian exports spell their long headers in many ways. These fit the plain forms.
+_LONG_HEADERS = {
+    "car": "(?:номер|no)вагона.{0,10}|вагон(?:no|номер)",
+    "time": f"(?:датаи?)?время{_LAST}операции{_OF_CAR}",
+    "operation_date": f"дата{_LAST}операции{_OF_CAR}",
+    "station": f"{_STATION_OF}{_LAST}(?:операции|дислокации){_OF_CAR}",
+    "station_code": f"{_CODE_OF}{_LAST}(?:операции|дислокации){_OF_CAR}",
+    "destination": f"{_STATION_OF}назн(?:ачения)?{_OF_CAR}",
+    "destination_code": f"{_CODE_OF}назн(?:ачения)?{_OF_CAR}",
+    "origin": f"{_STATION_OF}отпр(?:авления)?{_OF_CAR}",
+    "origin_code": f"{_CODE_OF}отпр(?:авления)?{_OF_CAR}",
+    "train": "(?:текущий)?индекспоезда.*|поездиндекс",
+    "operation": f"(?:наименование|название|полноенаименование){_LAST}операции{_OF_CAR}"
+    f"|{_LAST}операция{_OF_CAR}",
+    "operation_mnemonic": f"(?:мнемокод|мнемоника|краткоенаименование){_LAST}операции{_OF_CAR}",
+    "operation_code": f"код{_LAST}операции{_OF_CAR}",
+}
 _NOTE = re.compile(r"\s*(\([^()]*\)|\[[^][]*\]|,[^,]*)\s*$")
 
 
 def spellings(header: str) -> tuple[str, str]:
     """The header in its plain form: whole, and without a closing note such as "(hh:mm)"."""
     return plain(header), plain(_NOTE.sub("", header[:200]))
+
+
+def dislocation_fields(headers: Sequence[str]) -> dict[str, str]:
+    """The field of each long Russian header."""
+    return {
+        header: field
+        for header in headers
+        if not header.isascii()
+        for text in reversed(spellings(header))
+        for field, pattern in _LONG_HEADERS.items()
+        if re.fullmatch(pattern, text)
+        # "Станция операции (код)" is the code, which may stand beside the name.
+        if text == plain(header) or "код" not in plain(header).removeprefix(text)
+    }
 
 
 def time_fields(headers: Sequence[str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from msgspec import Struct, field
 from railmon.inputs.common.spelling import plain
 from railmon.inputs.events.stop_dates import estimate_days_behind, move_stops, plan_days_behind
 from railmon.inputs.parsing.dates import YEARS, LocalClock
-from railmon.inputs.parsing.names import StationIndex, did_you_mean, shown
+from railmon.inputs.parsing.names import Spellings, StationIndex, did_you_mean, shown
 from railmon.inputs.parsing.shaping import Misfit, Shaper, Trail, trail_text
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
@@ -81,10 +81,18 @@ def _remember(names: set[str], name: str) -> bool:
 class LenientDecoder(Shaper):
     """Makes events of parsed JSON objects or table rows, in the order of their source."""
 
-    def __init__(self, network: Network | None, limits: InputSettings, values: Values) -> None:
+    def __init__(
+        self,
+        network: Network | None,
+        limits: InputSettings,
+        values: Values,
+        spellings: Spellings | None = None,
+    ) -> None:
+        """With no network, `spellings` makes one station of those that differ only in case."""
         super().__init__(values, self._note_key)
         self.seen = Seen()
         self._stations = StationIndex(network.stations.values()) if network else None
+        self._spellings = None if network else spellings
         self._limits = limits
         self._place = ""
         self._warned: set[str] = set()
@@ -164,6 +172,8 @@ class LenientDecoder(Shaper):
         if name == "category":
             _remember(self.seen.categories, text.lower())
             return text.lower()
+        if self._spellings and name in STATION_FIELDS:
+            return self._spellings.resolve(text)
         if name not in STATION_FIELDS or self._stations is None or text in self._stations:
             return text
         station = self._stations.resolve(text)

@@ -1,6 +1,7 @@
 """Events from tables of calls: sorts the rows by date, and works through each day's trains."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
@@ -8,6 +9,7 @@ from itertools import groupby, islice, pairwise
 from operator import itemgetter
 from typing import Any
 
+from railmon.inputs.common.headers import TIME_FIELDS
 from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.events.lenient_decode import LenientDecoder
 from railmon.inputs.events.stop_dates import DAY, HALF_DAY
@@ -22,9 +24,9 @@ from railmon.inputs.feeds.call_dates import (
 from railmon.inputs.feeds.call_runs import Run, positions
 from railmon.inputs.feeds.calls import Call, CallReader
 from railmon.inputs.feeds.rows import Item, SortedRows
+from railmon.inputs.parsing.dates import time_of_day
 from railmon.inputs.parsing.tables import Row, Table
 from railmon.model.events import End, Plan, Position
-from railmon.model.network import Network
 from railmon.model.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -33,15 +35,16 @@ _ROWS_AT_ONCE = 1000
 _MAY_STILL_STAND = timedelta(minutes=30)  # after an arrival, when the table ends
 _NIGHT_GAP = timedelta(hours=18)  # between late evening and the small hours of one date
 _START = datetime(1970, 1, 1, tzinfo=UTC)
+_DATE = re.compile(r"(?<![\d.])(?:\d\d?[./]\d\d?[./]20\d\d|20\d\d-\d\d-\d\d)(?!\d)")
 _POSITIONS: Any = Position | End
 
 
 class CallTables:
     """Memory holds the rows of one date. The rest wait on disk."""
 
-    def __init__(self, decoder: LenientDecoder, network: Network | None, settings: Settings):
+    def __init__(self, decoder: LenientDecoder, settings: Settings) -> None:
         self._decoder, self._settings = decoder, settings
-        self._reader = CallReader(decoder, network)
+        self._reader = CallReader(decoder)
         self._calls = SortedRows(Call)
         self._plans = SortedRows(Plan)
         self._reports: SortedRows[Position | End] = SortedRows(_POSITIONS)
@@ -212,6 +215,19 @@ def _numbered_once(rows: list[tuple[str, Call]]) -> bool:
     return len(set(movements)) == len(movements)
 
 
+def _date_in_title(table: Table) -> str | None:
+    """A sheet of one day may give its date only once, above the header."""
+    assert table.layout
+    fields, dates = table.layout.fields.values(), set(_DATE.findall(table.title[:2000]))
+    if len(dates) != 1 or any(field.endswith("date") for field in fields):
+        return None
+    times = (cell for field in TIME_FIELDS for cell in table.first_cells(field))
+    if all(time_of_day(cell) is None for cell in times):
+        return None
+    log.warning("%s: the date %s is taken from the title", table.layout.place, *dates)
+    return str(dates.pop())
+
+
 def _filled_down(table: Table) -> Iterator[Row]:
     """Where a train or a date is written only in the first of its rows, it holds for the rest."""
     sparse = {}
@@ -219,7 +235,10 @@ def _filled_down(table: Table) -> Iterator[Row]:
         cells = table.first_cells(field)
         if cells and cells[0] and 2 * cells.count("") >= len(cells):
             sparse[field] = cells[0]
+    titled = _date_in_title(table)
     for row in table.rows():
+        if titled:
+            row.cells["date"] = titled
         for field in sparse if "station" in row.cells else ():
             sparse[field] = row.cells.setdefault(field, sparse[field])
         yield row

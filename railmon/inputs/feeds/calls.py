@@ -15,11 +15,10 @@ from railmon.inputs.feeds.operations import MOVEMENTS, Movement, train_operation
 from railmon.inputs.opening.options import AmbiguousError
 from railmon.inputs.parsing.columns import Layout
 from railmon.inputs.parsing.dates import has_time
-from railmon.inputs.parsing.names import Spellings, as_code, shown
+from railmon.inputs.parsing.names import as_code, shown
 from railmon.inputs.parsing.tables import Row
 from railmon.model.errors import InputError
 from railmon.model.events import FREIGHT, Position
-from railmon.model.network import Network
 
 _DETAILS = frozenset(Position.__struct_fields__) - {"time", "train", "event"}
 _PLANNED = [field for field in TIME_FIELDS if field.startswith("planned_")]
@@ -59,6 +58,10 @@ class Call(Struct, array_like=True, gc=False):
     number: int = 0  # among all the calls, as they were read
 
 
+def category_of(cell: str) -> str:
+    return _CATEGORIES.get(plain(cell), cell)
+
+
 def is_blank_time(cell: str) -> bool:
     return not cell[:1].isdigit() and plain(cell) in ("", "na", "none", "null", "nan", "nat")
 
@@ -87,9 +90,8 @@ def _leg_ends(layout: Layout) -> tuple[str, str] | None:
 class CallReader:
     """Makes calls of the rows of one table after another."""
 
-    def __init__(self, decoder: LenientDecoder, network: Network | None) -> None:
+    def __init__(self, decoder: LenientDecoder) -> None:
         self._decoder = decoder
-        self._spellings = None if network else Spellings()
         self._reports: dict[tuple[tuple[str, str], ...], Position] = {}
         self._leg: tuple[str, str] | None = None
         self._columns: list[tuple[str, str, bool]] = []
@@ -202,11 +204,8 @@ class CallReader:
         return report
 
     def _checked(self, cells: dict[str, str], row: Row) -> Position:
-        for name in ("station", "destination"):
-            if self._spellings and name in cells:
-                cells[name] = self._spellings.resolve(cells[name])
         if "category" in cells:
-            cells["category"] = _CATEGORIES.get(plain(cells["category"]), cells["category"])
+            cells["category"] = category_of(cells["category"])
         time = row.values.clock.previous or _ANY_TIME
         report = self._decoder.event(
             {"type": "position", "time": time, "train": "-"} | cells, row.place

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from railmon.inputs.common.headers import DISLOCATION_HEADERS
+from railmon.inputs.common.headers import DISLOCATION_HEADERS, dislocation_fields
 from railmon.inputs.common.spelling import plain
 from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.feeds import table
@@ -35,7 +35,8 @@ from railmon.model.words import counted
 
 log = logging.getLogger(__name__)
 
-_CAR_NUMBER = re.compile(r"[\w -]{0,20}\d[\w -]{0,20}")
+# Letters may mark the owner, but a word in lower case is a remark.
+_CAR_NUMBER = re.compile(r"(?![a-zа-я]{5,} )[\w -]{0,20}\d[\w -]{0,20}")
 _NO_TRAIN = re.compile(r"[-–—+0 ]*")
 _OPERATION_FIELDS = ("operation", "operation_mnemonic", "operation_code")
 _MOST_NAMED = 20
@@ -185,7 +186,7 @@ class _RowReader:
         """Adds the tables' rows to `sightings`, and yields those that cannot be used."""
         check_mapping(options, DISLOCATION_HEADERS, table.COLUMNS)
         for path in paths:
-            cars = open_log_table(path, options, DISLOCATION_HEADERS)
+            cars = open_log_table(path, options, DISLOCATION_HEADERS, dislocation_fields)
             if cars.layout:
                 cars.layout.explain(_hinted(cars.layout), list_unused=False)
                 cars.layout.require({"car": "car"})

@@ -20,14 +20,14 @@ from railmon.inputs.events.lenient_decode import EVENT_TYPES, LenientDecoder, Ne
 from railmon.inputs.events.stop_dates import DAY
 from railmon.inputs.feeds.call_dates import LONGEST_SLIP
 from railmon.inputs.feeds.call_tables import CallTables
-from railmon.inputs.feeds.calls import CALL_FIELDS, holds_calls, is_blank_time
+from railmon.inputs.feeds.calls import CALL_FIELDS, category_of, holds_calls, is_blank_time
 from railmon.inputs.feeds.operations import MOVEMENTS, train_operation
 from railmon.inputs.feeds.rows import Item, check_mapping, parsed
 from railmon.inputs.opening.options import AmbiguousError, ReadOptions
 from railmon.inputs.opening.text import FilePath
 from railmon.inputs.parsing.columns import Layout
 from railmon.inputs.parsing.dates import has_time, time_of_day
-from railmon.inputs.parsing.names import as_code
+from railmon.inputs.parsing.names import Spellings, as_code
 from railmon.inputs.parsing.shaping import fields_of
 from railmon.inputs.parsing.tables import Row, open_log_table
 from railmon.inputs.parsing.values import Values
@@ -53,8 +53,8 @@ def read(
 ) -> Iterator[Item]:
     """Tables of trains' calls give runs. In any other, each row is an event or a plan's stop."""
     check_mapping(options, COLUMNS, DISLOCATION_HEADERS)
-    decoder = LenientDecoder(network, settings.inputs, Values(options))
-    with closing(CallTables(decoder, network, settings)) as calls:
+    decoder = LenientDecoder(network, settings.inputs, Values(options), Spellings())
+    with closing(CallTables(decoder, settings)) as calls:
         for path in paths:
             table = open_log_table(path, options, COLUMNS, time_fields)
             if table.layout is None:
@@ -180,6 +180,8 @@ def _event(data: dict[str, Any], row: Row, decoder: LenientDecoder) -> Item:
     if decoder.values is not row.values:
         decoder.start_source(row.values)
     data |= {name: as_code(data[name]) for name in ("train", "new_train") if name in data}
+    if "category" in data:
+        data["category"] = category_of(data["category"])
     try:
         return row.place, decoder.event(data, row.place)
     except (AmbiguousError, NewerLogError) as error:

@@ -94,6 +94,7 @@ class Table:
         self._delimiter = ","
         self._sheet: str | None = None
         self._header_rows: list[list[str]] = []
+        self.title = ""  # the lines above the header
         self._records = self._from_workbook() if is_workbook(path) else self._from_text()
         self.layout = self._layout()
 
@@ -185,6 +186,7 @@ class Table:
                 + (widest.fault or f"no known header in {shown(widest.text)}")
                 + f"; the columns are {', '.join(self._matcher.columns)}"
             )
+        self.title = "\n".join(record.text for record in head[: head.index(header)])
         below = head[head.index(header) + 1 :]
         headers, self._header_rows = header.cells, [header.cells]
         if below and not any(map(str.isdigit, below[0].text)):

@@ -115,7 +115,7 @@ class Values:
             return written, whole == time
         if not date:
             raise InputError(
-                f"{shown(time)} has no date; name its column with --column date=HEADER"
+                f"{shown(time)} has no date; add a date column, or give --column date=HEADER"
             )
         return self.midnight(date) + since_midnight, False
 

@@ -146,6 +146,13 @@ def test_headers_on_two_rows_and_a_train_written_once(sheet):
     ]
 
 
+def test_a_date_in_the_title(sheet):
+    header = "Night shift of 17.03.2026\nTrain,Station,Due out,Time out"
+    plan, report = sheet(header, "1,A,23:55,00:02")
+    assert (plan.stops[0].departure, report.time) == (at(23, 55), at(24, 2))
+    assert sheet(header.replace("2026", "2026 to 18.03.2026"), "1,A,23:55,00:02", bad=1) == []
+
+
 def test_a_row_for_each_movement(sheet):
     rows = [",1,A,D,23:50,23:55", ",1,B,P,23:58,00:03", ",1,c,A,00:20,00:30", ",1,C,D,00:25,"]
     plan, *reports = sheet("Date,Headcode,Location,Type,Planned,Actual", *rows)
@@ -248,6 +255,13 @@ def test_operations_in_a_table_of_trains(sheet):
     rows = [",1,A,ПРИБ,10:00", ",1,A,БРОС,10:10", ",1,A,ЖДЁТ,10:20"]
     events = sheet("Дата,Поезд,Станция,Операция,Время", *rows, bad=1)
     assert events == [Position(at(10), "1", "A", "arrival"), SetAside(at(10, 10), "1", "A")]
+
+
+@pytest.mark.parametrize("header", ["date,time", "note,timestamp"])
+def test_with_no_network_a_station_keeps_its_first_spelling(sheet, header):
+    rows = [f",17.03.2026 10:0{i},1,{name},Cargo" for i, name in enumerate(["Redhill", "REDHILL"])]
+    events = sheet(f"{header},train,station,category", *rows)
+    assert [(e.station, e.category) for e in events] == [("Redhill", "freight")] * 2
 
 
 def test_a_zone_in_a_header_holds_for_the_times(sheet):

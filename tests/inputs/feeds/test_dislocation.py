@@ -68,9 +68,9 @@ def test_a_car_is_one_car_however_its_number_is_written(tmp_path):
 
 
 def test_a_number_in_exponent_form_is_used_only_if_it_has_all_its_digits(tmp_path):
-    numbers = ["50000011", "5.0000011E+07", "5.00E+07"]
+    numbers = ["50000011", "5.0000011E+07", "5.00E+07", "about 50000011"]
     events, unreadable = read(table(tmp_path, [f"{n},2026-03-02 08:00,A,D," for n in numbers]))
-    assert (flows(events), len(unreadable)) == ([(at(0), "A", "D", 1)], 1)
+    assert (flows(events), len(unreadable)) == ([(at(0), "A", "D", 1)], 2)
 
 
 def test_the_date_and_the_time_may_share_a_column_or_have_one_each(tmp_path):
@@ -178,6 +178,22 @@ def test_stations_and_indexes_as_exports_write_them(tmp_path, station, index):
     assert positions(read(path, network=ESR)[0]) == [
         (at(0), index.partition(" (")[0], "110006", "015004", 1)
     ]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Вагон №;Время посл. операции (МСК);Станция текущей дислокации;Ст. операции, код"
+        ";Последняя операция;Поезд: индекс;Ст. назначения;Дата отправления",
+        "Номер вагона;Дата/время совершения операции, мск;Наименование станции операции"
+        ";Код ЕСР станции операции;Мнемокод операции с вагоном;Индекс поезда с наименованиями"
+        ";Код станции назначения вагона;Дата и время начала рейса",
+    ],
+)
+def test_long_headers(tmp_path, header):
+    row = "51;02.03.2026 11:00;Ольховка;110006;ОТПР;2001;111009;01.03.2026 10:00"
+    events, _ = read(table(tmp_path, [row], header), network=ESR)
+    assert (events[0].event, flows(events)) == ("departure", [(at(0), "110006", "111009", 1)])
 
 
 def test_a_name_does_not_outvote_an_unknown_code(tmp_path):
