@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from railmon.cli.options import Callback
 from railmon.cli.output.plan_printing import Printer
 from railmon.cli.output.terminal import Terminal
+from railmon.model.errors import InfeasibleError, InputError
 from railmon.model.settings import Settings
 from railmon.planning.effort import Effort, Progress, relative_gap
 
@@ -46,6 +47,15 @@ time_limit_option = click.option(
     callback=_seconds,
     help="Stop searching after this long. Default: planning.time_limit_s.",
 )
+
+
+@contextmanager
+def about(case: str) -> Iterator[None]:
+    """Name the file in any error about a case that has no tables."""
+    try:
+        yield
+    except (InputError, InfeasibleError) as error:
+        raise type(error)(f"{case}: {error}") from None
 
 
 @contextmanager
