@@ -61,6 +61,11 @@ def test_esr_codes_get_their_zeros_back(tmp_path):
     assert found.stations["012345"].name == "Ель"
 
 
+def test_a_table_of_links_gives_following_trains(tmp_path):
+    found = references(tmp_path, links="from,to,tracks,Following trains\nA,B,1,3\n")
+    assert found.links == {("A", "B"): GivenLink(tracks=1, following_trains=3)}
+
+
 def test_a_file_with_nothing_usable_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no usable station"):
         references(tmp_path, '[{"colour": "red"}]')

@@ -37,12 +37,15 @@ _STATION_COLUMNS: dict[str, Sequence[str]] = {
     "lat": ("latitude", "stop_lat", "широта"),
     "lon": ("longitude", "lng", "stop_lon", "долгота"),
 }
+_LINK_FIGURES = ("km", "run_min", "tracks", "following_trains")
 _LINK_COLUMNS = {
     "from": ("START_CODE", "start", "from id", "from station", "начало", "от"),
     "to": ("END_CODE", "end", "to id", "to station", "neighbour", "конец", "до"),
     "km": ("LEN", "length", "length km", "distance", "км", "длина", "расстояние"),
     "tracks": ("путей",),
-    **dict.fromkeys(("run_min", "from_esr", "to_esr", "from_name", "to_name"), ()),
+    **dict.fromkeys(
+        ("run_min", "following_trains", "from_esr", "to_esr", "from_name", "to_name"), ()
+    ),
 }
 
 
@@ -86,9 +89,7 @@ class References:
         start, end = (self._end(row, side, index) for side in ("from", "to"))
         if start.id == end.id:
             raise InputError(f"the link joins station {shown(start.id)} to itself")
-        figures = {
-            name: row.cells[name] for name in ("km", "run_min", "tracks") if name in row.cells
-        }
+        figures = {name: row.cells[name] for name in _LINK_FIGURES if name in row.cells}
         link = built(Link, {"from": start.id, "to": end.id, "km": 0} | figures, row.values)
         given = GivenLink(**{name: getattr(link, name) for name in figures})
         key = pair(start.id, end.id)
