@@ -9,6 +9,7 @@ from collections.abc import Set
 from functools import lru_cache
 from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, TypeAlias
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,8 @@ Route: TypeAlias = tuple[str, ...]
 
 # The columns of a table of legs. The forecaster fills in a run's own slots and groups. NOMINAL is
 # the leg's time by the plan, else by the network. DUE is the end of a planned wait, else 0.
-LEG, SLOT, GROUP, NOMINAL, DUE, COLUMNS = range(6)
+# PLANNED is the point's planned time, else NaN.
+LEG, SLOT, GROUP, NOMINAL, DUE, PLANNED, COLUMNS = range(7)
 LINK_GROUP, STAND_GROUP = range(2)
 
 # Trains can beat the network's times, so an area hears of them from further out than its zones.
@@ -63,10 +65,11 @@ def unpack(packed: bytes) -> Ints:
 class IndexedRoute:
     """A route's legs, running times and passages, and the areas that it concerns."""
 
-    __slots__ = ("km", "packed", "passages", "run_s", "spans", "stations", "table")
+    __slots__ = ("digest", "km", "packed", "passages", "run_s", "spans", "stations", "table")
 
     def __init__(self, network_index: "NetworkIndex", stations: Route) -> None:
         self.stations = stations
+        self.digest = f"{len(stations)}-{crc32(chr(0).join(stations).encode()):x}"
         links = [network_index.link_legs[pair] for pair in pairwise(stations)]
         self.km = [0.0, *accumulate([network_index.leg_km[leg] for leg in links])]
         legs = [0] * (2 * len(stations))
@@ -77,6 +80,7 @@ class IndexedRoute:
         self.table[:, LEG] = self.table[:, SLOT] = indices = np.array(legs)
         self.table[1::2, GROUP] = STAND_GROUP
         self.table[:, NOMINAL] = network_index.leg_s[indices]
+        self.table[:, PLANNED] = np.nan
         self.run_s: list[float] = self.table[::2, NOMINAL].cumsum().tolist()  # from the origin
         self.passages: dict[str, list[Passage]] = {}
         # For each area: the first and last points at which the train is on its ground.

@@ -16,7 +16,8 @@ def section_views(
     traffic: dict[int, Traffic],
 ) -> list[SectionView]:
     views = []
-    now_s, ahead, hours = forecast.now_s, forecast.project(), settings.forecast.zones
+    now_s, hours = forecast.now_s, settings.forecast.zones
+    ahead = forecast.project_with_recurring()
     for section in forecast.sections:
         hourly = hours_ahead(section, ahead, hours)
         restricted_kmh = section.speed_kmh(now_s)
@@ -34,6 +35,7 @@ def section_views(
                     trains=len(section.runs),
                     limit=section.limit_at(now_s),
                     zones=hourly.zones[direction],
+                    recurring=hourly.recurring[direction],
                     projected=hourly.projected,
                     limits=hourly.limits,
                     chance=hourly.chance,

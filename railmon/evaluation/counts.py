@@ -8,6 +8,7 @@ from math import ceil, isnan
 from msgspec import Struct
 
 from railmon.agents.network_index import NetworkIndex
+from railmon.agents.points import departure_from
 from railmon.engine.tracking.routes import path
 from railmon.evaluation.methods import METHODS
 from railmon.model.events import Position
@@ -30,15 +31,15 @@ class CountScorer:
     def __init__(self, network_index: NetworkIndex, hours: int) -> None:
         self._network_index = network_index
         self._hours = hours
-        self._way_of = {
+        self._direction_of = {
             (w.section.id, w.stations[-1]): i for i, w in enumerate(network_index.directions)
         }
-        self._last: dict[str, tuple[str, float, tuple[int, ...]]] = {}  # station, time, ways
+        self._last: dict[str, tuple[str, float, tuple[int, ...]]] = {}  # station, time, directions
         self._open: deque[tuple[float, dict[str, Counter[tuple[int, int]]]]] = deque()
         self._sums = [Counter[str]() for _ in range(hours)]
 
     def _entries(self, route: Sequence[str], before: tuple[int, ...]) -> Iterator[tuple[int, int]]:
-        """The index of each station at which the route enters a way, and the direction."""
+        """The index of each station at which the route enters a section, and the direction."""
         for index, pair in enumerate(pairwise(route)):
             directions = self._network_index.leg_directions[self._network_index.link_legs[pair]]
             yield from ((index, direction) for direction in directions if direction not in before)
@@ -50,7 +51,9 @@ class CountScorer:
         for section in sections:
             for hour, trains in enumerate(section.zones):
                 if trains:
-                    counts["railmon"][self._way_of[section.id, section.towards], hour] = trains
+                    counts["railmon"][self._direction_of[section.id, section.towards], hour] = (
+                        trains
+                    )
         self._open.append((made_s, counts))
 
     def forecast(
@@ -62,8 +65,8 @@ class CountScorer:
             route, self._last[train][2] if train in self._last else ()
         ):
             for method in METHODS[1:] if index or not left else ():
-                time_s = times_s[method][2 * index + 1]
-                time_s = times_s["fixed_zones"][2 * index + 1] if isnan(time_s) else time_s
+                time_s = times_s[method][departure_from(index)]
+                time_s = times_s["fixed_zones"][departure_from(index)] if isnan(time_s) else time_s
                 if not isnan(time_s):
                     counts[method][direction, max(0, ceil((time_s - made_s) / HOUR_S) - 1)] += 1
 

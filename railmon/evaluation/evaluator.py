@@ -1,5 +1,7 @@
 """Replays a log, takes forecasts at a fixed interval, and scores them as the log goes on."""
 
+import math
+from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from msgspec import Struct
@@ -7,6 +9,7 @@ from msgspec import Struct
 from railmon.agents.network_index import NetworkIndex
 from railmon.engine.monitor import Monitor
 from railmon.evaluation.counts import CountErrors, CountScorer
+from railmon.evaluation.gps import GpsScorer
 from railmon.evaluation.methods import forecasts_s, route_of
 from railmon.evaluation.saturation import WarningScorer, WarningScores
 from railmon.evaluation.times import TimeErrors, TimeScorer
@@ -14,8 +17,10 @@ from railmon.model.alerts import Alert
 from railmon.model.events import Event, Plan, Position
 from railmon.model.network import Network
 from railmon.model.settings import Settings
-from railmon.model.snapshot import OUTPUT_VERSION, Record
+from railmon.model.snapshot import OUTPUT_VERSION, Record, TrainView
 from railmon.model.times import DAY_S, moment
+
+_PLANS_KEPT = 8  # for each number
 
 
 class Evaluation(Struct):
@@ -28,18 +33,29 @@ class Evaluation(Struct):
 
 
 class Evaluator:
-    """`category`, if given, limits the scored times to those trains."""
+    """`category`, if given, limits the scored times to those trains.
+
+    Before `from_s` the monitor only learns, and nothing is scored.
+    """
 
     def __init__(
-        self, network: Network, settings: Settings, every_s: float, category: str | None = None
+        self,
+        network: Network,
+        settings: Settings,
+        every_s: float,
+        category: str | None = None,
+        from_s: float = -math.inf,
     ) -> None:
         self.monitor = Monitor(network, settings)
         self._network_index = NetworkIndex(network, settings)
         self._every_s = every_s
         self._category = category
         self._due_s: float | None = None
-        self._plans: dict[str, Plan] = {}
+        self._from_s = from_s
+        self._plans = defaultdict[str, deque[Plan]](lambda: deque(maxlen=_PLANS_KEPT))
+        self._station_reports = 0
         self._times = TimeScorer()
+        self._gps = GpsScorer(network, self._times)
         self._counts = CountScorer(self._network_index, settings.forecast.zones)
         self._warnings = WarningScorer()
 
@@ -51,10 +67,13 @@ class Evaluator:
             if outcome.rejected:
                 continue
             if isinstance(event, Plan):
-                self._plans[event.train] = event
+                self._plans[event.train].append(event)
             elif isinstance(event, Position) and event.station:
+                self._station_reports += 1
                 self._times.outcome(event, event.station)
                 self._counts.outcome(event, event.station)
+            elif isinstance(event, Position) and event.lat is not None and event.lon is not None:
+                self._gps.outcome(event, event.lat, event.lon)
 
     def finish(self) -> Evaluation:
         if self.monitor.clock:
@@ -65,7 +84,8 @@ class Evaluator:
             counts["read"],
             counts["rejected"],
             self._times.errors(),
-            self._counts.errors(),
+            # GPS points do not tell in which hour a train entered a section.
+            self._counts.errors() if self._station_reports > self._gps.points else [],
             self._warnings.scores(),
         )
 
@@ -74,7 +94,9 @@ class Evaluator:
         if clock is None:
             return
         if self._due_s is None:
-            self._due_s = -(-clock.timestamp() // self._every_s) * self._every_s
+            self._due_s = (
+                math.ceil(max(clock.timestamp(), self._from_s) / self._every_s) * self._every_s
+            )
         while self._due_s < time_s:
             self._forecast(self._due_s)
             self._due_s += self._every_s
@@ -86,16 +108,22 @@ class Evaluator:
         snapshot = self.monitor.snapshot()
         self._counts.settle(now_s)
         self._times.forget_before(now_s)
+        self._gps.forget_before(now_s)
         self._counts.open(now_s, snapshot.sections)
-        self._plans = {t.id: self._plans[t.id] for t in snapshot.trains if t.id in self._plans}
+        for number in self._plans.keys() - {train.id for train in snapshot.trains}:
+            del self._plans[number]
         for train in snapshot.trains:
             if train.forecast == "known" and train.eta:
-                times_s = forecasts_s(self._network_index, train, self._plans.get(train.id))
+                times_s = forecasts_s(self._network_index, train, self._plans.get(train.id, ()))
                 self._counts.forecast(train.id, route_of(train), train.status == "running", times_s)
-                if train.station and self._category in (None, train.category):
+                if train.station and self._scores(train):
                     self._times.forecast(now_s, train, times_s)
+                    self._gps.forecast(now_s, train, times_s)
+
+    def _scores(self, train: TrainView) -> bool:
+        return self._category in (None, train.category)
 
     def _note(self, records: list[Record]) -> None:
         for record in records:
-            if isinstance(record, Alert):
+            if isinstance(record, Alert) and record.since.timestamp() >= self._from_s:
                 self._warnings.add(record)

@@ -26,15 +26,15 @@ class WarningScorer:
         self._leads_min: list[float] = []
 
     def add(self, alert: Alert) -> None:
-        lane = (alert.section, alert.towards)
+        place = (alert.section, alert.towards)
         if alert.kind == "saturation_forecast":
-            self._firing.pop(lane, None)
+            self._firing.pop(place, None)
             if alert.state == "firing":
-                self._firing[lane] = alert
+                self._firing[place] = alert
                 self._warnings += 1
         elif alert.kind == "section_saturated" and alert.state == "firing":
             self._saturations += 1
-            if warning := self._firing.pop(lane, None):
+            if warning := self._firing.pop(place, None):
                 self._leads_min.append((alert.since - warning.time).total_seconds() / MINUTE_S)
 
     def scores(self) -> WarningScores:

@@ -45,6 +45,7 @@ class AreaForecast:
         self.parked = parked
         self.sections = saturation.sections
         self.section_of = saturation.section_of  # by direction
+        self._area = saturation.area
         self._closures = saturation.closures
         self.overloads: list[Overload] = []
         self.fresh = False
@@ -74,15 +75,19 @@ class AreaForecast:
                 if run.facts.point < run.last_exit
                 and not (directions and directions.isdisjoint(run.route_directions))
             ]
-            self._projection = Projection(
-                runs,
-                self._section_index,
-                self._forecaster,
-                self.crowded,
-                self._closures,
-                self.now_s,
-            )
+            self._projection = self._project(runs)
         return self._projection
+
+    def project_with_recurring(self) -> Projection:
+        """For the hourly zones. No warning rests on a train that may not run."""
+        runs = [run for run in self.runs.values() if run.facts.point < run.last_exit]
+        recurring = self._forecaster.recurring(self._area, self.runs.values(), self.now_s)
+        return self._project(runs + recurring)
+
+    def _project(self, runs: list[Run]) -> Projection:
+        return Projection(
+            runs, self._section_index, self._forecaster, self.crowded, self._closures, self.now_s
+        )
 
     def ahead(self, section: CountedSection) -> Projection:
         return self.project(set(section.directions))

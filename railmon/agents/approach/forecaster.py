@@ -1,30 +1,38 @@
-"""An area's forecaster: makes timetables, learns in rounds, and scores itself."""
+"""An area's forecaster: predicts times, learns in rounds, and scores itself."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from msgspec import Struct, field
 
+from railmon.agents.approach.calibration import Seconds
 from railmon.agents.approach.hindrances import Hindrances
 from railmon.agents.approach.learned_times import LearnedTimes, LearnedTimesState
 from railmon.agents.approach.learning import learn
 from railmon.agents.approach.predicted_times import PredictedTimes
 from railmon.agents.approach.probe import Probe
+from railmon.agents.approach.recurring import recurring_runs
 from railmon.agents.network_index import Floats, NetworkIndex
+from railmon.agents.points import arrival_at
 from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run, RunState
 from railmon.agents.saturation.limits import CountedSection
 from railmon.model.settings import Settings
 from railmon.model.snapshot import ForecastScore
-from railmon.model.times import MINUTE_S
+from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
-_PROBE_AIMS_S = [aim * MINUTE_S for aim in (12, 50, 25, 100, 12, 50, 25, 200)]
+_PROBE_AIMS_S = [aim * MINUTE_S for aim in (5, 45, 180, 20, 90, 400, 10, 130, 260)]
 # Once an area has made this many probes, a few more trains change little. Its rounds of learning
 # are then this many times further apart, and it probes one train in `_SAMPLE`.
 _SETTLED_PROBES, _THINNING, _SAMPLE = 1000, 6, 3
+
+
+def _since_s(run: Run, now_s: float | None) -> float:
+    """How long ago the run last reported."""
+    return max(now_s - run.reported_s, 0.0) if now_s and run.reported_s else 0.0
 
 
 class ForecasterState(Struct):
@@ -47,7 +55,7 @@ class Forecaster:
         self._network_index = network_index
         self._settings = settings
         self._restrictions = restrictions
-        self.learned_times = LearnedTimes(network_index, settings.forecast.memory_trains)
+        self.learned_times = LearnedTimes(network_index, settings.forecast)
         self.learned_times.load(state.learned_times)
         self.scores = state.scores or [
             ForecastScore(horizon_min=horizon_min, forecasts=0, error_s=0.0, within_interval=0)
@@ -58,8 +66,12 @@ class Forecaster:
         self._probes, self._learned_s = state.probes, state.learned_s
 
     def admit(self, run: Run, now_s: float | None = None) -> None:
-        """Number a new run's kind now, so that taking a snapshot cannot change the numbering."""
+        """Number a run's kind now, so that taking a snapshot cannot change the numbering.
+
+        `now_s` is left out for a run from a saved state, whose service has already counted it.
+        """
         run.kind = self.learned_times.kind(run.facts.category, run.facts.planned_s is not None)
+        self.learned_times.services.admit(run, now_s)
 
     def knows(self, run: Run, now_s: float) -> bool:
         """Whether the run can be forecast: it is neither parked, silent nor long overdue."""
@@ -96,9 +108,37 @@ class Forecaster:
     def interval_s(
         self, run: Run, ahead_s: Floats, now_s: float | None = None
     ) -> tuple[Floats, Floats]:
-        """The 80% interval of a run's times from now."""
-        before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(ahead_s)
+        """The 80% interval of a run's times from `now_s`, or else from its last report."""
+        before_s, after_s = self._reach_s(run, ahead_s + _since_s(run, now_s))
         return np.maximum(ahead_s - before_s, 0.0), ahead_s + after_s
+
+    def reaches_s(self, runs: Sequence[Run], ahead_s: Floats, now_s: float) -> Floats:
+        """How far the intervals reach before and after times that have a column for each run."""
+        kinds = np.array([run.kind for run in runs])
+        span_s = ahead_s + [_since_s(run, now_s) for run in runs]
+        reaches_s = np.zeros((2, *ahead_s.shape))
+        for kind in set(kinds.tolist()):
+            own = kinds == kind
+            reaches_s[..., own] = self.learned_times.calibrations[kind].reach_s(span_s[..., own])
+        reaches_s *= [self.learned_times.services.width(run) for run in runs]
+        return reaches_s
+
+    def recurring(self, area: str, present: Iterable[Run], now_s: float) -> list[Run]:
+        """Stand-ins for the usual services that start within the zones, and have no plan yet."""
+        settings, learned, runs = self._settings.forecast, self.learned_times, []
+        if settings.expect_recurring and learned.services.by_key:
+            for run, planned in recurring_runs(
+                learned.services, self._network_index, area, present, now_s, settings.zones * HOUR_S
+            ):
+                run.kind = learned.kind(run.facts.category, planned)
+                learned.services.admit(run, None)
+                runs.append(run)
+        return runs
+
+    def _reach_s(self, run: Run, span_s: Seconds) -> tuple[Seconds, Seconds]:
+        before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(span_s)
+        width = self.learned_times.services.width(run)
+        return width * before_s, width * after_s
 
     def note_restrictions(self, now_s: float) -> None:
         """Times run under a restriction say nothing of usual times."""
@@ -122,6 +162,8 @@ class Forecaster:
 
     def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
         """One round: learn from the latest reports, score old probes, and set new ones."""
+        if now_s // DAY_S > self._learned_s // DAY_S:
+            self.learned_times.services.forget(now_s)
         present, self._learned_s = list(runs), now_s
         disturbed = np.zeros(len(self._network_index.leg_s), np.bool_)
         for start, end in self._disturbed:
@@ -153,15 +195,21 @@ class Forecaster:
         for run in runs:
             self._probes += 1
             run_s = run.route.run_s
-            aim_s = run_s[run.index] + _PROBE_AIMS_S[self._probes % len(_PROBE_AIMS_S)]
-            points.append(2 * min(bisect_left(run_s, aim_s), len(run_s) - 1))
+            aim_s = _PROBE_AIMS_S[self._probes % len(_PROBE_AIMS_S)]
+            # An aim past the end wraps round, or most probes would be of the last station.
+            aim_s %= run_s[-1] - run_s[run.index] or 1.0
+            beyond = bisect_right(run_s, run_s[run.index] + aim_s)
+            points.append(arrival_at(min(beyond, len(run_s) - 1)))
         predicted = self.predict(runs, now_s, crowded, [point + 1 for point in points])
         lasts = predicted.legs.firsts + predicted.legs.sizes - 1
-        aheads_s = np.maximum(predicted.ahead_s[lasts], 0.0).tolist()
-        for run, point, ahead_s in zip(runs, points, aheads_s, strict=True):
-            before_s, after_s = self.learned_times.calibrations[run.kind].reach_s(ahead_s)
-            time_s = now_s + ahead_s
-            run.probe = Probe(point, now_s, time_s, time_s - before_s, time_s + after_s)
+        columns = (predicted.ahead_s.clip(0.0), predicted.unpulled_s, predicted.pull_s)
+        for run, point, (ahead_s, unpulled_s, pull_s) in zip(
+            runs, points, np.stack(columns, axis=1)[lasts].tolist(), strict=True
+        ):
+            since_s, time_s = _since_s(run, now_s), now_s + ahead_s
+            before_s, after_s = self._reach_s(run, ahead_s + since_s)
+            bounds_s = (time_s - before_s, time_s + after_s)
+            run.probe = Probe(point, now_s, time_s, *bounds_s, since_s, now_s + unpulled_s, pull_s)
 
     def _score(self, run: Run, probe: Probe) -> None:
         """Count the error, and learn from it."""
@@ -178,7 +226,12 @@ class Forecaster:
             score.forecasts += 1
             score.error_s += abs(actual_s - probe.expected_s)
             score.within_interval += probe.low_s <= actual_s <= probe.high_s
-        self.learned_times.calibrations[run.kind].adjust(probe, actual_s)
+        calibration = self.learned_times.calibrations[run.kind]
+        size = calibration.error_size(probe, actual_s)
+        if (service := self.learned_times.services.by_key.get(run.service)) and service.habits:
+            service.note_error(size)
+        calibration.adjust(probe, actual_s)
+        self.learned_times.pulls[run.kind].score(probe, actual_s)
 
     def save(self) -> ForecasterState:
         retired = [run.save() for run in self.retired]

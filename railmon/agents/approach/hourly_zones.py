@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.agents.approach.projected_load import Projection
+from railmon.agents.approach.recurring import STAND_IN
 from railmon.agents.network_index import Ints
 from railmon.agents.saturation.limits import CountedSection
 from railmon.model.times import HOUR_S
@@ -23,9 +24,10 @@ _HALF_TICK_S = _TICK_S / 2
 
 
 class HoursAhead(NamedTuple):
-    """One value per hour. `zones` is by section direction."""
+    """One value per hour. The dicts are by section direction."""
 
     zones: dict[int, list[int]]
+    recurring: dict[int, list[int]]
     projected: list[int]
     limits: list[int]
     chance: list[float]
@@ -43,21 +45,23 @@ def hours_ahead(section: CountedSection, ahead: Projection, hours: int) -> Hours
     chance = [0.0] * hours if safe else _chances(ahead, section, marks_s)
     paths = _lowest(section, section.hourly_paths, ahead.now_s, marks_s)
     due_s = _due_s(section, ahead, rows) if section.restrictions else entries_s
-    zones, room = {}, {}
+    zones = {direction: [0] * hours for direction in section.directions}
+    recurring = {direction: [0] * hours for direction in section.directions}
+    for time_s, direction, owner in zip(
+        due_s, directions, ahead.owners[rows].tolist(), strict=True
+    ):
+        if 0 < (zone := ceil(time_s / HOUR_S)) <= hours:
+            zones[direction][zone - 1] += 1
+            recurring[direction][zone - 1] += ahead.runs[owner].facts.serial == STAND_IN
+    room = {}
     for direction in section.directions:
-        zone_of = [
-            ceil(entry_s / HOUR_S)
-            for entry_s, entered in zip(due_s, directions, strict=True)
-            if entered == direction
-        ]
-        zones[direction] = [zone_of.count(hour + 1) for hour in range(hours)]
         room[direction] = [
             max(0, min(limit - load, hourly - entries))
             for limit, load, hourly, entries in zip(
                 limits, projected, paths, zones[direction], strict=True
             )
         ]
-    return HoursAhead(zones, projected, limits, chance, room)
+    return HoursAhead(zones, recurring, projected, limits, chance, room)
 
 
 def _peaks(entries_s: list[float], exits_s: list[float], marks_s: list[float]) -> list[int]:

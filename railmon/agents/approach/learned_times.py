@@ -11,7 +11,10 @@ import numpy as np
 from msgspec import Struct, field
 
 from railmon.agents.approach.calibration import Calibration
+from railmon.agents.approach.services import Service, Services
+from railmon.agents.approach.timetable_pull import TimetablePull
 from railmon.agents.network_index import STAND_GROUP, Floats, Ints, NetworkIndex
+from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import MINUTE_S
 
 # Groups: links, stands with no planned wait, then planned waits by length and by purpose.
@@ -46,16 +49,19 @@ class KindState(Struct):
     latest: bytes
     groups: bytes
     calibration: Calibration
+    pull: TimetablePull = field(default_factory=TimetablePull)
 
 
 class LearnedTimesState(Struct):
     kinds: list[KindState] = field(default_factory=list)
+    services: dict[str, Service] = field(default_factory=dict)
 
 
 class LearnedTimes:
     """Running means with a bounded memory, so that a lasting change takes over."""
 
-    def __init__(self, network_index: NetworkIndex, memory_trains: int) -> None:
+    def __init__(self, network_index: NetworkIndex, settings: ForecastSettings) -> None:
+        memory_trains = settings.memory_trains
         self._network_index = network_index
         self._memory = float(memory_trains)
         self._fading = 1 - _SLOT_PRIOR_TRAINS / memory_trains  # no prior once memory is full
@@ -63,12 +69,13 @@ class LearnedTimes:
         self.wait_offset = len(network_index.leg_s)
         self.slots_per_kind = self.wait_offset + len(network_index.stand_legs)
         self.kinds: dict[tuple[str, bool], int] = {}
-        self._rows: Floats = np.zeros(
-            (0, 2, 3)
-        )  # a slot's numbers lie together, to be read at once
+        # A slot's numbers lie together, to be read at once.
+        self._rows: Floats = np.zeros((0, 2, 3))
         self._latest: Floats = np.zeros(0)  # the excess of each slot's last train
         self._groups: Floats = np.zeros((2, 3, 0))
         self.calibrations: list[Calibration] = []  # by kind
+        self.pulls: list[TimetablePull] = []  # by kind
+        self.services = Services(network_index, settings.max_services)
 
     @property
     def _slots(self) -> Floats:
@@ -87,6 +94,7 @@ class LearnedTimes:
             fresh = np.stack([_group_priors(), np.tile(_GROUP_PRIOR_LEGS, (3, 1))])
             self._groups = np.concatenate([self._groups, fresh], 2)
             self.calibrations.append(Calibration())
+            self.pulls.append(TimetablePull())
         return self.kinds[key]
 
     def expect(self, slots: Ints, groups: Ints) -> Floats:
@@ -138,9 +146,10 @@ class LearnedTimes:
                     self._latest[kind * len(places) + seen].astype("<f8").tobytes(),
                     groups.astype("<f8").tobytes(),
                     self.calibrations[kind],
+                    self.pulls[kind],
                 )
             )
-        return LearnedTimesState(kinds)
+        return LearnedTimesState(kinds, self.services.by_key)
 
     def load(self, state: LearnedTimesState) -> None:
         """Take on what was learned, for the places that this network has."""
@@ -155,7 +164,8 @@ class LearnedTimes:
             self._latest[slots] = np.frombuffer(saved.latest, "<f8")[known]
             groups = np.frombuffer(saved.groups, "<f8").reshape(2, 3, GROUPS)
             self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS] = groups
-            self.calibrations[kind] = saved.calibration
+            self.calibrations[kind], self.pulls[kind] = saved.calibration, saved.pull
+        self.services.load(state.services)
 
 
 def _grown(rows: Floats, more: int) -> Floats:

@@ -12,6 +12,7 @@ from railmon.agents.approach.learned_times import (
     LearnedTimes,
 )
 from railmon.agents.approach.legs import Legs
+from railmon.agents.approach.services import observe_gains, observe_reports
 from railmon.agents.network_index import LINK_GROUP, Flags, Floats
 from railmon.agents.run import Run
 from railmon.model.times import MINUTE_S
@@ -48,6 +49,8 @@ def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) ->
     learned_times.observe(
         UNREPORTED, legs.slots[usable], legs.groups[usable], 1.0 - reported[usable]
     )
+    if legs.habits is not None:
+        observe_reports(legs.habits, usable, reported)
     took_s = _leg_times_s(legs, times_s, reported)
     usable &= ~disturbed[legs.legs] & (took_s >= 0)
 
@@ -62,6 +65,10 @@ def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) ->
     )
     usable[waits[kept & (slack_s > legs.nominal_s[waits] / 2)]] = False
 
+    if legs.habits is not None:
+        gains_s = took_s - legs.nominal_s
+        observe_gains(legs.habits, usable, gains_s)
+        learned_times.services.keep(runs, starts, ends, legs.habits)
     scale_s = legs.scale_s[usable]
     learned_times.observe_excess(
         legs.slots[usable],

@@ -7,6 +7,7 @@ import numpy as np
 from railmon.agents.approach.hindrances import Hindrances, Slowdowns, Stoppages
 from railmon.agents.approach.learned_times import LearnedTimes
 from railmon.agents.approach.legs import Legs
+from railmon.agents.approach.timetable_pull import reach
 from railmon.agents.network_index import Floats
 from railmon.agents.run import Run, RunFacts
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
@@ -59,6 +60,7 @@ class PredictedTimes:
         )
         self._start(runs, points)
         self.ahead_s = self._solve()
+        self._pull_to_timetable(runs, learned_times)
         if estimate_weight:
             self._blend_estimates(runs, estimate_weight)
         if hindrances and (slowdowns := hindrances.slowdowns(legs)):
@@ -108,6 +110,18 @@ class PredictedTimes:
         floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
         ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
         return ahead_s.round(1)
+
+    def _pull_to_timetable(self, runs: Sequence[Run], learned_times: LearnedTimes) -> None:
+        """Far ahead, the timetable may say more than the train's present lead or delay does."""
+        own_s = self.unpulled_s = self.ahead_s
+        self.pull_s = np.nan_to_num(self.legs.planned_s - self._now_s - own_s) * reach(own_s)
+        weights = np.array([pull.weights() for pull in learned_times.pulls])
+        early, late = weights[[run.kind for run in runs]].T.repeat(self.legs.sizes, axis=1)
+        shift_s = self.pull_s * np.where(self.pull_s > 0, early, late)
+        if shift_s.any():
+            self._floor_s = own_s + shift_s
+            np.minimum(self.took_s[1:], np.diff(self._floor_s).clip(0.0), out=self.took_s[1:])
+            self.ahead_s = self._solve()
 
     def _blend_estimates(self, runs: Sequence[Run], weight: float) -> None:
         """Draw the times towards the operator's, where it has given some that still hold."""

@@ -11,3 +11,10 @@ class Probe(Struct, array_like=True):
     expected_s: float
     low_s: float
     high_s: float
+    since_s: float = 0.0  # from the train's last report until the forecast
+    unpulled_s: float = 0.0  # the forecast before any pull towards the timetable
+    pull_s: float = 0.0  # what a full pull would have added to that
+
+    @property
+    def span_s(self) -> float:
+        return self.since_s + self.expected_s - self.made_s

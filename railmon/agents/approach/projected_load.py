@@ -163,13 +163,9 @@ class Projection:
         self, section: CountedSection, rows: Ints, marks_s: Sequence[float]
     ) -> LoadCurves:
         """The load with each train early or late, independently, as its intervals say."""
-        kinds = np.array([self.runs[owner].kind for owner in self.owners[rows].tolist()])
+        runs = [self.runs[owner] for owner in self.owners[rows].tolist()]
         times_s = np.stack([self.entry_s[rows], self.exit_s[rows]])
-        before_s, after_s = np.zeros((2, *times_s.shape))
-        for kind in set(kinds.tolist()):
-            own = kinds == kind
-            calibration = self._forecaster.learned_times.calibrations[kind]
-            before_s[:, own], after_s[:, own] = calibration.reach_s(times_s[:, own])
+        before_s, after_s = self._forecaster.reaches_s(runs, times_s, self.now_s)
         draws = _deviations()[:, None, np.arange(len(rows)) % _DRAWS]
         shifted_s = times_s + draws * np.where(draws < 0, before_s, after_s)
         entry_s = np.where(self.on_section[rows], 0.0, np.maximum(shifted_s[:, 0], _SOON_S))

@@ -49,6 +49,7 @@ class Saturation:
     ) -> None:
         self._network_index = network_index
         self._alert_store = alert_store
+        self.area = area
         self.sections = area_sections(network_index, settings, area)
         self.section_of = {
             direction: section for section in self.sections for direction in section.directions

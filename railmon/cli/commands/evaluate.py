@@ -1,36 +1,42 @@
 """`railmon evaluate`: score the forecasts against what happened."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 
 import click
 import msgspec
 
 from railmon.cli.durations import Duration
 from railmon.cli.learned_option import with_learned
-from railmon.cli.options import with_network, with_read_options, with_settings
+from railmon.cli.options import with_optional_network, with_read_options, with_settings
 from railmon.cli.output.rejections import Rejections
 from railmon.cli.output.terminal import Terminal
 from railmon.evaluation.evaluator import Evaluation, Evaluator
 from railmon.evaluation.methods import METHODS
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
+from railmon.inputs.parsing.values import Values
+from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
 
 @click.command("evaluate")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
-@with_network
+@with_optional_network
 @click.option("--every", type=Duration(), default="30m", help="Forecast this often. Default: 30m.")
+@click.option("--from", "start", metavar="TIME", help="Only learn before this time, then score.")
 @click.option("--category", help="Score the times of these trains only, such as freight.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @with_learned
 @with_read_options
 @with_settings
 def command(
-    logs: tuple[str, ...],
-    network: Network,
+    logs: Sequence[str],
+    network: Network | None,
     every: int,
+    start: str | None,
     category: str | None,
     as_json: bool,
     learned: bytes | None,
@@ -40,10 +46,22 @@ def command(
     """Replay logs, and score each forecast against what the logs show later.
 
     Beside railmon stand the timetable, the last delay carried forward, and fixed running times.
+    Without --network, one is drafted from the logs.
     """
+    if network is None:
+        from railmon.cli.drafted_network import drafted_network, rereadable
+
+        logs = rereadable(logs, click.get_current_context().with_resource(ExitStack()))
+        network = drafted_network(logs, settings, read_options, None)
+    from_s = -math.inf
+    if start is not None:
+        try:
+            from_s = Values(read_options.for_network(network)).time(start).timestamp()
+        except InputError as error:
+            raise InputError(f"--from: {error}") from None
     terminal = Terminal()
     rejections = Rejections(network, terminal, None, strict=False)
-    evaluator = Evaluator(network, settings, every, category)
+    evaluator = Evaluator(network, settings, every, category, from_s)
     if learned:
         evaluator.monitor.learn_from(learned)
     for batch in read_logs(logs, network, settings, read_options):

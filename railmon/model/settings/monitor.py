@@ -46,6 +46,12 @@ class ForecastSettings(Group, frozen=True):
     memory_trains: Annotated[
         PositiveCount, about("A place's learned times reflect about this many recent trains.")
     ] = 20
+    max_services: Annotated[
+        Count, about("The most train numbers whose own habits an area learns. 0 learns none.")
+    ] = 2000
+    expect_recurring: Annotated[
+        bool, about("Count in the hourly zones the usual services that have no plan yet.")
+    ] = True
     open_closure_hours: Annotated[
         Positive, about("A closure with no stated end is taken to last this much longer.")
     ] = 6

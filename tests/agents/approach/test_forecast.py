@@ -127,7 +127,8 @@ def test_a_planned_wait_that_early_trains_skip_is_learned():
         plan("367:00", "1", "A 368:00, B 369:00 369:40, C 370:40"),
         report("367:40", "1", "dep", "A"),
     )
-    assert minutes(line, 1) == pytest.approx(120, abs=1)
+    stop = line.train().eta[0]
+    assert (stop.departure - stop.arrival).total_seconds() < 60
 
 
 def test_a_station_that_never_reports_does_not_make_a_train_overdue():
