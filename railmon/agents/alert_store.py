@@ -79,15 +79,21 @@ class AlertStore:
         self, key: str, kind: AlertKind, severity: Severity, summary: str, **details: Any
     ) -> None:
         """The condition holds. Nothing is written while its alert is already firing."""
-        if key in self.state.alerts and self.sustain(key):
+        if not (key in self.state.alerts and self.sustain(key)):
+            now = moment(self.now_s)
+            self.fire_alert(
+                Alert("", key, kind, "firing", severity, now, now, self._area, summary, **details)
+            )
+
+    def fire_alert(self, alert: Alert) -> None:
+        """The same for an alert that is complete but for its id."""
+        if alert.key in self.state.alerts and self.sustain(alert.key):
             return
-        now = moment(self.now_s)
-        alert = Alert("", key, kind, "firing", severity, now, now, self._area, summary, **details)
         alert = _as_declared(alert)
-        if key not in self.state.grouped and self._has_room(severity):
+        if alert.key not in self.state.grouped and self._has_room(alert.severity):
             self._open(alert)
         else:
-            self.state.grouped[key] = alert
+            self.state.grouped[alert.key] = alert
             self._announce_flood()
 
     def calm(self, key: str, summary: str, hold_s: float | None = None) -> None:
@@ -152,24 +158,19 @@ class AlertStore:
 
     def advise(self, key: str, kind: AdviceKind, summary: str, **details: Any) -> Advice:
         """Give advice, in place of any that stands under the same key."""
-        earlier = self.standing(key)
-        advice = Advice(
-            self._next_id(key),
-            key,
-            kind,
-            moment(self.now_s),
-            self._area,
-            summary,
-            replaces=earlier.id if earlier else None,
-            **details,
-        )
-        advice = _as_declared(advice)
+        now = moment(self.now_s)
+        return self.give(Advice(self._next_id(key), key, kind, now, self._area, summary, **details))
+
+    def give(self, advice: Advice) -> Advice:
+        """The same for advice that is complete but for what it replaces."""
+        earlier, given = self.standing(advice.key), self.state.advice_given
+        advice = _as_declared(replace(advice, replaces=earlier.id if earlier else None))
         self._out.append(advice)
-        if kind == "withdrawn":
-            del self.state.advice[key]
+        if advice.kind == "withdrawn":
+            del self.state.advice[advice.key]
         else:
-            self.state.advice[key] = ActiveAdvice(advice)
-            self.state.advice_given[kind] = self.state.advice_given.get(kind, 0) + 1
+            self.state.advice[advice.key] = ActiveAdvice(advice)
+            given[advice.kind] = given.get(advice.kind, 0) + 1
         return advice
 
     def withdraw(self, key: str, summary: str | None) -> None:

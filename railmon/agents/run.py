@@ -1,11 +1,13 @@
 """A train as an area holds it."""
 
+from math import nan
+
 from msgspec import Struct
 
 from railmon.agents.approach.probe import Probe
 from railmon.agents.network_index import IndexedRoute, Passage, Route
 from railmon.model.events import FREIGHT
-from railmon.model.snapshot import TrainStatus
+from railmon.model.snapshot import TrainStatus, Wait
 
 NEVER = 1 << 30
 
@@ -34,10 +36,21 @@ class RunFacts(Struct, omit_defaults=True):
     stalled_s: float | None = None  # since when its own reports show it standing on the open line
 
 
+class Scheduled(Struct, array_like=True):
+    """What the schedule of all trains says of a run that waits, or that has advice."""
+
+    floors: list[tuple[int, float]] = []  # the points at which it loses time, and when it is there
+    waits: list[Wait] = []
+    # Its way ahead if all advice is followed, with a time per point.
+    advised_stations: Route = ()
+    advised_s: list[float] = []
+
+
 class RunState(Struct, array_like=True):
     facts: RunFacts
     learned: int
     probe: Probe | None
+    scheduled: Scheduled | None = None
 
 
 class Run:
@@ -55,6 +68,7 @@ class Run:
         "probe",
         "route",
         "route_directions",
+        "scheduled",
         "scheduled_s",
         "service",
         "table",
@@ -73,6 +87,7 @@ class Run:
         self.kind = 0  # as the forecaster numbers it
         self.service = ""  # the forecaster's name for its train number on this route
         self.probe: Probe | None = None
+        self.scheduled: Scheduled | None = None
         # By point, when the schedule of all trains has it there. None while it waits for nobody.
         self.scheduled_s: list[float] | None = None
         self.table = b""  # its legs for the forecaster, made on first use
@@ -103,5 +118,13 @@ class Run:
             return "silent"
         return "planned" if facts.point < 0 else "running" if facts.point % 2 else "standing"
 
+    def expect(self, scheduled: Scheduled | None) -> None:
+        self.scheduled, self.scheduled_s = scheduled, None
+        if scheduled and scheduled.floors:
+            self.scheduled_s = times_s = [nan] * len(self.facts.times_s)
+            for point, time_s in scheduled.floors:
+                if point < len(times_s):
+                    times_s[point] = time_s
+
     def save(self) -> RunState:
-        return RunState(self.facts, self.learned, self.probe)
+        return RunState(self.facts, self.learned, self.probe, self.scheduled)

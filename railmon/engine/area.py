@@ -1,4 +1,4 @@
-"""One area: steps its four agents on what the routing step tells it."""
+"""One area: steps its agents on what the routing step tells it."""
 
 from collections import Counter
 
@@ -12,10 +12,10 @@ from railmon.agents.approach.forecaster import Forecaster, ForecasterState
 from railmon.agents.flows.agent import FlowAgent
 from railmon.agents.flows.state import FlowsState, Reroute
 from railmon.agents.network_index import NetworkIndex
+from railmon.agents.notices import Notice, take_notice
 from railmon.agents.restrictions import Restrictions, missing_place
-from railmon.agents.run import Run, RunFacts, RunState
+from railmon.agents.run import Run, RunFacts, RunState, Scheduled
 from railmon.agents.saturation.agent import Saturation, SaturationState, saturated_key
-from railmon.agents.set_aside.regulator import RegulationState, Regulator
 from railmon.engine.messages import copy_facts
 from railmon.engine.section_views import section_views
 from railmon.engine.silent_trains import SilentTrains, SilentTrainsState
@@ -40,7 +40,6 @@ class AreaState(Struct):
     forecaster: ForecasterState = field(default_factory=ForecasterState)
     silent: SilentTrainsState = field(default_factory=dict)
     flows: FlowsState | None = None
-    regulation: RegulationState | None = None
 
 
 class Area:
@@ -74,9 +73,6 @@ class Area:
             network_index, settings.forecast, self._saturation.sections, alert_store, state.approach
         )
         self._flows = FlowAgent(network, settings, name, alert_store, state.flows)
-        self._regulator = Regulator(
-            network, settings, name, alert_store, restrictions, state.regulation
-        )
         self._silent_trains = SilentTrains(network, alert_store, state.silent)
         self._spent_s, self._urgent = state.spent_s, False
         self._runs: dict[int, Run] = {}
@@ -93,6 +89,7 @@ class Area:
         for state in states:
             if run := self._make_run(state.facts):
                 run.learned, run.probe = state.learned, state.probe
+                run.expect(state.scheduled)
                 runs.append(run)
         return runs
 
@@ -132,6 +129,7 @@ class Area:
         news = False
         if run and former and former.route.stations == facts.stations and not former.facts.aside:
             run.learned, run.probe = former.learned, None if facts.aside else former.probe
+            run.expect(former.scheduled)
         else:
             self._retire(former)
             if run:
@@ -186,6 +184,14 @@ class Area:
     def revise(self, serial: int, point: int, time_s: float) -> None:
         if run := self._runs.get(serial):
             run.facts.times_s[point] = time_s
+
+    def expect(self, serial: int, scheduled: Scheduled | None) -> None:
+        if run := self._runs.get(serial):
+            run.expect(scheduled)
+
+    def notice(self, now_s: float, notice: Notice) -> None:
+        self._alert_store.now_s = now_s
+        take_notice(self._alert_store, notice)
 
     def drop(self, now_s: float, serial: int) -> None:
         self._retire(self._let_go(serial))
@@ -248,8 +254,6 @@ class Area:
         forecast.fresh = now_s >= self._approach.state.due_s
         if forecast.fresh:
             forecast.overloads = self._approach.look(now_s, forecast.project)
-        self._regulator.review(forecast)
-        if forecast.fresh:
             self._approach.warn(forecast.ahead, forecast.overloads)
         if self._silent or self._silent_trains.state:
             self._silent_trains.review(self._silent, forecast.section_of)
@@ -314,5 +318,4 @@ class Area:
             forecaster=self._forecaster.save(),
             silent=self._silent_trains.state,
             flows=self._flows.save(),
-            regulation=self._regulator.save(),
         )

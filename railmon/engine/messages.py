@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from railmon.agents.flows.advisor import FlowInput
 from railmon.agents.flows.state import Reroute
-from railmon.agents.run import RunFacts
+from railmon.agents.notices import Notice
+from railmon.agents.run import RunFacts, Scheduled
 from railmon.model.events import Action, CarFlow, Restriction
 
 
@@ -32,6 +33,12 @@ class AreaInput(FlowInput, Protocol):
 
     def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
         """Take an event that is not about a train."""
+
+    def expect(self, serial: int, scheduled: Scheduled | None) -> None:
+        """Take what the schedule of all trains says of a run. None means that it never waits."""
+
+    def notice(self, now_s: float, notice: Notice) -> None:
+        """Write an alert or a piece of advice that was decided for the whole network."""
 
     def review(self, now_s: float, asked: bool) -> None:
         """Event time has reached a step, or a tick in the log has `asked` for a fresh look."""
@@ -80,6 +87,16 @@ class _Review(_Call, tag="review"):
     asked: bool
 
 
+class _Expect(_Call, tag="expect"):
+    serial: int
+    scheduled: Scheduled | None
+
+
+class _Notice(_Call, tag="notice"):
+    now_s: float
+    notice: Notice
+
+
 class _ReviewFlows(_Call, tag="review_flows"):
     now_s: float
 
@@ -90,7 +107,17 @@ class _Reroute(_Call, tag="reroute"):
 
 
 _Message: TypeAlias = (
-    _Place | _Move | _Revise | _Drop | _Clear | _Hear | _Review | _ReviewFlows | _Reroute
+    _Place
+    | _Move
+    | _Revise
+    | _Drop
+    | _Clear
+    | _Hear
+    | _Review
+    | _ReviewFlows
+    | _Reroute
+    | _Expect
+    | _Notice
 )
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(list[_Message]).decode
@@ -133,6 +160,12 @@ class Outbox:
 
     def review(self, now_s: float, asked: bool) -> None:
         self._keep(_Review(now_s, asked))
+
+    def expect(self, serial: int, scheduled: Scheduled | None) -> None:
+        self._keep(_Expect(serial, scheduled))
+
+    def notice(self, now_s: float, notice: Notice) -> None:
+        self._keep(_Notice(now_s, notice))
 
     def review_flows(self, now_s: float) -> None:
         self._keep(_ReviewFlows(now_s))

@@ -14,7 +14,8 @@ from railmon.agents.alert_store import AlertStore, AlertStoreState, Records
 from railmon.agents.flows.advisor import FlowAdvisor
 from railmon.agents.flows.state import AdvisorState
 from railmon.agents.network_index import NetworkIndex
-from railmon.agents.restrictions import Restrictions, missing_place, place_key
+from railmon.agents.restrictions import Restrictions, missing_place, restriction_key
+from railmon.engine.dispatcher import Dispatcher, DispatcherState
 from railmon.engine.feed_alert import FeedAlert
 from railmon.engine.messages import AreaInput
 from railmon.engine.tracking.gps import GpsReports
@@ -54,10 +55,12 @@ class RoutingState(Struct):
     faults: dict[str, int] = field(default_factory=dict)
     registry: RegistryState = field(default_factory=RegistryState, name="roster")
     alert_store: AlertStoreState = field(default_factory=AlertStoreState, name="book")
-    restrictions: dict[str, ev.Restriction] = field(default_factory=dict)  # latest, by place
+    restrictions: dict[str, ev.Restriction] = field(default_factory=dict)  # latest, by key
     car_flows: dict[str, float] = field(default_factory=dict)  # recent ones, to know a repeat
     flows: AdvisorState | None = None
     stations: list[str] = field(default_factory=list)  # the network's, to know another railway's
+    in_force: list[ev.Restriction] | None = None  # if absent, `restrictions` gives them
+    dispatcher: DispatcherState | None = None
 
 
 def edition(network_index: NetworkIndex) -> int:
@@ -91,7 +94,8 @@ class Router:
         self._feed_alert = FeedAlert(self._alert_store, settings.alerts)
         self._registry = TrainRegistry(network_index, settings.trains, areas, self.faults)
         self._registry.now_s = -math.inf if state.now_s is None else state.now_s
-        self._restrictions = Restrictions(network_index.network, state.restrictions.values())
+        in_force = state.restrictions.values() if state.in_force is None else state.in_force
+        self._restrictions = Restrictions(network_index.network, in_force)
         self._restrictions.expire(self._registry.now_s)
         self.flows = FlowAdvisor(
             network_index.network,
@@ -100,6 +104,15 @@ class Router:
             areas,
             self._registry.now_s,
             state.flows or AdvisorState(),
+        )
+        self.dispatcher = self._registry.watcher = Dispatcher(
+            network_index,
+            settings,
+            self._registry,
+            self._restrictions,
+            self.flows,
+            areas,
+            state.dispatcher or DispatcherState(inherits=state.now_s is not None),
         )
         if state.now_s is not None:
             self._restore(edited=state.edition != edition(network_index))
@@ -136,7 +149,7 @@ class Router:
 
     def process(self, events: Iterable[ev.Event]) -> list[Rejected]:
         """Apply the events. Most are a train at its next point, and take the short way."""
-        registry, state = self._registry, self._state
+        registry, state, dispatcher = self._registry, self._state, self.dispatcher
         rejected: list[Rejected] = []
         index = -1
         for index, event in enumerate(events):
@@ -148,6 +161,8 @@ class Router:
                     state.last_event_s = time_s
                     if review_due:
                         self._note_news(time_s)
+                    if time_s >= dispatcher.attentive_s or event.train in dispatcher.watched:
+                        dispatcher.settle(event.train)
                     continue
             try:
                 self._apply(event, time_s)
@@ -178,6 +193,8 @@ class Router:
             and not (isinstance(event, ev.Tick) or ev.is_action(event))
         ):
             self._note_news(time_s)
+        if not isinstance(event, ev.Tick | ev.CarFlow) and self.faults["duplicate"] == duplicates:
+            self.dispatcher.settle(getattr(event, "train", None))
 
     def _note_news(self, time_s: float) -> None:
         """The feed has sent an event that could be used, and is later than all such before."""
@@ -198,6 +215,8 @@ class Router:
             if step_s // _SWEEP_S > swept:
                 sweep(registry, self._restrictions)
                 self._forget_car_flows()
+                self._forget_restrictions()
+            self.dispatcher.review(step_s, False, self._feed_alert.firing)
             for area in self._areas.values():
                 area.review(step_s, False)
             self.flows.review(step_s)
@@ -240,21 +259,31 @@ class Router:
         for key in list(takewhile(lambda key: recent[key] < oldest_s, recent)):
             del recent[key]
 
+    def _forget_restrictions(self) -> None:
+        """A place's plain notice is kept, to know a late one. Others could grow without bound."""
+        latest, oldest_s = self._state.restrictions, self._registry.now_s - _GAP_S
+        for key, event in list(latest.items()):
+            over = (event.id or event.start) and key not in self._restrictions.by_place
+            if over and event.time.timestamp() < oldest_s:
+                del latest[key]
+
     def _restriction(self, event: ev.Restriction, time_s: float) -> None:
         if cause := missing_place(self._network_index.network, event):
             raise RejectionError(
                 "unknown_station" if event.station else "unknown_place", cause, event.station
             )
         # A saved state keeps no offsets, and a resumed run must show what an unbroken one does.
-        until = event.until and event.until.astimezone(UTC)
-        event = structs.replace(event, time=event.time.astimezone(UTC), until=until)
-        key = place_key(event)
+        start, until = (time and time.astimezone(UTC) for time in (event.start, event.until))
+        event = structs.replace(event, time=event.time.astimezone(UTC), start=start, until=until)
+        key = restriction_key(event)
         latest = self._state.restrictions.get(key)
         if latest and (event == latest or event.time < latest.time):
             self.faults["duplicate" if event == latest else "late"] += 1
             return
         self._state.restrictions[key] = event
+        self._restrictions.expire(self._registry.now_s)
         self._restrictions.apply(event, self._registry.now_s)
+        self.dispatcher.restricted()
         for area in self._areas.values():
             area.hear(self._registry.now_s, event)
         self.flows.review(self._registry.now_s)
@@ -263,8 +292,11 @@ class Router:
         self._alert_store.act(event)
         for area in self._areas.values():
             area.hear(self._registry.now_s, event)
+        if isinstance(event, ev.Accept | ev.Decline):
+            self.dispatcher.hear(event)
 
     def _tick(self, event: ev.Tick, time_s: float) -> None:
+        self.dispatcher.review(self._registry.now_s, True, self._feed_alert.firing)
         for area in self._areas.values():
             area.review(self._registry.now_s, True)
         self.flows.review(self._registry.now_s)
@@ -299,6 +331,7 @@ class Router:
             counts={"read": state.read, "duplicate": duplicate, "rejected": state.rejected},
             faults=dict(faults),
             last_event=None if state.last_event_s is None else moment(state.last_event_s),
+            stations=self.dispatcher.stations(now_s or 0.0),
         )
 
     def save(self) -> RoutingState:
@@ -306,13 +339,15 @@ class Router:
         state.edition, state.now_s = edition(self._network_index), self.now_s
         state.stations = list(self._network_index.network.stations)
         state.faults, state.registry = dict(+self.faults), self._registry.save()
-        state.flows = self.flows.save()
+        state.flows, state.dispatcher = self.flows.save(), self.dispatcher.save()
+        state.in_force = self._restrictions.events()
         return state
 
     def _restore(self, edited: bool) -> None:
         self._alert_store.now_s = self._registry.now_s
         self._registry.restore(self._state.registry, edited)
         self._state.registry = RegistryState()
+        self.dispatcher.restore()
         if edited:
             self.place_anew()
 
@@ -326,6 +361,7 @@ class Router:
                 area.hear(now_s, restriction)
         for train in self._registry.running.values():
             self._registry.announce(train, settled=False)
+        self.dispatcher.review(now_s, True, self._feed_alert.firing)
         for area in self._areas.values():
             area.review(now_s, True)
         self.flows.review(now_s, edited=True)

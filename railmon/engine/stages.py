@@ -64,8 +64,11 @@ class EventFront:
         self._router.faults[name] += times
 
     def learn_from(self, state: bytes) -> None:
-        """Take the flow patterns of a saved state, as the areas do."""
-        self._router.flows.learn_from(flow_states(unpack(state).areas))
+        """Take the learned times and flow patterns of a saved state, as the areas do."""
+        saved = unpack(state)
+        self._router.flows.learn_from(flow_states(saved.areas))
+        if saved.routing and saved.routing.dispatcher:
+            self._router.dispatcher.learn_from(saved.routing.dispatcher.forecaster)
 
 
 class Routed(Struct):

@@ -10,7 +10,7 @@ import numpy as np
 from railmon.agents.approach.area_forecast import AreaForecast
 from railmon.agents.approach.forecaster import Forecaster
 from railmon.agents.network_index import Floats, NetworkIndex
-from railmon.agents.run import Run
+from railmon.agents.run import Run, Scheduled
 from railmon.model.snapshot import StationTimes, TrainView
 from railmon.model.times import MINUTE_S, moment
 
@@ -27,6 +27,8 @@ def train_views(
             _add_forecast(view, run, times[run], forecast.now_s, forecaster)
         else:
             view.eta = [StationTimes(s, None, None) for s in run.facts.stations[len(view.passed) :]]
+        if run.scheduled:
+            _add_schedule(view, run, run.scheduled, forecast.now_s)
         views.append(view)
     return views
 
@@ -73,6 +75,15 @@ def _add_forecast(
     view.forecast = "known"
     if view.status != "running":
         view.departure = moment(round(times_s[2 * run.index + 1]))
+
+
+def _add_schedule(view: TrainView, run: Run, scheduled: Scheduled, now_s: float) -> None:
+    """The schedule may be a few minutes old, so what the train has left behind is cut off."""
+    ahead = run.facts.stations[run.index :]
+    view.waits = [w for w in scheduled.waits if w.station in ahead and w.end.timestamp() > now_s]
+    view.stalled = any(wait.train == view.id for wait in view.waits)
+    times = [None if isnan(time_s) else moment(round(time_s)) for time_s in scheduled.advised_s]
+    view.advised = list(map(StationTimes, scheduled.advised_stations, times[::2], times[1::2]))
 
 
 def _times(times_s: Floats) -> list[datetime | None]:

@@ -1,5 +1,7 @@
 """Whether a station can take one more parked train, and whether a link can carry it there."""
 
+from enum import Enum, auto
+
 from railmon.model.settings.set_aside import SetAsideSettings
 from railmon.model.tables import Link, Station
 
@@ -40,6 +42,25 @@ def station_fault(station: Station, settings: SetAsideSettings, parked: int = 0)
     if load is not None and load < settings.min_crew_load - _MARGIN:
         return f"inspection crews underloaded (load {load:.2f}, below {settings.min_crew_load:g})"
     return None
+
+
+class Standing(Enum):
+    """How far the rules must be relaxed for live advice, which knows which tracks are free."""
+
+    SOUND = auto()
+    IDLE_CREWS = auto()  # their load is under the floor
+    BUSY_ON_AVERAGE = auto()  # the daily-average track reserve is under 1
+    NO_CREWS = auto()  # there are none, or their load is over the ceiling: never relaxed
+
+
+def live_standing(station: Station, settings: SetAsideSettings, parked: int) -> Standing:
+    load, reserve = crew_load(station, parked), track_reserve(station, settings, parked)
+    if station.crews == 0 or (load is not None and load > settings.max_crew_load + _MARGIN):
+        return Standing.NO_CREWS
+    if reserve is not None and reserve < 1 - _MARGIN:
+        return Standing.BUSY_ON_AVERAGE
+    idle = load is not None and load < settings.min_crew_load - _MARGIN
+    return Standing.IDLE_CREWS if idle else Standing.SOUND
 
 
 def link_has_reserve(link: Link, capacity: float | None = None) -> bool:

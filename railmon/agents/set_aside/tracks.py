@@ -1,114 +1,110 @@
-"""One area's spare tracks: who has them, and where one more train can go."""
+"""The one account of station tracks: whether a train can have one for the whole of its wait."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable
 
-from msgspec.structs import replace
+from railmon.agents.run import Run, RunFacts
+from railmon.agents.schedule import tables as t
+from railmon.agents.schedule.orders import Order, Orders
+from railmon.agents.schedule.queues import Queues
+from railmon.agents.schedule.scheduler import Timing
+from railmon.agents.schedule.traffic import Traffic
+from railmon.model.language import _
+from railmon.model.times import MINUTE_S
 
-from railmon.agents.restrictions import Restrictions
-from railmon.agents.run import Run
-from railmon.agents.set_aside.rules import track_reserve
-from railmon.agents.set_aside.search import Choice, Query, choose_station
-from railmon.agents.set_aside.state import Case
-from railmon.agents.set_aside.survey import Survey
-from railmon.agents.set_aside.waits import Wait
-from railmon.model.advice import RejectedStation
-from railmon.model.network import Network
-from railmon.model.settings import Settings
-
-_SAME_WAY = 1.02  # a journey up to this many times as long is no longer
+# Forecasts are not exact, so two trains that are to use one track are kept this far apart.
+_MARGIN_S = 3 * MINUTE_S
 
 
-class Tracks:
-    """Counts each train once: where it is set aside, or else where it was promised a track."""
+class TrackAccount:
+    """`unscheduled` are the runs that the traffic lacks. Those that stand keep their track."""
 
-    def __init__(
-        self,
-        network: Network,
-        settings: Settings,
-        area: str,
-        restrictions: Restrictions,
-        survey: Survey,
-        cases: dict[int, Case],
-    ) -> None:
-        self._network = network
-        self._settings = settings
-        self._area = area
-        self._restrictions = restrictions
-        self._survey = survey
-        self._cases = cases
+    def __init__(self, traffic: Traffic, queues: Queues, unscheduled: Iterable[Run]) -> None:
+        self._traffic = traffic
+        self._closed = {
+            restriction.event.station: restriction.event.tracks
+            for blockage in queues.blockages.values()
+            if (restriction := blockage.restriction) and restriction.event.tracks is not None
+        }
+        self._kept = Counter(run.station for run in unscheduled if keeps_a_track(run))
 
-    def has_room(self, station: str, run: Run) -> bool:
-        """Whether this area can promise the run a track at the station."""
-        restriction = self._restrictions.by_station.get(station)
-        if self._network.area_of[station] != self._area or (restriction and restriction.closed):
-            return False
-        row, taken = self._network.stations[station], self._taken(run)[station]
-        return round(track_reserve(row, self._settings.set_aside, taken) or 0, 6) >= 1
+    def tracks(self, station: str) -> int:
+        """How many it has for the trains in the schedule."""
+        tracks = self._traffic.network.stations[station].tracks or 0
+        return min(tracks, self._closed.get(station, tracks)) - self._kept[station]
 
-    def choose(self, wait: Wait, may_stray: bool) -> Choice:
-        """The cheapest station short of the bottleneck.
+    def unsuited(self, station: str, facts: RunFacts) -> str | None:
+        """Why the train may not wait at the station, however empty it is."""
+        row = self._traffic.network.stations[station]
+        if row.tracks is None:
+            return _("no track data")
+        if not row.tracks:
+            return _("no loop")
+        if facts.length_m and facts.length_m > (row.track_length_m or math.inf):
+            return _("tracks under {length_m:g} m long").format(length_m=facts.length_m)
+        if facts.dangerous_goods and row.dangerous_goods is False:
+            return _("does not take dangerous goods")
+        return None
 
-        One on the train's way comes before any that would lengthen its journey.
-        """
-        facts, restrictions = wait.run.facts, self._restrictions
-        ways_in = wait.place.links if not wait.place.closed else ()
-        query = Query(
-            origin=facts.stations[wait.first],
-            overdue=wait.wait_s > wait.slack_s,
-            length_m=facts.length_m,
-            dangerous_goods=facts.dangerous_goods,
-            route=facts.stations[wait.first : wait.at + 1],
-            area=self._area,
-            parked=self._taken(wait.run),
-            closed_stations=sorted(restrictions.closed_stations()),
-            closed_links={
-                **dict.fromkeys(sorted(ways_in), "is where the train would be held up"),
-                **dict.fromkeys(sorted(restrictions.closed_links()), "is closed"),
-            },
+    def room(
+        self, station: str, train: int, start_s: float, end_s: float, orders: Orders, timing: Timing
+    ) -> int:
+        """The fewest tracks that other trains leave free between two times from now."""
+        traffic = self._traffic
+        ordered = {
+            traffic.number[order.serial]: order
+            for order in orders
+            if order.station == station and self._takes_track(order)
+        }
+        stands = [self._stand_s(o, timing) for other, o in ordered.items() if other != train]
+        for other, row in traffic.calls_at(station):
+            if other != train and other not in ordered and self._stands(other, row, timing):
+                free_s = traffic.points[row - 1 : row + 1, t.FREE_S]
+                stands.append((free_s[0], max(free_s[1], timing.time_s[row])))
+        stands = [(a - _MARGIN_S, b + _MARGIN_S) for a, b in stands]
+        moments_s = [start_s, *(a for a, _b in stands if start_s < a < end_s)]
+        return self.tracks(station) - max(sum(a <= s < b for a, b in stands) for s in moments_s)
+
+    def has_room(self, order: Order, orders: Orders, timing: Timing) -> bool:
+        """A train that is set aside has its track, and one in its yard needs none."""
+        train = self._traffic.number[order.serial]
+        if not self._takes_track(order) or self._traffic.runs[train].facts.aside:
+            return True
+        return self.room(order.station, train, *self._stand_s(order, timing), orders, timing) > 0
+
+    def promised(self, station: str, orders: Iterable[Order]) -> int:
+        return sum(order.station == station and self._takes_track(order) for order in orders)
+
+    def _takes_track(self, order: Order) -> bool:
+        run = self._traffic.runs[self._traffic.number[order.serial]]
+        in_yard = run.facts.point <= 0 and not run.facts.aside and run.station == order.station
+        return order.kind != "detour" and not in_yard
+
+    def _stands(self, train: int, row: int, timing: Timing) -> bool:
+        """Whether a train with no order needs a loop before this departure."""
+        traffic = self._traffic
+        first, size, state = traffic.trains[train, : t.STUCK_S]
+        if row == first + 1:
+            waits = traffic.points[row, t.LOOP] or timing.track[first] > t.RUNNING_LINE
+            return bool(state != t.IN_YARD and waits)
+        return bool(row < first + size - 1 and traffic.points[row, t.LOOP])
+
+    def _stand_s(self, order: Order, timing: Timing) -> tuple[float, float]:
+        """A track for a wait at a blockage is kept from now on, however far off the train is."""
+        traffic = self._traffic
+        train = traffic.number[order.serial]
+        path = traffic.path_via(train, order.via) or traffic.path(train)
+        at = path.find(order.station) or 0
+        leaves_s = float(timing.time_s[path.departure(at)])
+        if order.cause is None:
+            arrival = path.arrival(at)
+            return float(timing.time_s[arrival] - timing.lost_s[arrival]), leaves_s
+        return 0.0, math.inf if order.until_s is None else max(
+            leaves_s, order.until_s - traffic.now_s
         )
 
-        def refuse(station: str) -> str | None:
-            return "out of the train's way" if self._strays(wait, station, query.overdue) else None
 
-        choice = choose_station(self._network, self._settings, replace(query, refuse=refuse))
-        if choice.station is None and may_stray:
-            choice = choose_station(self._network, self._settings, query)
-        off_route_km = sum(map(self._network.km_along, _off_route(wait, choice)))
-        if choice.station and off_route_km > self._settings.set_aside.max_off_route_km:
-            far = RejectedStation(choice.station, f"{off_route_km:.0f} km off the train's route")
-            return replace(choice, station=None, rejected=[*choice.rejected, far])
-        return choice
-
-    def extra_min(self, wait: Wait, choice: Choice) -> float:
-        """The most running that a station off the route adds: to it and back."""
-        return 2 * sum(map(self._minutes, _off_route(wait, choice)))
-
-    def _taken(self, run: Run) -> Counter[str]:
-        """The tracks at each station that other trains have taken."""
-        stations = {serial: case.route[-1] for serial, case in self._cases.items() if case.on_track}
-        stations.update((serial, other.station) for serial, other in self._survey.parked.items())
-        stations.pop(run.facts.serial, None)
-        return Counter(stations.values())
-
-    def _strays(self, wait: Wait, station: str, overdue: bool) -> bool:
-        """Whether going by the station lengthens the journey: in km, or if overdue in minutes."""
-        network, own = self._network, wait.run.facts.stations[wait.first :]
-        if station in own:
-            return own.index(station) > wait.at - wait.first
-        there, onward = (network.paths.route(station, end) for end in (own[0], own[-1]))
-        if not there or not onward:
-            return True
-        length = self._minutes if overdue else network.km_along
-        return length(there) + length(onward) > _SAME_WAY * length(own)
-
-    def _minutes(self, route: Sequence[str]) -> float:
-        network, speed_kmh = self._network, self._settings.saturation.speed_kmh
-        return sum(network.run_min(link, speed_kmh) for link in network.links_along(route))
-
-
-def _off_route(wait: Wait, choice: Choice) -> list[tuple[str, str]]:
-    """The links on the way to the station that the train would not have run in any case."""
-    own = set(pairwise(wait.run.facts.stations))
-    return [link for link in pairwise(choice.route) if link not in own]
+def keeps_a_track(run: Run) -> bool:
+    """For a run with no forecast: it was set aside, or was last heard of on arriving."""
+    return run.facts.aside or (run.facts.point > 0 and run.facts.point % 2 == 0)

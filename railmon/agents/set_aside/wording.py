@@ -1,144 +1,202 @@
-"""The sentences of regulation advice and alerts."""
+"""The sentences of train advice, and of the alerts about blockages."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from railmon.agents.alert_store import AlertStore
 from railmon.agents.run import Run
-from railmon.agents.set_aside.bottlenecks import Bottleneck
-from railmon.agents.set_aside.state import Case
-from railmon.agents.set_aside.waits import Wait
+from railmon.agents.schedule.alerts import NetworkAlerts
+from railmon.agents.schedule.blockages import Blockage
+from railmon.agents.schedule.orders import Order
+from railmon.agents.set_aside.rules import Standing
 from railmon.model.advice import RejectedStation
-from railmon.model.network import Network
+from railmon.model.language import _, ngettext
 from railmon.model.times import MINUTE_S
-from railmon.model.words import counted, listed
-
-if TYPE_CHECKING:
-    from railmon.agents.set_aside.measures import Measure
+from railmon.model.words import listed
 
 _REASONS_IN_WORDS = 2
-_STAGES = {
-    "hold": "held at {station}",
-    "delay_forming": "kept back at {station}",
-    "resuming": "kept back at {station}",
-    "set_aside": "set aside at {station}",
-    "detour": "sent round",
-    "lift": "lifted at {station}",
-}
 
 
 class Wording:
-    def __init__(self, network: Network, alert_store: AlertStore) -> None:
-        self._name = network.name
-        self._stations = network.stations
-        self._clock = alert_store.clock
+    def __init__(self, alerts: NetworkAlerts) -> None:
+        self._name = alerts.name
+        self._clock = alerts.clock
 
-    def trouble(self, place: Bottleneck) -> str:
+    def place(self, blockage: Blockage) -> str:
+        """As the subject of a sentence, with no capital."""
+        event = blockage.restriction and blockage.restriction.event
+        if event and event.station:
+            return _("station {station}").format(station=self._name(event.station))
+        if event and event.section:
+            return _("section {section}").format(section=event.section)
+        start, end = map(self._name, blockage.links[0])
+        return _("link {start}–{end}").format(start=start, end=end)
+
+    def trouble(self, blockage: Blockage) -> str:
         """Such as "station Port is closed until 19:30"."""
-        if place.restriction is None:
-            return f"{place.name} has no room for it"
-        event, until_s = place.restriction.event, place.restriction.until_s
-        until = "further notice" if until_s == math.inf else self._clock(until_s)
-        if place.closed:
-            return f"{place.name} is closed until {until}"
-        if place.gap_s:
-            return (
-                f"{place.name} takes a train every {place.gap_s / MINUTE_S:.0f} min until {until}"
+        place, restriction = self.place(blockage), blockage.restriction
+        if restriction is None:
+            train = blockage.stalled and blockage.stalled.facts.train
+            return _("{place} is blocked by train {train}").format(place=place, train=train)
+        period = self.until(None if blockage.open_ended else restriction.until_s)
+        if blockage.start_s:
+            period = _("from {time} {until}").format(
+                time=self._clock(restriction.start_s), until=period
             )
-        return f"{place.name} is limited to {event.speed_kmh:g} km/h until {until}"
-
-    def measure(self, wait: Wait, measure: Measure, until_s: float | None) -> str:
-        train, station = wait.run.facts.train, self._name(measure.route[-1])
-        until = "further notice" if until_s is None else self._clock(until_s)
-        notes = []
-        if measure.detour:
-            route = measure.route
-            lifted = "Lift train {} and send it" if wait.run.facts.aside else "Send train {}"
-            by = f" by {self._name(route[len(route) // 2])}" if len(route) > 2 else ""
-            action = f"{lifted.format(train)} round from {self._name(route[0])}{by} to {station}"
-            notes.append(f"It loses about {max(0, measure.delay_s) / MINUTE_S:.0f} min.")
-        elif choice := measure.choice:
-            action = f"Set train {train} aside at {station}"
-            if choice.km:
-                action += f", {choice.km:g} km from {self._name(choice.route[0])}"
-            if wait.run.facts.point > 2 * wait.at:
-                notes.append(f"It has left {self._name(choice.route[0])}, and must be set back.")
-            if until_s is not None:
-                notes.append(f"Expect to lift it at about {until}.")
-            if choice.rejected:
-                notes.append(f"Passed over: {self.reasons(choice.rejected)}.")
-            if choice.unchecked:
-                notes.append(f"Unchecked: {listed(choice.unchecked)}.")
-        elif measure.kind == "hold":
-            action = f"Hold train {train} at {station} until {until}"
+        if blockage.closed:
+            text = _("{place} is closed {period}")
+        elif blockage.gap_s:
+            text = _("{place} takes a train every {minutes:.0f} min {period}")
+        elif restriction.event.speed_kmh:
+            text = _("{place} is limited to {speed:g} km/h {period}")
         else:
-            action = f"Delay forming train {train} at {station} until {until}"
-        notes += self._deadline(wait, measure)
-        return " ".join([f"{action}: {self.trouble(wait.place)}.", *notes])
+            text = _("{place} has only one track open {period}")
+        minutes, speed = blockage.gap_s / MINUTE_S, restriction.event.speed_kmh
+        return text.format(place=place, period=period, minutes=minutes, speed=speed)
 
-    def _deadline(self, wait: Wait, measure: Measure) -> list[str]:
-        deadline_s = wait.run.facts.deadline_s
-        if deadline_s is None or measure.delay_s <= wait.slack_s:
-            return []
-        unknown = wait.place.open_ended and not measure.detour
-        return [
-            f"Its deadline, {self._clock(deadline_s)}, {'is at risk' if unknown else 'is lost'}."
-        ]
+    def until(self, time_s: float | None) -> str:
+        if time_s is None:
+            return _("until further notice")
+        return _("until {time}").format(time=self._clock(time_s))
 
-    def reasons(self, rejected: Sequence[RejectedStation]) -> str:
-        """The nearest stations' reasons. Those that only lack data are counted, not told."""
-        known = [r for r in rejected if self._stations[r.station].tracks is not None]
-        parts = [f"{self._name(r.station)}, {r.reason}" for r in known[:_REASONS_IN_WORDS]]
-        if more := len(known) - len(parts):
-            parts.append(f"{more} more")
-        if unknown := len(rejected) - len(known):
-            parts.append(f"{counted(unknown, 'station')} with no track data")
-        return "; ".join(parts)
-
-    def lift(self, run: Run, case: Case, order: int, wait: Wait | None) -> str:
-        why = f"{case.place} no longer holds it up"
-        if wait:
-            why = f"its turn at {case.place} is at {self._clock(wait.claim.due_s + wait.wait_s)}"
-        return (
-            f"Lift train {case.train} at {self._name(run.station)} to leave at "
-            f"{self._clock(case.until_s or 0)}, number {order} in the order of lifting: {why}."
+    def instruction(
+        self,
+        order: Order,
+        run: Run,
+        other: str | None,
+        meets: bool,
+        leaves_s: float | None,
+        km: float,
+    ) -> str:
+        """What to do, as a sentence with no full stop."""
+        way = list(map(self._name, order.via))
+        if order.kind == "detour" and run.facts.aside:
+            text = _("Lift train {train} and send it round from {station} by {way} to {end}")
+        elif order.kind == "detour":
+            text = _("Send train {train} round from {station} by {way} to {end}")
+        elif order.kind == "lift":
+            text = _("Lift train {train} at {station} to leave at {time}")
+        elif other and meets:
+            text = _(
+                "Hold train {train} at {station} until train {other} has arrived, at about {time}"
+            )
+        elif other:
+            text = _(
+                "Hold train {train} at {station} until train {other} has gone ahead, "
+                "at about {time}"
+            )
+        elif order.kind == "hold":
+            text = _("Hold train {train} at {station} {until}")
+        elif order.kind == "delay_forming":
+            text = _("Delay forming train {train} at {station} {until}")
+        elif run.facts.aside:
+            text = _("Leave train {train} set aside at {station}")
+        elif order.via:
+            text = _(
+                "Set train {train} aside at {station}, {km:g} km off its route from {junction}"
+            )
+        else:
+            text = _("Set train {train} aside at {station}")
+        return text.format(
+            train=run.facts.train,
+            station=self._name(order.station),
+            other=other,
+            time=self._clock(leaves_s or 0),
+            until=self.until(leaves_s),
+            way=way[len(way) // 2] if len(way) > 2 else _("the direct line"),
+            junction=way and way[0],
+            end=way and way[-1],
+            km=km,
         )
 
-    def resuming(self, case: Case) -> str:
-        return (
-            f"Delay forming train {case.train} at {self._name(case.route[-1])} only until "
-            f"{self._clock(case.until_s or 0)}: {case.place} no longer holds it up, and the trains "
-            "that waited are to leave one by one."
-        )
+    def reversing(self, stations: Sequence[str]) -> str:
+        names = listed([self._name(station) for station in stations])
+        return _("It must reverse at {stations}.").format(stations=names)
 
-    def lapsed(self, case: Case, why: str) -> str:
-        stage = _STAGES[case.stage].format(station=self._name(case.route[-1]))
-        return f"Train {case.train} is no longer to be {stage}: {why}."
+    def lift_expected(self, time_s: float) -> str:
+        return _("Expect to lift it at about {time}.").format(time=self._clock(time_s))
 
-    def blocked(self, place: Bottleneck, waits: Sequence[Wait]) -> str:
-        trouble, first = self.trouble(place), waits[0]
-        trains = listed([wait.run.facts.train for wait in waits])
-        before = self._name(first.run.facts.stations[first.at])
-        what = (
-            "Follow the advice for each freight train, and keep"
-            if any(wait.run.freight for wait in waits)
-            else "Keep"
-        )
-        return (
-            f"{trouble[0].upper()}{trouble[1:]}, with {counted(len(waits), 'train')} bound for it "
-            f"({trains}); the first is due to leave {before} at {self._clock(first.claim.due_s)}. "
-            f"{what} the running lines short of it clear."
-        )
+    def lift_order(self, number: int) -> str:
+        return _("It is number {number} in the order of lifting.").format(number=number)
 
-    def no_station(self, wait: Wait, rejected: Sequence[RejectedStation]) -> str:
-        stations = wait.run.facts.stations
-        reasons = f" ({self.reasons(rejected)})" if rejected else ""
-        return (
-            f"Train {wait.run.facts.train} must wait, as {self.trouble(wait.place)}, and no "
-            f"station near {self._name(stations[wait.first])} can take it{reasons}. Free a track, "
-            f"or agree one with a neighbouring area, before it blocks the line at "
-            f"{self._name(stations[wait.at])} at {self._clock(wait.claim.due_s)}."
+    def relaxed(self, standing: Standing) -> str:
+        if standing is Standing.IDLE_CREWS:
+            return _("The inspection crews there have less work than their norm.")
+        if standing is Standing.BUSY_ON_AVERAGE:
+            return _(
+                "The schedule shows a track free, but on an average day the station has none to "
+                "spare: confirm it with the station."
+            )
+        return ""
+
+    def unchecked(self, rules: Sequence[str]) -> str:
+        return _("Unchecked: {rules}.").format(rules=listed(rules)) if rules else ""
+
+    def passed_over(self, rejected: Sequence[RejectedStation]) -> str:
+        parts = [f"{self._name(r.station)}, {r.reason}" for r in rejected[:_REASONS_IN_WORDS]]
+        if more := len(rejected) - len(parts):
+            parts.append(
+                ngettext("{count} more station", "{count} more stations", more).format(count=more)
+            )
+        return _("Passed over: {stations}.").format(stations="; ".join(parts)) if parts else ""
+
+    def deadline(self, deadline_s: float, certain: bool) -> str:
+        text = (
+            _("Its deadline, {time}, is lost.")
+            if certain
+            else _("Its deadline, {time}, is at risk.")
         )
+        return text.format(time=self._clock(deadline_s))
+
+    def saves(self, minutes: float) -> str:
+        text = _("The plan saves {minutes:.0f} weighted min.")
+        return text.format(minutes=minutes) if minutes >= 1 else ""
+
+    def withdrawn(self, order: Order, train: str, why: str) -> str:
+        text = {
+            "hold": _("Train {train} is no longer to be held at {station}: {why}."),
+            "delay_forming": _("Train {train} is no longer to be kept back at {station}: {why}."),
+            "set_aside": _("Train {train} is no longer to be set aside at {station}: {why}."),
+            "lift": _("Train {train} is no longer to be lifted at {station}: {why}."),
+            "detour": _("Train {train} is no longer to be sent round from {station}: {why}."),
+        }[order.kind]
+        return text.format(train=train, station=self._name(order.station), why=why)
+
+    def blocked(
+        self, blockage: Blockage, trains: list[str], before: str, due_s: float, advised: bool
+    ) -> str:
+        trouble = self.trouble(blockage)
+        summary = ngettext(
+            "{trouble}, and {count} train must wait ({trains}); "
+            "it is due to leave {station} at {time}.",
+            "{trouble}, and {count} trains must wait ({trains}); "
+            "the first is due to leave {station} at {time}.",
+            len(trains),
+        ).format(
+            trouble=trouble[0].upper() + trouble[1:],
+            count=len(trains),
+            trains=listed(trains),
+            station=self._name(before),
+            time=self._clock(due_s),
+        )
+        if advised:
+            return f"{summary} " + _(
+                "Follow the advice for each train, and keep the running lines clear."
+            )
+        return f"{summary} " + _("Keep the running lines short of it clear.")
+
+    def unblocked(self, blockage: Blockage) -> str:
+        text = (
+            _("{place}: the closure is over.")
+            if blockage.closed
+            else _("{place}: the restriction is over.")
+        )
+        place = self.place(blockage)
+        return text.format(place=place[0].upper() + place[1:])
+
+    def no_station(
+        self, blockage: Blockage, train: str, due_s: float, rejected: Sequence[RejectedStation]
+    ) -> str:
+        summary = _(
+            "Train {train} must wait, as {trouble}, and no station can take it. Free a track "
+            "before it stands on the running line, from about {time}."
+        ).format(train=train, trouble=self.trouble(blockage), time=self._clock(due_s))
+        return f"{summary} {self.passed_over(rejected)}".strip()

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from math import nan
 from zlib import crc32
+from typing import Protocol
 
 from msgspec import Struct, field, msgpack
 from msgspec.structs import replace
@@ -34,6 +35,14 @@ class RegistryState(Struct):
     reporting: Reporting = field(default_factory=Reporting)
 
 
+class Watcher(Protocol):
+    """Follows every train, through the facts that the registry itself keeps up to date."""
+
+    def announced(self, train: Train) -> None: ...
+
+    def finished(self, train: Train) -> None: ...
+
+
 class TrainRegistry:
     """An area follows a train from when it is within the hourly zones until it has left.
 
@@ -58,6 +67,7 @@ class TrainRegistry:
         self.reporting = Reporting()
         self.doubles = Doubles(self)
         self._twins: dict[str, list[Train]] = {}  # by number: its runs that are named NUMBER#n
+        self.watcher: Watcher | None = None
         self._areas = areas
         self._serials = 0
 
@@ -188,6 +198,8 @@ class TrainRegistry:
         train.route = self.network_index.route(train.facts.stations)
         train.revisits = len(set(train.facts.stations)) < len(train.facts.stations)
         self._follow(train, settled, told=[])
+        if self.watcher:
+            self.watcher.announced(train)
 
     def move(self, train: Train, point: int, time_s: float, passed: bool) -> None:
         """The train reached a further point of its route."""
@@ -224,6 +236,8 @@ class TrainRegistry:
         """End the run, and remember it so that stray reports do not bring it back."""
         for area in train.followers:
             area.drop(self.now_s, train.facts.serial)
+        if self.watcher:
+            self.watcher.finished(train)
         train.followers, train.memory.areas, train.memory.ended_s = [], [], time_s
         number = train.number
         self._leave(train)

@@ -1,0 +1,340 @@
+"""Turns trains on the railway into a scheduling problem.
+
+A link is a chain of blocks, each for one train, with a gate at each end that stays shut for a
+headway after every train. On single track both directions use the same blocks. A station offers a
+choice of its running line and its loops. A link of three tracks, and a station whose tracks are
+not known, hold any number of trains.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railmon.agents.schedule import tables as t
+from railmon.scheduling import deadlock
+from railmon.scheduling.compiled import compiled, compiled_inside
+from railmon.scheduling.problem import NEVER, Ints, Problem
+from railmon.scheduling.sweep import Signalling
+
+# The rows of the table of operations. The alternatives of one step share END, the step's end.
+_EARLIEST, _DURATION, _END, _USES, _KIND, _ROW, _MARKS, _TRACK, _FIXED, _OP_ROWS = range(10)
+# A directed link's resources, from its first. WHOLE_LINK and, on single track, the blocks are
+# those of the link's first leg. A station's resources are its one running line, then its loops.
+_ENTRY_GATE, _EXIT_GATE, _LINE_AHEAD, _WHOLE_LINK, _FIRST_BLOCK = range(5)
+_MOST_USES = 4
+
+
+class Operations(NamedTuple):
+    problem: Problem
+    signalling: Signalling
+    # By operation: the point that it leads to, whether it starts at that point, and its track.
+    row: Ints
+    marks: Ints
+    track: Ints
+
+
+class Limits(NamedTuple):
+    """What restrictions add: `closures` has rows of leg, from and until, sorted and disjoint.
+
+    `rations` has rows of the gap between trains, and the time from which the next may go.
+    """
+
+    closures: Ints
+    rations: Ints
+
+
+def operations(
+    places: Ints,
+    points: Ints,
+    trains: Ints,
+    limits: Limits,
+    deadline_cost: int,
+    loop_cost: int = -1,
+) -> Operations:
+    """Trains on one link come in their order. With a `loop_cost`, any freight may use a loop."""
+    base, blocks, resources = _number_resources(places, points, trains, len(limits.rations))
+    ops, uses, first_op = _steps(places, points, trains, base, blocks, limits.rations, loop_cost)
+    first_next, next_op, first_use, latest_s, first_cost, costs, after_op = _join(
+        points, trains, ops, uses, first_op, deadline_cost
+    )
+    closures = _closures(base, resources, limits.closures, limits.rations)
+    return Operations(
+        Problem._make(
+            (
+                first_op,
+                ops[_EARLIEST],
+                latest_s,
+                ops[_DURATION],
+                first_next,
+                next_op,
+                first_use,
+                *uses,
+                first_cost,
+                *costs,
+                *closures,
+            )
+        ),
+        Signalling(-trains[:, t.WEIGHT], ops[_KIND], after_op),
+        ops[_ROW],
+        ops[_MARKS],
+        ops[_TRACK],
+    )
+
+
+@compiled
+def _number_resources(
+    places: Ints, points: Ints, trains: Ints, rations: int
+) -> tuple[Ints, Ints, int]:
+    """Each leg's first resource and its blocks. Double track has room for the trains now on it."""
+    base, blocks = np.full(len(places), -1), np.zeros(len(places), np.int64)
+    for train in range(len(trains)):
+        if trains[train, t.STATE] == t.RUNNING:
+            blocks[points[trains[train, t.FIRST] + 1, t.LEG]] += 1
+    resources = rations
+    for train in range(len(trains)):
+        first = trains[train, t.FIRST]
+        for row in range(first, first + trains[train, t.SIZE]):
+            leg = points[row, t.LEG]
+            tracks = places[leg, t.TRACKS]
+            for place in (leg, places[leg, t.LINK] if tracks else leg):
+                if base[place] < 0:
+                    base[place] = resources
+                    blocks[place] = max(places[place, t.BLOCKS], blocks[place] * (tracks > 1))
+                    loops = max(places[place, t.LOOPS], 0)
+                    resources += _FIRST_BLOCK + blocks[place] if tracks else 1 + loops
+    return base, blocks, resources
+
+
+@compiled_inside
+def _fits(places: Ints, station: int, trains: Ints, train: int) -> bool:
+    return bool(
+        trains[train, t.LENGTH_M] <= places[station, t.LOOP_M]
+        and trains[train, t.GOODS] <= places[station, t.TAKES_GOODS]
+    )
+
+
+@compiled_inside
+def _block(places: Ints, base: Ints, blocks: Ints, leg: int, block: int) -> int:
+    link = places[leg, t.LINK]
+    if places[leg, t.TRACKS] > 1 or leg == link:
+        return int(base[leg] + _FIRST_BLOCK + block)
+    return int(base[link] + _FIRST_BLOCK + blocks[link] - 1 - block)
+
+
+@compiled
+def _present_tracks(places: Ints, points: Ints, trains: Ints, base: Ints, blocks: Ints) -> Ints:
+    """The track or block that each train is on now, or NO_TRACK where there is none left."""
+    present = np.full(len(trains), t.NO_TRACK)
+    behind, room = np.zeros(len(places), np.int64), blocks.copy()
+    taken = {-1}
+    for train in range(len(trains)):
+        if trains[train, t.STATE] == t.RUNNING:
+            behind[points[trains[train, t.FIRST] + 1, t.LEG]] += 1
+    for train in range(len(trains)):
+        row = trains[train, t.FIRST] + 1
+        leg = points[row, t.LEG]
+        if trains[train, t.STATE] == t.RUNNING and room[leg]:
+            behind[leg] -= 1
+            took_s = max(points[row, t.TOOK_S], 1)
+            block = blocks[leg] * (took_s - points[row, t.FREE_S]) // took_s
+            block = blocks[leg] // 2 if trains[train, t.STUCK_S] else block
+            present[train] = room[leg] = min(max(block, behind[leg]), room[leg] - 1)
+            if places[leg, t.TRACKS] == 1:
+                link = places[leg, t.LINK]
+                room[link + 1 if leg == link else link] = 0
+    for wish in (t.LOOP_ONLY, t.LOOP_IF_FREE, t.THROUGH):
+        for train in range(len(trains)):
+            row = trains[train, t.FIRST]
+            if trains[train, t.STATE] != t.STANDING or points[row + 1, t.LOOP] != wish:
+                continue
+            station = points[row + 1, t.LEG]
+            line = base[points[row, t.LEG]] + _LINE_AHEAD
+            line = base[station] if places[station, t.ONE_LINE] else line
+            loops = places[station, t.LOOPS] if _fits(places, station, trains, train) else 0
+            for turn in range(loops + 1):
+                track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)
+                resource = base[station] + track if track else line
+                if resource not in taken and (track or wish != t.LOOP_ONLY):
+                    taken.add(resource)
+                    present[train] = track
+                    break
+    return present
+
+
+@compiled
+def _steps(
+    places: Ints,
+    points: Ints,
+    trains: Ints,
+    base: Ints,
+    blocks: Ints,
+    rations: Ints,
+    loop_cost: int,
+) -> tuple[Ints, Ints, Ints]:
+    """The operations, their uses as rows of resource and release, and each train's first."""
+    most = 0
+    for train in range(len(trains)):
+        first = trains[train, t.FIRST]
+        for row in range(first, first + trains[train, t.SIZE]):
+            leg = points[row, t.LEG]
+            most += 2 + blocks[leg] + max(places[leg, t.LOOPS], 0)
+    ops, uses = np.zeros((_OP_ROWS, most), np.int64), np.zeros((2, _MOST_USES * most), np.int64)
+    first_op = np.zeros(len(trains) + 1, np.int64)
+    present = _present_tracks(places, points, trains, base, blocks)
+    last_on = np.full(len(places), -1)
+    for train in range(len(trains)):
+        if trains[train, t.STATE] == t.RUNNING:
+            last_on[places[points[trains[train, t.FIRST] + 1, t.LEG], t.LINK]] = train
+    op = use = 0
+    for train in range(len(trains)):
+        first, state = trains[train, t.FIRST], trains[train, t.STATE]
+        last = first + trains[train, t.SIZE] - 2
+        # `row` is each arrival in turn. A running train's first point is a departure.
+        for row in range(last - 2 * ((last - first) // 2), last + 1, 2):
+            leg, station = points[row, t.LEG], points[row + 1, t.LEG]
+            tracks, single = places[leg, t.TRACKS], points[row, t.SINGLE]
+            shared = tracks == 1 or single > 0
+            if row > first:
+                on_it = row == first + 1
+                start = present[train] if on_it else -1
+                holds = state != t.UNSEEN and (start >= 0 or not on_it) and (tracks < 3 or shared)
+                count = blocks[leg] if holds else 1
+                start = (start if holds else 0) if on_it else -1
+                left_s = points[row, t.FREE_S if on_it else t.TOOK_S]
+                # Step -1 passes the entry gate, and step `count` the exit gate.
+                for step in range(start, count + (holds and count > 1)):
+                    ops[_USES, op], ops[_END, op], ops[_ROW, op] = use, op + 1, row
+                    ops[_KIND, op] = deadlock.SHARED if holds and shared else deadlock.ONE_WAY
+                    if holds:
+                        block = min(max(step, 0), count - 1)
+                        uses[0, use] = _block(places, base, blocks, leg, block)
+                        use += 1
+                        # Of the trains already on it, the last keeps the others off the one track.
+                        if single and (not on_it or last_on[places[leg, t.LINK]] == train):
+                            uses[0, use] = base[places[leg, t.LINK]] + _WHOLE_LINK
+                            use += 1
+                    if step == -1:
+                        ops[_ROW, op], ops[_MARKS, op], ops[_DURATION, op] = row - 1, 1, 1
+                        ops[_EARLIEST, op], left_s = (
+                            points[row - 1, t.EARLIEST_S],
+                            max(left_s - 1, 0),
+                        )
+                        uses[0, use] = base[leg] + _ENTRY_GATE
+                        uses[1, use] = places[leg, t.HEADWAY_S] - 1 if holds else 0
+                        use += 1
+                        ration = points[row, t.RATION]
+                        if ration >= 0:
+                            uses[0, use], uses[1, use] = ration, max(rations[ration, 0] - 1, 0)
+                            use += 1
+                    elif step == count:
+                        uses[0, use], uses[1, use] = (
+                            base[leg] + _EXIT_GATE,
+                            places[leg, t.HEADWAY_S],
+                        )
+                        use += 1
+                    else:
+                        ops[_DURATION, op] = left_s // (count - step)
+                        left_s -= ops[_DURATION, op]
+                        if on_it and step == start:
+                            ops[_DURATION, op] += trains[train, t.STUCK_S]
+                    op += 1
+
+            loops, wish = places[station, t.LOOPS], points[row + 1, t.LOOP]
+            if row < last:
+                shared |= places[points[row + 2, t.LEG], t.TRACKS] == 1
+            here = row == first
+            holds = loops >= 0 and state != t.UNSEEN and (not here or present[train] >= 0)
+            offered = loop_cost >= 0 and trains[train, t.FREIGHT] > 0
+            if not (holds and _fits(places, station, trains, train)) or (
+                wish == t.THROUGH and not (shared or offered or row == last or here)
+            ):
+                loops = 0
+            line = base[station] if places[station, t.ONE_LINE] else base[leg] + _LINE_AHEAD
+            step_op = op
+            for turn in range(loops + 1):
+                track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)
+                if here and holds and track != present[train]:
+                    continue
+                if wish == t.LOOP_ONLY and loops and not track:
+                    continue
+                ops[_USES, op], ops[_ROW, op], ops[_MARKS, op] = use, row, 1
+                ops[_TRACK, op] = track if holds else t.NO_TRACK
+                if not here:
+                    ops[_EARLIEST, op] = points[row, t.EARLIEST_S]
+                    ops[_DURATION, op] = points[row + 1, t.TOOK_S] if row < last else 0
+                    ops[_FIXED, op] = max(loop_cost, 0) if track and wish == t.THROUGH else 0
+                if holds:
+                    uses[0, use] = base[station] + track if track else line
+                    use += 1
+                if holds and shared:
+                    passing = deadlock.PASSING_LINE if places[station, t.LOOPS] else deadlock.SHARED
+                    ops[_KIND, op] = deadlock.LOOP if track else passing
+                op += 1
+            ops[_END, step_op:op] = op
+        ops[_USES, op], ops[_END, op], ops[_ROW, op], ops[_MARKS, op] = use, op + 1, last + 1, 1
+        op += 1
+        first_op[train + 1] = op
+    return ops[:, :op].copy(), uses[:, :use].copy(), first_op
+
+
+@compiled
+def _join(
+    points: Ints, trains: Ints, ops: Ints, uses: Ints, first_op: Ints, deadline_cost: int
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints]:
+    """By operation: its successors, uses, latest start and costs, and the one that it waits for."""
+    count = ops.shape[1]
+    first_next, first_cost = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    first_use, latest_s = np.full(count + 1, uses.shape[1]), np.full(count, NEVER)
+    next_op, costs = [0 for _ in range(0)], np.zeros((3, count + len(trains)), np.int64)
+    op_at, after_op = np.full(len(points), -1), np.full(count, -1)
+    terms = 0
+    for train in range(len(trains)):
+        latest_s[first_op[train]], exit_op = 0, first_op[train + 1] - 1
+        for op in range(first_op[train], exit_op + 1):
+            first_use[op], row = ops[_USES, op], ops[_ROW, op]
+            if ops[_MARKS, op] and op_at[row] < 0:
+                op_at[row] = op
+            if op < exit_op:
+                for onward in range(ops[_END, op], ops[_END, ops[_END, op]]):
+                    next_op.append(onward)
+            if ops[_FIXED, op]:
+                costs[2, terms] = ops[_FIXED, op]
+                terms += 1
+            elif op == exit_op:
+                costs[0, terms], costs[1, terms] = (
+                    points[row - 1, t.FREE_S],
+                    trains[train, t.WEIGHT],
+                )
+                terms += 1
+                if trains[train, t.DEADLINE_S] < NEVER:
+                    costs[0, terms], costs[2, terms] = (
+                        trains[train, t.DEADLINE_S] + 1,
+                        deadline_cost,
+                    )
+                    terms += 1
+            first_next[op + 1], first_cost[op + 1] = len(next_op), terms
+    for op in range(count):
+        awaited = points[ops[_ROW, op], t.AFTER_ROW]
+        if ops[_MARKS, op] and awaited >= 0:
+            after_op[op] = op_at[awaited]
+    return (
+        first_next,
+        np.array(next_op),
+        first_use,
+        latest_s,
+        first_cost,
+        costs[:, :terms].copy(),
+        after_op,
+    )
+
+
+def _closures(base: Ints, resources: int, closures: Ints, rations: Ints) -> tuple[Ints, Ints, Ints]:
+    first_closure = np.zeros(resources + 1, np.int64)
+    rows = [(ration, 0, from_s) for ration, from_s in enumerate(rations[:, 1].tolist()) if from_s]
+    for leg, from_s, until_s in closures.tolist():
+        if base[leg] >= 0:
+            rows.append((int(base[leg]) + _ENTRY_GATE, from_s, until_s))
+    closed, from_s, until_s = np.array(sorted(rows), np.int64).reshape(-1, 3).T.copy()
+    if rows:
+        first_closure[1:] = np.bincount(closed, minlength=resources).cumsum()
+    return first_closure, from_s, until_s

@@ -1,0 +1,201 @@
+"""Notices trains that have stalled on the open line, and reports that cannot both be true."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from railmon.agents.points import arrival_at, departure_from, is_departure
+from railmon.agents.run import Run
+from railmon.agents.schedule import tables as t
+from railmon.agents.schedule.alerts import NetworkAlerts
+from railmon.agents.schedule.traffic import Traffic
+from railmon.model.language import _
+from railmon.model.times import MINUTE_S
+from railmon.model.words import listed
+
+# A feed that leaves out a larger share of a station's reports proves nothing by its silence.
+_UNREPORTED = 0.1
+# With no train stopped behind it, a train must be this many times as overdue, and have reported
+# from this many stations in a row.
+_ALONE, _STATIONS_IN_A_ROW = 3, 3
+# If so many trains are overdue at once, and they are most of those running, it is the feed.
+_MANY_TRAINS = 3
+
+
+def stalled_runs(traffic: Traffic, known: Mapping[int, tuple[int, float]]) -> dict[int, float]:
+    """By serial, since when each has stood. `known` has the point and that time of those found.
+
+    The evidence is its own reports; or that it is overdue, with nothing ahead to stop it, and a
+    train behind it is overdue too; or that it is far overdue on a line where all stations report.
+    """
+    stalled = {}
+    for run in traffic.runs if known or any(run.facts.stalled_s for run in traffic.runs) else ():
+        point, since_s = known.get(run.facts.serial, (None, 0.0))
+        if not is_departure(run.facts.point) or run.facts.aside:
+            continue
+        if run.facts.stalled_s:
+            stalled[run.facts.serial] = run.facts.stalled_s
+        elif point == run.facts.point and not _was_passed(run, traffic.runs):
+            stalled[run.facts.serial] = since_s
+    rules, firsts = traffic.settings.regulation, traffic.trains[:, t.FIRST]
+    took_s = traffic.points[firsts + 1, t.TOOK_S]
+    overdue_s = -traffic.due_s[firsts] - took_s
+    running = (traffic.trains[:, t.STATE] == t.RUNNING) & (
+        traffic.unreported[firsts + 1] < _UNREPORTED
+    )
+    least_s = np.maximum(rules.stalled_min * MINUTE_S, took_s / 2)
+    suspects = (running & (overdue_s >= least_s)).nonzero()[0].tolist()
+    if not suspects:
+        return stalled
+    behind = _next_links(traffic)
+    heads = [train for train in suspects if _heads_queue(traffic, train, behind)]
+    if len(heads) >= _MANY_TRAINS and 2 * len(suspects) > running.sum():
+        return stalled
+    for train in heads:
+        run, link = traffic.runs[train], traffic.path(train).stations[:2]
+        followers = [other for other in behind[link] if other != train]
+        stopped = any(_overdue_s(traffic, other) >= least_s[train] / 2 for other in followers)
+        alone = overdue_s[train] >= _ALONE * least_s[train] and _always_reports(run)
+        certain = traffic.first_point[train] == run.facts.point and not run.facts.approximate
+        if certain and (stopped or alone) and not _was_passed(run, traffic.runs):
+            stalled.setdefault(run.facts.serial, traffic.now_s - float(overdue_s[train]))
+    return stalled
+
+
+def _next_links(traffic: Traffic) -> dict[tuple[str, ...], list[int]]:
+    """The trains on each directed link, or standing before it, in the order of their reports."""
+    trains: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for train, run in enumerate(traffic.runs):
+        if run.facts.point > 0 and not run.facts.aside:
+            trains[run.facts.stations[run.index : run.index + 2]].append(train)
+    return trains
+
+
+def _heads_queue(traffic: Traffic, train: int, trains: dict[tuple[str, ...], list[int]]) -> bool:
+    """Whether no train is ahead of it on its link, or is stuck in the station beyond."""
+    link = traffic.path(train).stations[:2]
+    on_link = [other for other in trains[link] if traffic.trains[other, t.STATE] == t.RUNNING]
+    standing = [
+        other
+        for onward in traffic.network.neighbours[link[1]]
+        for other in trains[link[1], onward]
+        if traffic.trains[other, t.STATE] == t.STANDING and traffic.came_from(other) == link[0]
+    ]
+    return on_link[:1] == [train] and all(_overdue_s(traffic, other) <= 0 for other in standing)
+
+
+def _overdue_s(traffic: Traffic, train: int) -> float:
+    """How long ago its next report was due."""
+    first, facts = traffic.trains[train, t.FIRST], traffic.runs[train].facts
+    due_s = traffic.due_s[first] + traffic.points[first + 1, t.TOOK_S]
+    if facts.planned_s and not is_departure(facts.point):
+        due_s = np.fmax(due_s, facts.planned_s[facts.point + 1] - traffic.now_s)
+    return -float(due_s) if traffic.unreported[first + 1] < _UNREPORTED else 0.0
+
+
+def _always_reports(run: Run) -> bool:
+    departures_s = run.facts.times_s[1 : run.facts.point + 1 : 2][-_STATIONS_IN_A_ROW:]
+    return len(departures_s) == _STATIONS_IN_A_ROW and not any(map(math.isnan, departures_s))
+
+
+def _was_passed(run: Run, others: Iterable[Run]) -> bool:
+    """Whether a train that entered its link later has left it: then only a report is missing."""
+    link, left_s = run.facts.stations[run.index : run.index + 2], run.reported_s or 0.0
+    return any(
+        other.facts.times_s[departure_from(at)] > left_s and other.facts.point >= arrival_at(at + 1)
+        for other in others
+        if link[0] in other.facts.stations
+        for at, own in enumerate(pairwise(other.facts.stations))
+        if own == link
+    )
+
+
+def stall_key(run: Run) -> str:
+    return f"train_stalled/{run.facts.train}/{run.facts.serial}"
+
+
+def alert_stall(alerts: NetworkAlerts, run: Run, since_s: float, queue: list[str]) -> None:
+    if alerts.sustain(stall_key(run)):
+        return
+    start, end = run.facts.stations[run.index : run.index + 2]
+    words = {"train": run.facts.train, "start": alerts.name(start), "end": alerts.name(end)}
+    if run.facts.stalled_s:
+        summary = _("Train {train} has stood between {start} and {end} since {time}.")
+    else:
+        summary = _(
+            "Train {train} seems to have stalled between {start} and {end}: it was due at {time}."
+        )
+    sentences = [summary.format(time=alerts.clock(since_s), **words)]
+    if queue:
+        sentences.append(_("Held up behind it: {trains}.").format(trains=listed(queue)))
+    sentences.append(
+        _("Call its driver, and send no more trains from {start} towards {end}.").format(**words)
+    )
+    alerts.fire(
+        stall_key(run),
+        "train_stalled",
+        "critical" if queue else "warning",
+        alerts.network.area_of[start],
+        " ".join(sentences),
+        _("Train {train} no longer blocks the line between {start} and {end}.").format(**words),
+        train=run.facts.train,
+        station=start,
+        trains=len(queue),
+    )
+
+
+def opposing_pairs(traffic: Traffic) -> list[tuple[Run, Run]]:
+    """Trains reported onto one single-track link from both ends, too close for a lost report."""
+    firsts = traffic.trains[:, t.FIRST]
+    legs = traffic.points[firsts + 1, t.LEG]
+    single = (traffic.trains[:, t.STATE] == t.RUNNING) & (traffic.places[legs, t.TRACKS] == 1)
+    earlier: dict[int, int] = {}
+    pairs = []
+    for train in single.nonzero()[0].tolist():
+        run = traffic.runs[train]
+        if traffic.first_point[train] != run.facts.point or run.facts.approximate:
+            continue
+        other = earlier.setdefault(int(traffic.places[legs[train], t.LINK]), train)
+        apart_s = traffic.due_s[firsts[train]] - traffic.due_s[firsts[other]]
+        took_s = traffic.points[firsts[other] + 1, t.TOOK_S]
+        if legs[other] != legs[train] and (
+            apart_s < 0.75 * took_s or traffic.runs[other].facts.stalled_s
+        ):
+            pairs.append((traffic.runs[other], run))
+    return pairs
+
+
+def alert_opposing(alerts: NetworkAlerts, first: Run, second: Run) -> None:
+    """Only where the link is known to be single, and not guessed."""
+    start, end = first.station, second.station
+    key = f"opposing_trains/{'/'.join(sorted((start, end)))}"
+    if "tracks" in alerts.network.neighbours[start][end].guessed or alerts.sustain(key):
+        return
+    words = {
+        "first": first.facts.train,
+        "second": second.facts.train,
+        "start": alerts.name(start),
+        "end": alerts.name(end),
+        "first_time": alerts.clock(first.reported_s or 0),
+        "second_time": alerts.clock(second.reported_s or 0),
+    }
+    summary = _(
+        "Trains {first} and {second} are reported facing each other on the single track between "
+        "{start} and {end}: one left {start} at {first_time}, and the other {end} at "
+        "{second_time}. Call both drivers and both stations now. If the reports are true and "
+        "there was no danger, correct the link's tracks in the network."
+    )
+    ending = _("Trains are no longer reported facing each other between {start} and {end}.")
+    alerts.fire(
+        key,
+        "opposing_trains",
+        "critical",
+        alerts.network.area_of[start],
+        summary.format(**words),
+        ending.format(**words),
+        train=second.facts.train,
+        station=end,
+    )

@@ -1,0 +1,77 @@
+"""Writes an order of the plan as a piece of advice."""
+
+from typing import Any
+
+from railmon.agents.schedule import tables as t
+from railmon.agents.schedule.blockages import Blockage, Claim
+from railmon.agents.schedule.orders import Order
+from railmon.agents.schedule.stalls import stall_key
+from railmon.agents.set_aside.long_waits import passed_over, standing_of
+from railmon.agents.set_aside.plan import Plan
+from railmon.agents.set_aside.rules import unchecked_rules
+from railmon.agents.set_aside.wording import Wording
+from railmon.model.times import MINUTE_S, moment
+
+
+def alert_key(blockage: Blockage) -> str:
+    """The key of the one alert that a blockage raises."""
+    if blockage.stalled:
+        return stall_key(blockage.stalled)
+    return f"route_blocked/{blockage.key}{'' if blockage.closed else '/restricted'}"
+
+
+def describe(
+    plan: Plan, words: Wording, order: Order, claim: Claim | None, saves_min: float
+) -> tuple[str, dict[str, Any]]:
+    """The summary, and the other fields of the advice."""
+    traffic, timing, train = plan.traffic, plan.timing, plan.train(order)
+    run, path = traffic.runs[train], plan.scheduler.path(train, timing)
+    at, facts = path.stations.index(order.station, 0 if order.via else path.running), run.facts
+    blockage = plan.scheduler.queues.blockages.get(order.cause or "")
+    fields: dict[str, Any] = {
+        "train": facts.train,
+        "station": order.station,
+        "saves_min": saves_min,
+    }
+    leaves_s, meets, notes = order.until_s, False, []
+    if order.after:
+        other = plan.scheduler.path(traffic.number[order.after], timing)
+        clears = other.clears(*path.stations[at : at + 2]) or 0
+        meets = clears == other.arrival(other.station_at(clears))
+        leaves_s = traffic.now_s + int(timing.time_s[path.departure(at)])
+        fields["after"] = traffic.runs[traffic.number[order.after]].facts.train
+    if leaves_s is not None:
+        fields["until"] = moment(round(leaves_s))
+    if order.kind in ("detour", "set_aside"):
+        route = order.via if order.kind == "detour" else path.stations[path.running : at + 1]
+        start = path.stations.index(route[0])
+        rows = slice(path.departure(start) + 1, path.arrival(start + len(route) - 1) + 1, 2)
+        fields["route"], fields["km"] = list(route), round(traffic.network.km_along(route), 1)
+        fields["minutes"] = round(int(traffic.points[rows, t.TOOK_S].sum()) / MINUTE_S, 1)
+    if turns := plan.reversals(order):
+        notes.append(words.reversing(turns))
+        fields["reverses"] = turns[0] == fields["route"][0] or None
+    if order.kind == "lift":
+        lifts, cause = plan.state.lifts, order.cause or ""
+        lifts[cause] = fields["order"] = lifts.get(cause, 0) + 1
+        notes.append(words.lift_order(lifts[cause]))
+    elif order.kind == "set_aside" and not facts.aside:
+        if order.until_s is not None:
+            notes.append(words.lift_expected(order.until_s))
+        fields["rejected"] = passed_over(plan, claim, order.station) if claim else []
+        row, others = traffic.network.stations[order.station], plan.orders - {order}
+        notes += [
+            words.relaxed(standing_of(plan, order.station, others)),
+            words.passed_over(fields["rejected"]),
+            words.unchecked(unchecked_rules(row, facts.length_m, facts.dangerous_goods)),
+        ]
+    arrives_s = timing.time_s[path.first + path.size - 2]
+    if facts.deadline_s and blockage and arrives_s > traffic.trains[train, t.DEADLINE_S]:
+        notes.append(words.deadline(facts.deadline_s, not blockage.open_ended))
+    off_route = order.via[: order.via.index(order.station) + 1] if order.via else ()
+    km = round(traffic.network.km_along(off_route), 1)
+    first = words.instruction(order, run, fields.get("after"), meets, leaves_s, km)
+    if blockage and not order.after:
+        first = f"{first}: {words.trouble(blockage)}"
+        fields["section"] = blockage.restriction and blockage.restriction.event.section
+    return " ".join(filter(None, [f"{first}.", *notes, words.saves(saves_min)])), fields

@@ -1,0 +1,324 @@
+"""The set-aside agent: tells trains where to wait, for whom, and when to go on or round.
+
+Advice is the difference between the expected schedule and a cheaper safe one. `plan.py` weighs each
+change, `long_waits.py` chooses stations by the rules of `rules.py`, and `meets.py` finds holds.
+"""
+
+from collections.abc import Iterable, Mapping
+from hashlib import blake2s
+
+from msgspec.structs import replace
+
+from railmon.agents.notices import Ended, Notify
+from railmon.agents.run import Run
+from railmon.agents.schedule.alerts import NetworkAlerts
+from railmon.agents.schedule.blockages import Claim
+from railmon.agents.schedule.orders import Order, Orders
+from railmon.agents.schedule.scheduler import Scheduler
+from railmon.agents.schedule.tables import FREE_S
+from railmon.agents.set_aside import diversions, long_waits, meets, revision
+from railmon.agents.set_aside.advice import alert_key, describe
+from railmon.agents.set_aside.alerts import alert_blockages
+from railmon.agents.set_aside.plan import Plan
+from railmon.agents.set_aside.state import Given, SetAsideState
+from railmon.agents.set_aside.tracks import TrackAccount
+from railmon.agents.set_aside.upkeep import Fate, fate
+from railmon.agents.set_aside.wording import Wording
+from railmon.model.advice import Advice
+from railmon.model.events import Accept, Decline
+from railmon.model.language import _
+from railmon.model.times import MINUTE_S, moment
+
+# How much the latest hold counts in the share that are followed.
+_LATEST_HOLD = 0.3
+
+
+class SetAsideAgent:
+    """`runs` has every run by serial, and its owner keeps it up to date."""
+
+    def __init__(
+        self, runs: Mapping[int, Run], alerts: NetworkAlerts, notify: Notify, state: SetAsideState
+    ) -> None:
+        self.state = state
+        self._runs = runs
+        self._alerts = alerts
+        self._notify = notify
+        self._words = Wording(alerts)
+
+    def orders(self) -> list[Order]:
+        orders = [*(given.order for given in self.state.given.values()), *self.state.planned]
+        return [order for order in orders if order.serial in self._runs]
+
+    def hear(self, action: Accept | Decline) -> bool:
+        """Note a dispatcher's answer. True if it was to advice that stands."""
+        given = next((g for g in self.state.given.values() if g.id == action.advice), None)
+        if given and isinstance(action, Accept):
+            given.accepted = True
+        elif given and isinstance(action, Decline):
+            why = _("it was declined ({reason})") if action.reason else _("it was declined")
+            self._end(given, why.format(reason=action.reason))
+            self._refused(given.order)
+        return given is not None
+
+    def follow_up(self, now_s: float, serial: int | None = None) -> bool:
+        """End the orders that events have settled. True if that calls for a new plan.
+
+        With a `serial`, only those that concern this run are looked at.
+        """
+        state, replan = self.state, False
+        for given in list(state.given.values()):
+            if serial not in (None, given.order.serial, given.order.after):
+                continue
+            outcome, given.order = fate(given.order, self._runs, now_s)
+            order = given.order
+            if outcome is Fate.STANDS and given.trains != self._numbers(order):
+                self._end(given, _("a train has a new number"))
+                state.planned.append(order)
+            elif outcome is Fate.STANDS:
+                continue
+            elif outcome is Fate.DONE:
+                self._done(given, now_s)
+                replan |= any(o.serial == order.serial for o in state.planned)
+                continue
+            elif outcome is Fate.IGNORED:
+                # A routine hold that the train has run past needs no word.
+                self._end(given, _("it has run past") if order.cause else None)
+                self._refused(order)
+            elif outcome is Fate.RUN_ENDED:
+                self._end(given, _("its run has ended"))
+            else:
+                self._end(
+                    given, _("train {train} is no longer expected").format(train=given.trains[1])
+                )
+            replan = True
+        if serial is None:
+            self._tidy(now_s)
+        return replan
+
+    def _done(self, given: Given, now_s: float) -> None:
+        order, state = given.order, self.state
+        run = self._runs[order.serial]
+        self._end(given, None)
+        if order.kind == "detour":
+            state.sent_round_s.setdefault(diversions.first_link(order.via), []).append(now_s)
+        if run.facts.aside and order.cause:
+            state.planned.append(Order(order.serial, "set_aside", run.station, cause=order.cause))
+        elif run.station == order.station:
+            state.in_loop[order.serial] = order.station
+            state.followed_share += _LATEST_HOLD * (1 - state.followed_share)
+
+    def _refused(self, order: Order) -> None:
+        state = self.state
+        state.refused.setdefault(order.serial, []).append(order)
+        state.followed_share *= 1 - _LATEST_HOLD
+        run = self._runs.get(order.serial)
+        if run and run.facts.aside and order.kind == "detour":
+            state.planned.append(Order(order.serial, "set_aside", run.station, cause=order.cause))
+
+    def _tidy(self, now_s: float) -> None:
+        state, runs = self.state, self._runs
+        state.planned = [
+            order
+            for order in state.planned
+            if (run := runs.get(order.serial))
+            and (
+                run.station == order.station and order.cause
+                if run.facts.aside
+                else order.cause is None and fate(order, runs, now_s)[0] is Fate.STANDS
+            )
+        ]
+        state.refused = {serial: found for serial, found in state.refused.items() if serial in runs}
+        state.alert_of = {serial: key for serial, key in state.alert_of.items() if serial in runs}
+        state.in_loop = {
+            serial: station
+            for serial, station in state.in_loop.items()
+            if serial in runs and runs[serial].station == station
+        }
+        recent = {
+            way: [time_s for time_s in times_s if time_s > now_s - diversions.SPARE_PATHS_S]
+            for way, times_s in state.sent_round_s.items()
+        }
+        state.sent_round_s = {way: times_s for way, times_s in recent.items() if times_s}
+        if not any(order.cause for order in self.orders()):
+            state.lifts.clear()
+
+    def adopt(self, run: Run, cause: str) -> None:
+        """Take charge of lifting a train that a dispatcher set aside short of a restriction."""
+        refused = any(
+            order.kind == "lift" for order in self.state.refused.get(run.facts.serial, ())
+        )
+        if not refused and all(order.serial != run.facts.serial for order in self.orders()):
+            self.state.planned.append(
+                Order(run.facts.serial, "set_aside", run.station, cause=cause)
+            )
+
+    def usable(self, scheduler: Scheduler, orders: Iterable[Order]) -> Orders:
+        """Those whose trains are in the schedule, and have the station ahead."""
+        traffic, found = scheduler.traffic, []
+        for order in orders:
+            train = traffic.number.get(order.serial)
+            path = None if train is None else traffic.path_via(train, order.via)
+            at = path and (0 if order.kind == "detour" else path.find(order.station))
+            if path is None or at is None or at + 1 == len(path.stations):
+                continue
+            other = traffic.number.get(order.after or -1)
+            if order.after is None or (
+                other is not None
+                and traffic.path(other).clears(*path.stations[at : at + 2]) is not None
+            ):
+                found.append(order)
+            elif traffic.runs[train or 0].facts.aside:
+                found.append(replace(order, after=None))
+        return frozenset(found)
+
+    def expected(self, scheduler: Scheduler) -> Orders:
+        """The orders that forecasts take to be followed.
+
+        These are the accepted ones and, for as long as this railway follows such holds, those
+        that let a passenger train go first.
+        """
+        state, runs = self.state, self._runs
+        accepted = {given.order for given in state.given.values() if given.accepted}
+        usual = state.followed_share >= 0.5
+        return self.usable(
+            scheduler,
+            (
+                order
+                for order in self.orders()
+                if order in accepted
+                or runs[order.serial].facts.aside
+                or (usual and order.after and order.after in runs and not runs[order.after].freight)
+            ),
+        )
+
+    def review(self, scheduler: Scheduler, unscheduled: list[Run]) -> Plan:
+        """Improve the last plan, and give the advice that has fallen due."""
+        tracks = TrackAccount(scheduler.traffic, scheduler.queues, unscheduled)
+        plan = Plan(scheduler, tracks, self.state, self.usable(scheduler, self.orders()))
+        claims = self._claims(plan)
+        revision.follow_blockages(plan, claims)
+        revision.drop_unsound(plan)
+        carried = plan.in_order()
+        revision.drop_unrewarding(plan, carried)
+        long_waits.choose_stations(plan, claims)
+        if diversions.send_round(plan, claims):
+            claims = self._claims(plan)
+            revision.follow_blockages(plan, claims)
+            long_waits.choose_stations(plan, claims)
+        meets.search(plan)
+        meets.give_way(plan)
+        revision.drop_unrewarding(plan, plan.in_order(plan.orders - set(carried) - plan.given))
+        self._announce(plan, claims)
+        return plan
+
+    def _claims(self, plan: Plan) -> dict[int, Claim]:
+        sent_round = {plan.train(order) for order in plan.orders if order.kind == "detour"}
+        queues = plan.scheduler.queues
+        return queues.turns(sent_round) if sent_round else queues.claims
+
+    def _announce(self, plan: Plan, claims: dict[int, Claim]) -> None:
+        state, scheduler = self.state, plan.scheduler
+        due = self._due(plan)
+        alert_blockages(self._alerts, self._words, plan, claims, due.values())
+        for serial, given in list(state.given.items()):
+            if serial not in due:
+                gone = serial not in plan.traffic.number
+                usual = (
+                    _("it has stopped reporting") if gone else _("that would no longer save time")
+                )
+                self._end(given, plan.reasons.get(serial, usual))
+        new = [
+            o
+            for serial, o in due.items()
+            if serial not in state.given or state.given[serial].order != o
+        ]
+        if new:
+            parked = frozenset(
+                replace(o, after=None) for o in plan.orders if plan.is_parked(o) and not o.via
+            )
+            saves_min = max(0.0, scheduler.timing(parked).cost_min - plan.retime().cost_min)
+            for order in sorted(new, key=lambda order: (order.until_s or 0, order.serial)):
+                self._give(plan, order, claims.get(plan.train(order)), round(saves_min, 1))
+        state.planned = plan.in_order(plan.orders - set(due.values()))
+
+    def _due(self, plan: Plan) -> dict[int, Order]:
+        """Each train's first order, if it is time to give it. These are safe by themselves."""
+        timing, traffic, rules = plan.retime(), plan.traffic, plan.rules
+        firsts: dict[int, tuple[int, Order]] = {}
+        for order in plan.in_order():
+            path = plan.scheduler.path(plan.train(order), timing)
+            at = path.find(order.station) or 0
+            first = (-1 if order.cause or order in plan.given else at, order)
+            firsts[order.serial] = min(firsts.get(order.serial, first), first, key=lambda p: p[0])
+        due = {s: order for s, (_at, order) in firsts.items() if order in plan.given}
+        fresh = []
+        for serial, (at, order) in firsts.items():
+            path = plan.scheduler.path(plan.train(order), timing)
+            if serial in due:
+                continue
+            if plan.is_parked(order) and order.kind != "detour":
+                leaves_s = int(timing.time_s[path.departure(0)])
+                if order.until_s is not None and leaves_s <= rules.lift_notice_min * MINUTE_S:
+                    until_s = -(-(traffic.now_s + leaves_s) // MINUTE_S) * MINUTE_S
+                    fresh.append(replace(order, kind="lift", until_s=until_s, after=None))
+                    plan.impose(fresh[-1:])
+                elif serial in self.state.given:
+                    fresh.append(replace(order, kind="set_aside", after=None))
+                    plan.impose(fresh[-1:])
+            elif (
+                order.cause
+                or serial in self.state.given
+                or (
+                    traffic.points[path.departure(at), FREE_S] <= rules.hold_notice_min * MINUTE_S
+                    and timing.time_s[path.arrival(at)] <= rules.hold_notice_min * MINUTE_S
+                )
+            ):
+                fresh.append(order)
+        parked = {o for o in plan.orders if plan.is_parked(o) and o.after is None}
+        for order in fresh:
+            taken = plan.tracks.promised(order.station, {*due.values(), *parked, order})
+            if (
+                order.cause
+                or taken <= max(plan.tracks.tracks(order.station), 0)
+                or not plan.tracks.promised(order.station, [order])
+            ):
+                due[order.serial] = order
+        # Orders not yet given may be all that keeps these from locking the line.
+        while plan.scheduler.timing(frozenset({*due.values(), *parked})).locked:
+            optional = [order for order in due.values() if not plan.is_parked(order)]
+            if not optional:
+                break
+            order = min(optional, key=lambda o: (o in plan.given, o.after is None, -o.serial))
+            plan.reasons[order.serial] = _("it could lock the line")
+            del due[order.serial]
+            if order.cause or order in plan.given:
+                plan.impose(remove=[order])
+        plan.retime()
+        return {serial: order for serial, order in due.items() if order in plan.orders}
+
+    def _give(self, plan: Plan, order: Order, claim: Claim | None, saves_min: float) -> None:
+        state, now_s = self.state, plan.traffic.now_s
+        earlier, trains = state.given.get(order.serial), self._numbers(order)
+        # The record that replaces a piece comes from the same area, so that it can name it.
+        area = earlier.area if earlier else plan.traffic.network.area_of[order.station]
+        state.pieces += 1
+        name = f"{trains[0]}|{now_s!r}|{state.pieces}"
+        advice_id = blake2s(name.encode(), digest_size=8).hexdigest()
+        given = Given(order, advice_id, area, trains, revision.stated_end_s(plan, order))
+        state.given[order.serial] = given
+        summary, fields = describe(plan, self._words, order, claim, saves_min)
+        blockage = plan.scheduler.queues.blockages.get(order.cause or "")
+        alert = alert_key(blockage) if blockage else state.alert_of.get(order.serial)
+        if alert and order.cause:
+            fields["alert"] = state.alert_of[order.serial] = alert
+        self._notify(
+            area, Advice(advice_id, given.key, order.kind, moment(now_s), area, summary, **fields)
+        )
+
+    def _end(self, given: Given, why: str | None) -> None:
+        del self.state.given[given.order.serial]
+        summary = why and self._words.withdrawn(given.order, given.trains[0], why)
+        self._notify(given.area, Ended(given.key, summary))
+
+    def _numbers(self, order: Order) -> list[str]:
+        return [self._runs[s].facts.train for s in (order.serial, order.after) if s is not None]

@@ -1,0 +1,178 @@
+"""The schedule that follows if each train goes as soon as it can: first come, first served."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from railmon.scheduling.compiled import compiled
+from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, would_lock
+from railmon.scheduling.problem import NEVER, Ints, Problem
+
+NOBODY, CLOSURE = -1, -2
+
+
+class Signalling(NamedTuple):
+    """What the signaller knows beyond the problem."""
+
+    rank: Ints  # by train: of those ready for one track, the lowest rank goes first
+    kind: Ints  # by operation, as in `deadlock`
+    # By operation: it starts only once another train has reached this operation, or a later one.
+    after_op: Ints
+
+
+class Swept(NamedTuple):
+    """The operations that are run, in order, and what each had to wait for last."""
+
+    op: Ints
+    start_s: Ints
+    waited_for: Ints  # a train, CLOSURE or NOBODY
+    # The trains that were moved against the rules, since none could move. With none, it is safe.
+    forced: Ints
+
+
+def sweep(problem: Problem, signalling: Signalling) -> Swept:
+    """Every train finishes. First operations must not share a resource, and start at once.
+
+    `latest_s` is not looked at.
+    """
+    return Swept(*_sweep(problem, signalling))
+
+
+@compiled
+def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, Ints]:
+    first_op, earliest_s, _, duration_s, first_next, next_op = problem[:6]
+    first_use, use_resource, use_release_s = problem[6:9]
+    first_closure, closed_from_s, closed_until_s = problem[13:]
+    rank, kind, after_op = signalling
+    trains, resources = len(rank), len(first_closure) - 1
+    holder, last_user = np.full(resources, -1), np.full(resources, -1)
+    free_s = np.zeros(resources, np.int64)
+    at, ready_s = first_op[:-1].copy(), np.zeros(trains, np.int64)
+    wake_s, cause = np.zeros(trains, np.int64), np.full(trains, NOBODY)
+    # A blocked train has a bit set for each train whose next move may free it.
+    watches, watched = np.zeros(trains, np.int64), 0
+    blocked, blocked_count = np.zeros(trains, np.int64), 0
+    scratch = np.zeros((SCRATCH_ROWS, trains), np.int64)
+    ops, starts_s, causes = (
+        np.empty(len(kind), np.int64),
+        np.empty(len(kind), np.int64),
+        np.empty(len(kind), np.int64),
+    )
+    queue = [(0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, train
+    for train in range(trains):
+        op = at[train]
+        ops[train], starts_s[train], causes[train] = op, 0, NOBODY
+        for use in range(first_use[op], first_use[op + 1]):
+            holder[use_resource[use]] = train
+        ready_s[train] = wake_s[train] = duration_s[op]
+        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], train))
+    events, running, now_s, forced = trains, trains, 0, np.zeros(trains, np.int64)
+    # When nothing moves: 1 drops the test for deadlock, 2 a wait for another train, 3 all rules.
+    licence, tried = 0, 0
+    while running:
+        if queue:
+            due_s, _, _, train = heapq.heappop(queue)
+            if due_s != wake_s[train]:
+                continue
+            now_s, allowed = due_s, 0
+        else:
+            if licence == 0 or tried >= blocked_count:
+                licence, tried = licence + 1, 0
+            train, allowed = blocked[tried], licence
+            tried += 1
+        here, chosen, soonest_s, bits, blame = at[train], -1, NEVER, 0, NOBODY
+        for choice in range(first_next[here], first_next[here + 1]):
+            op = next_op[choice]
+            from_s, blocker, why, takes = max(now_s, earliest_s[op]), -1, cause[train], False
+            if from_s > now_s:
+                why = NOBODY
+            elif after_op[op] >= 0 and allowed < 2:
+                other = np.searchsorted(first_op, after_op[op], side="right") - 1
+                blocker = other if at[other] < after_op[op] else -1
+            for use in range(first_use[op], first_use[op + 1]):
+                resource = use_resource[use]
+                takes |= holder[resource] != train
+                if holder[resource] >= 0 and holder[resource] != train and allowed < 3:
+                    blocker = holder[resource] if blocker < 0 else blocker
+                elif last_user[resource] != train and free_s[resource] > from_s:
+                    from_s, why = free_s[resource], last_user[resource]
+                for closure in range(first_closure[resource], first_closure[resource + 1]):
+                    overlaps = from_s + duration_s[op] > closed_from_s[closure]
+                    if overlaps and from_s < closed_until_s[closure]:
+                        from_s, why = closed_until_s[closure], CLOSURE
+            if from_s > now_s:
+                if from_s < soonest_s:
+                    soonest_s, blame = from_s, why
+                continue
+            if blocker >= 0:
+                bits |= 1 << (blocker % 63)
+                blame = blocker if blame == NOBODY else blame
+                continue
+            if kind[op] != ONE_WAY and takes and not allowed:
+                in_the_way = would_lock(
+                    first_next,
+                    next_op,
+                    first_use,
+                    use_resource,
+                    kind,
+                    holder,
+                    at,
+                    train,
+                    op,
+                    scratch,
+                )
+                if in_the_way:
+                    bits |= in_the_way
+                    blame = scratch[TRAIN, 1] if blame == NOBODY else blame
+                    continue
+            chosen = op
+            break
+        if chosen < 0:
+            if allowed and soonest_s == NEVER:
+                continue
+            cause[train], wake_s[train] = blame, soonest_s
+            if blame == NOBODY and not bits:
+                ready_s[train] = soonest_s
+            if soonest_s < NEVER:
+                heapq.heappush(queue, (soonest_s, rank[train], ready_s[train], train))
+                licence = 0
+            if bits and not watches[train]:
+                blocked[blocked_count] = train
+                blocked_count += 1
+            watches[train] |= bits
+            watched |= bits
+            continue
+
+        forced[train] |= allowed > 1
+        licence = 0
+        for use in range(first_use[here], first_use[here + 1]):
+            resource = use_resource[use]
+            if holder[resource] == train:
+                holder[resource], last_user[resource] = -1, train
+                free_s[resource] = max(free_s[resource], now_s + use_release_s[use])
+        for use in range(first_use[chosen], first_use[chosen + 1]):
+            if holder[use_resource[use]] < 0:
+                holder[use_resource[use]] = train
+        ops[events], starts_s[events], causes[events] = chosen, now_s, cause[train]
+        events += 1
+        at[train], cause[train] = chosen, NOBODY
+        bit = 1 << (train % 63)
+        if watched & bit or watches[train]:
+            kept, watched = 0, 0
+            for other in blocked[:blocked_count]:
+                if other == train or watches[other] & bit:
+                    watches[other] = 0
+                    if other != train:
+                        wake_s[other] = now_s
+                        heapq.heappush(queue, (now_s, rank[other], ready_s[other], other))
+                else:
+                    blocked[kept] = other
+                    kept, watched = kept + 1, watched | watches[other]
+            blocked_count = kept
+        if first_next[chosen] == first_next[chosen + 1]:
+            running, wake_s[train] = running - 1, NEVER
+        else:
+            ready_s[train] = wake_s[train] = now_s + duration_s[chosen]
+            heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], train))
+    return ops[:events], starts_s[:events], causes[:events], np.flatnonzero(forced)
