@@ -4,6 +4,7 @@ It tells the areas which trains wait, and hands them its alerts and advice to wr
 back, so the result is the same however the areas are spread over processes.
 """
 
+import math
 from collections.abc import Mapping
 
 from msgspec import Struct, field
@@ -79,6 +80,7 @@ class Dispatcher:
         self._flows = flows
         self._areas = areas
         self._state = state
+        self._trains: dict[int, Train] = {}  # by serial, as are the runs
         self._runs: dict[int, Run] = {}
         self._forecaster = Forecaster(network_index, settings, restrictions, state.forecaster)
         self._alerts = NetworkAlerts(network_index.network, self._notify, state.alerts)
@@ -92,7 +94,9 @@ class Dispatcher:
     def restore(self) -> None:
         """Take up the trains of a registry that has been restored."""
         state = self._state
-        trains = {train.facts.serial: train for train in self._registry.running.values()}
+        trains = self._trains = {
+            train.facts.serial: train for train in self._registry.running.values()
+        }
         saved = {serial: rest for serial, *rest in state.runs}
         for serial in [*saved, *sorted(trains.keys() - saved.keys())]:
             if train := trains.get(serial):
@@ -117,6 +121,7 @@ class Dispatcher:
 
     def announced(self, train: Train) -> None:
         facts, former = train.facts, self._runs.get(train.facts.serial)
+        self._trains[facts.serial] = train
         run = self._runs[facts.serial] = Run(facts, train.route, "")
         self._forecaster.admit(run, self._registry.now_s)
         if former and former.route.stations == facts.stations and not facts.aside:
@@ -133,10 +138,11 @@ class Dispatcher:
             return
         self._alerts.now_s = now_s
         self._expected.note_entries(self._runs[serial])
-        watched = train.facts.train in self.watched
+        watched = train.number in self.watched
         if watched:
             self._state.urgent |= self._agent.follow_up(now_s, serial)
         run = self._runs.pop(serial)
+        del self._trains[serial]
         if watched:
             self._state.urgent |= self._agent.follow_up(now_s, serial)
         self._state.urgent |= serial in self._state.expected.stalled
@@ -159,21 +165,19 @@ class Dispatcher:
         """After an event, perhaps about the train with this number."""
         state, now_s = self._state, self._registry.now_s
         self._alerts.now_s = now_s
-        train = self._registry.find(number) if number in self.watched else None
-        if train:
+        for train in self._registry.runs(number) if number and number in self.watched else ():
             state.urgent |= self._agent.follow_up(now_s, train.facts.serial)
             state.urgent |= train.facts.serial in state.expected.stalled
-            self._note_watched()
         plans_spent_s = max(state.plans_spent_s, now_s - _IN_HAND_S) + self._cost_s(_PLAN_COSTS_S)
         if state.urgent and plans_spent_s <= now_s:
             state.plans_spent_s = plans_spent_s
             self._plan(now_s, blind=False)
-        elif now_s >= self.attentive_s and not self._is_idle():
+        elif now_s >= state.forecasts_spent_s and not self._is_idle():
             spent_s = max(state.forecasts_spent_s, now_s - _IN_HAND_S)
             state.forecasts_spent_s = spent_s + _FORECAST_COSTS_S_PER_TRAIN * len(self._runs)
             state.urgent |= self._agent.follow_up(now_s)
             self._forecast(self._scheduler(now_s)[0])
-            self._note_watched()
+        self._note_watched()
 
     def review(self, now_s: float, asked: bool, blind: bool) -> None:
         """At a step of event time, or where a tick has `asked` for a fresh look.
@@ -266,23 +270,19 @@ class Dispatcher:
         found = scheduled_runs(scheduler, expected, orders, advised)
         news = {traffic.runs[train].facts.serial: scheduled for train, scheduled in found.items()}
         for serial in self._expected.note_waiting(scheduler, expected, advised, news):
-            self._train(serial).memory.excused_s = traffic.now_s
+            self._trains[serial].memory.excused_s = traffic.now_s
         for serial in [*news, *(s for s in state.told if s not in news and s in self._runs)]:
-            for area in self._train(serial).followers:
+            for area in self._trains[serial].followers:
                 area.expect(serial, news.get(serial))
         state.told = list(news)
 
-    def _train(self, serial: int) -> Train:
-        return self._registry.running[self._runs[serial].facts.train]
-
     def _note_watched(self) -> None:
         state = self._state
-        self.attentive_s = state.forecasts_spent_s
+        self.attentive_s = -math.inf if state.urgent else state.forecasts_spent_s
         self.watched.clear()
-        self.watched.update(n for given in state.set_aside.given.values() for n in given.trains)
-        self.watched.update(
-            self._runs[s].facts.train for s in state.expected.stalled if s in self._runs
-        )
+        orders = [given.order for given in state.set_aside.given.values()]
+        serials = {*state.expected.stalled, *(s for o in orders for s in (o.serial, o.after))}
+        self.watched.update(self._trains[s].number for s in serials if s and s in self._runs)
 
     def _notify(self, area: str, notice: Notice) -> None:
         self._areas[area].notice(self._registry.now_s, notice)

@@ -148,7 +148,9 @@ class Expected:
             scheduled.floors.insert(
                 0, (departure_from(run.index), self._leaves_s(run, now_s) or now_s)
             )
-        return [traffic.runs[train].facts.serial for train in (lost_s >= _EXCUSED_S).nonzero()[0]]
+        excused = (lost_s >= _EXCUSED_S).nonzero()[0].tolist()
+        excused += [c.train for c in scheduler.queues.claims.values() if c.blockage.stalled]
+        return [traffic.runs[train].facts.serial for train in excused]
 
     def restriction_ahead(self, run: Run) -> str | None:
         """The key of a closure or a rationing that lies on the run's way."""

@@ -125,7 +125,8 @@ class Traffic:
         trains[:, t.WEIGHT] = np.maximum((weights * t.WEIGHT_SCALE).round(), 1)
         freight = trains[:, t.FREIGHT].repeat(legs.sizes) > 0
         at_station = self.places[legs.legs, t.TRACKS] == 0
-        points[freight & at_station & (stands_s >= LOOP_STAND_S), t.LOOP] = t.LOOP_IF_FREE
+        booked_s = np.where(legs.due_s > self.now_s, stands_s, predicted.took_s)
+        points[freight & at_station & (booked_s >= LOOP_STAND_S), t.LOOP] = t.LOOP_IF_FREE
         deadlines_s = np.array([_deadline_s(*pair) for pair in zip(runs, ends, strict=True)])
         deadlines_s -= self.now_s
         in_time = (ahead_s[legs.firsts + legs.sizes - 2] <= deadlines_s) & (deadlines_s < NEVER)

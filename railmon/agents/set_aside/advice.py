@@ -26,7 +26,7 @@ def describe(
     """The summary, and the other fields of the advice."""
     traffic, timing, train = plan.traffic, plan.timing, plan.train(order)
     run, path = traffic.runs[train], plan.scheduler.path(train, timing)
-    at, facts = path.stations.index(order.station, 0 if order.via else path.running), run.facts
+    at, facts = path.find(order.station) or 0, run.facts
     blockage = plan.scheduler.queues.blockages.get(order.cause or "")
     fields: dict[str, Any] = {
         "train": facts.train,

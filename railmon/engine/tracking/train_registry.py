@@ -5,8 +5,8 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping
 from math import nan
-from zlib import crc32
 from typing import Protocol
+from zlib import crc32
 
 from msgspec import Struct, field, msgpack
 from msgspec.structs import replace
