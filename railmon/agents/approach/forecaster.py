@@ -218,7 +218,7 @@ class Forecaster:
         actual_s = times_s[probe.point]
         if math.isnan(actual_s):
             actual_s = times_s[probe.point + 1]
-        if math.isnan(actual_s) or run.facts.approximate:
+        if math.isnan(actual_s):
             return
         horizon = bisect_left(HORIZONS_MIN, (probe.expected_s - probe.made_s) / MINUTE_S)
         if horizon < len(HORIZONS_MIN):

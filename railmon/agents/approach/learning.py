@@ -42,7 +42,6 @@ def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) ->
     earlier = reported.cumsum() - reported
     usable = earlier > earlier[legs.firsts].repeat(legs.sizes)
     usable[legs.firsts[legs.starts == 0] + 1] = False
-    usable &= ~np.array([run.facts.approximate for run in runs]).repeat(legs.sizes)
     for run in runs:
         run.learned = run.facts.point
 
