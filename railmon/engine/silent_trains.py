@@ -5,6 +5,7 @@ from typing import TypeAlias
 from railmon.agents.alert_store import AlertStore
 from railmon.agents.run import Run
 from railmon.agents.saturation.limits import CountedSection
+from railmon.model.language import _, ngettext
 from railmon.model.network import Network
 from railmon.model.words import listed
 
@@ -24,9 +25,8 @@ class SilentTrains:
         for key, serials in list(self.state.items()):
             if not any(serial in silent for serial in serials):
                 numbers = listed(list(serials.values()))
-                self._alert_store.resolve(
-                    key, f"No longer silent, or no longer counted: {numbers}."
-                )
+                text = _("No longer silent, or no longer counted: {trains}.")
+                self._alert_store.resolve(key, text.format(trains=numbers))
                 del self.state[key]
         covered = {serial for serials in self.state.values() for serial in serials}
         runs = [
@@ -40,17 +40,25 @@ class SilentTrains:
         key = f"train_silent/{runs[0].facts.train}/{runs[0].facts.serial}"
         self.state[key] = {run.facts.serial: run.facts.train for run in runs}
         places = [
-            f"{run.facts.train} (last at {self._network.name(run.station)}, "
-            f"{self._alert_store.clock(run.reported_s or 0)})"
+            _("{train} (last at {station}, {time})").format(
+                train=run.facts.train,
+                station=self._network.name(run.station),
+                time=self._alert_store.clock(run.reported_s or 0),
+            )
             for run in runs
         ]
+        summary = ngettext(
+            "No report from train {trains}. Section loads still include it. Ask the driver or the "
+            "station, then report the position or the end of the run.",
+            "No report from trains {trains}. Section loads still include them. Ask the drivers or "
+            "the stations, then report the positions or the ends of the runs.",
+            len(runs),
+        )
         self._alert_store.fire(
             key,
             "train_silent",
             "warning",
-            f"No report from {'train' if len(runs) == 1 else 'trains'} {listed(places)}. Section "
-            "loads still include this. Ask the driver or the station, then report the position or "
-            "the end of the run.",
+            summary.format(trains=listed(places)),
             train=runs[0].facts.train,
             station=runs[0].station,
             trains=len(runs),

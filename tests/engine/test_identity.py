@@ -197,3 +197,13 @@ def test_a_report_that_keeps_the_date_from_before_midnight_is_moved_a_day_on(clo
 def test_one_number_has_a_limit_of_runs_at_once():
     line = Timeline(*(plan("06:00", "1", f"C {7 + n // 2}:{n % 2 * 3}0, D") for n in range(13)))
     assert [(r.index, r.code) for r in line.rejected] == [(12, "too_many_trains")]
+
+
+def test_two_jumps_along_the_trains_own_plan_are_no_second_train():
+    line = Timeline(
+        plan("06:00", "1", "A 08:00, B 09:00, C 10:00, D 10:30, E 11:00, F 11:30"),
+        report("10:25", "1", "dep", "A"),
+        report("10:30", "1", "pass", "D"),
+        report("10:40", "1", "pass", "E"),
+    )
+    assert (line.places, line.faults) == ({"1": "E"}, {"impossible_jump": 1})

@@ -22,11 +22,11 @@ def stalled(line):
 
 
 def test_a_report_is_expected_only_at_the_stops_that_the_plan_lists():
-    """It passes B at 09:00 and C at 10:00 unreported, and is due at E at 11:00."""
+    """It is due at E at 11:00. A run of three hours may lose one, so it is silent at 14:00."""
     line = Timeline(
         plan("07:00", "1", "A 08:00, E 11:00, G 13:00"), report("08:00", "1", "dep", "A")
     )
-    assert fired(line.until("15:00")) == ["13:00"]
+    assert fired(line.until("15:00")) == ["14:00"]
 
 
 def test_a_train_that_reports_where_its_plan_has_no_stop_is_expected_at_the_next_station():
@@ -34,14 +34,14 @@ def test_a_train_that_reports_where_its_plan_has_no_stop_is_expected_at_the_next
     assert fired(line.until("15:00")) == ["12:00"]
 
 
-def test_a_stand_that_the_plan_puts_before_the_next_report_is_allowed_for():
+def test_a_plan_that_is_slower_than_the_network_sets_when_the_train_is_due():
     line = Timeline(
         plan("07:00", "1", "A 08:00, B 12:00, C 13:00"), report("08:00", "1", "dep", "A")
     )
-    assert fired(line.until("15:00")) == ["14:00"]
+    assert fired(line.until("16:00")) == ["15:30"]
 
 
-@pytest.mark.parametrize(("runs", "clock"), [(2, "23:00"), (3, "24:00")])
+@pytest.mark.parametrize(("runs", "clock"), [(2, "23:00"), (3, "24:30")])
 def test_a_station_that_never_reports_is_learned(runs, clock):
     """The last train is due at B at 21:00, and at C at 22:00."""
     line = Timeline()
@@ -183,3 +183,27 @@ def test_a_departure_that_is_repeated_long_after_the_train_was_due_shows_a_stall
     line = Timeline(*reports)
     assert stalled(line) == since
     assert stalled(line.then(report("11:00", "1", "arr", "E"))) is None
+
+
+def test_the_queue_behind_a_stalled_train_is_not_silent_but_a_train_the_other_way_is():
+    others = (
+        report("08:55", "2", "dep", "A", destination="D"),
+        report("08:55", "3", "dep", "B", destination="A"),
+    )
+    line = stopping(fix("08:10", 20), fix("08:50", 20), *others).until("13:00")
+    assert [train.id for train in line.snapshot.trains if train.status == "silent"] == ["3"]
+
+
+def test_where_the_last_report_is_seldom_missing_a_train_is_flagged_before_it_is_dropped():
+    line = Timeline()
+    for n in range(20):
+        line.then(last_leg(f"a{n}", 10 * n), report(10 * n + 9, f"a{n}", "arr", "F"))
+    line.then(last_leg("1", 480), last_leg("2", 500), report(530, "2", "arr", "F"))
+    assert (line.until("11:00").places, fired(line)) == ({}, ["10:30"])
+
+
+@pytest.mark.parametrize(("days", "alerts"), [(44, 2), (46, 3)])
+def test_harmless_gaps_are_forgotten_after_45_days(days, alerts):
+    line = slow_days(2).then(event(1440 * 2 + 490, "end", train="9"))
+    line.then(report(1440 * days + 480, "8", "dep", "D", destination="G"))
+    assert len(fired(line.until(1440 * days + 700))) == alerts

@@ -50,11 +50,9 @@ class Reporting(Struct, omit_defaults=True):
             if begun:
                 _add(self.unlisted if station in unlisted else self.on_the_way, station, reported)
             begun |= reported
-        if train.arrived:
-            _add(self.at_the_end, train.station, True)
 
-    def note_missed_end(self, station: str) -> None:
-        _add(self.at_the_end, station, False)
+    def note_end(self, station: str, reported: bool) -> None:
+        _add(self.at_the_end, station, reported)
 
     def note_long_stand(self, station: str, stayed: bool) -> None:
         _add(self.stayed, station, stayed)
@@ -85,6 +83,10 @@ class Reporting(Struct, omit_defaults=True):
             if expected:
                 return index
         return None
+
+    def reports_ends(self, station: str) -> bool:
+        """Whether it is unusual for a train to end there unreported."""
+        return _is_above(self.at_the_end.get(station), _MOSTLY)
 
     def runs_end_at(self, station: str) -> bool:
         return _is_above(self.stayed.get(station), _MOSTLY)

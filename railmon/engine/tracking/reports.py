@@ -12,7 +12,7 @@ from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.events import Position
 from railmon.model.times import DAY_S, MINUTE_S, moment
 
-# Reports at a later call are taken to be missed only if its time fits this many times better.
+# A later call at a station is chosen over the next only if its time fits this many times better.
 _LATER_CALL_FACTOR = 4
 
 

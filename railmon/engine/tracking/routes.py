@@ -6,6 +6,7 @@ from itertools import pairwise
 from math import inf, isnan, nan
 
 from railmon.agents.network_index import NetworkIndex, Route
+from railmon.agents.points import arrival_at, departure_from, is_departure, station_index
 from railmon.agents.run import RunFacts
 from railmon.model.events import Plan, Stop
 from railmon.model.times import moment
@@ -86,10 +87,12 @@ def interpolate(times_s: list[float], run_s: Sequence[float]) -> None:
     known = [point for point, time_s in enumerate(times_s) if not isnan(time_s)]
     for before, after in pairwise(known):
         if after - before > 1:
-            start_s = run_s[before // 2]
-            pace = (times_s[after] - times_s[before]) / (run_s[after // 2] - start_s or 1.0)
+            start_s = run_s[station_index(before)]
+            pace = (times_s[after] - times_s[before]) / (
+                run_s[station_index(after)] - start_s or 1.0
+            )
             for point in range(before + 1, after):
-                times_s[point] = times_s[before] + pace * (run_s[point // 2] - start_s)
+                times_s[point] = times_s[before] + pace * (run_s[station_index(point)] - start_s)
 
 
 @lru_cache(16_384)
@@ -129,7 +132,7 @@ def redirect(
     Where that meets the rest of `model`'s route (by default its own), it follows that route and
     takes its planned times.
     """
-    here = max(facts.point, 0) // 2
+    here = station_index(facts.point)
     stations = [*facts.stations[: here + 1], *via]
     rest = 0 if model else here + 1 if via else here
     model = model or facts
@@ -139,7 +142,7 @@ def redirect(
     if tail is None:
         before = stations[-2] if len(stations) > 1 else None
         stations += onward(
-            network_index, before, stations[-1], leaving=not via and facts.point % 2 == 1
+            network_index, before, stations[-1], leaving=not via and is_departure(facts.point)
         )
     elif model.planned_s and model.stations[-1] == facts.destination:
         remaining = model.stations[rest:]
@@ -157,14 +160,14 @@ def _rebuild(facts: RunFacts, stations: Route, kept: int, model: RunFacts, joine
     """Keep the first `kept` stations' data, and take the last ones' from `model` at `joined`."""
     size = len(stations)
     if facts.planned_s or model.planned_s:
-        taken_s = (model.planned_s or [])[2 * joined :]
-        planned_s = (facts.planned_s or [])[: 2 * kept] + [nan] * (2 * size)
+        taken_s = (model.planned_s or [])[arrival_at(joined) :]
+        planned_s = (facts.planned_s or [])[: arrival_at(kept)] + [nan] * (2 * size)
         facts.planned_s = planned_s[: 2 * size - len(taken_s)] + taken_s
     if facts.commercial or model.commercial:
         taken = (model.commercial or [])[joined:]
         facts.commercial = ((facts.commercial or [])[:kept] + [None] * size)[: size - len(taken)]
         facts.commercial += taken
-    facts.times_s = facts.times_s[: 2 * kept] + [nan] * (2 * (size - kept))
+    facts.times_s = facts.times_s[: arrival_at(kept)] + [nan] * (2 * (size - kept))
     facts.estimates_s = None
     facts.stations = stations
     history = _OPEN_HISTORY_STATIONS if facts.open_ended else _HISTORY_STATIONS
@@ -174,13 +177,13 @@ def _rebuild(facts: RunFacts, stations: Route, kept: int, model: RunFacts, joine
 
 def cut(facts: RunFacts, first: int, end: int) -> None:
     """Keep only the stations from index `first` up to `end`."""
-    points = slice(2 * first, 2 * end)
+    points = slice(arrival_at(first), arrival_at(end))
     facts.stations = facts.stations[first:end]
     facts.times_s = facts.times_s[points]
     facts.planned_s = facts.planned_s and facts.planned_s[points]
     facts.estimates_s = facts.estimates_s and facts.estimates_s[points]
     facts.commercial = facts.commercial and facts.commercial[first:end]
-    facts.point -= 2 * first
+    facts.point -= arrival_at(first)
 
 
 def restart(network_index: NetworkIndex, facts: RunFacts, station: str) -> None:
@@ -202,15 +205,18 @@ def adopt(network_index: NetworkIndex, facts: RunFacts, plan: RunFacts) -> None:
         )
         facts.planned_s, facts.commercial, facts.estimates_s = plan.planned_s, plan.commercial, None
         return
-    station, reported_s = facts.stations[facts.point // 2], facts.times_s[facts.point]
+    station, reported_s = facts.stations[station_index(facts.point)], facts.times_s[facts.point]
     planned_s = plan.planned_s or []
     visits = [i for i, s in enumerate(plan.stations) if s == station]
     if visits:
-        index = min(visits, key=lambda i: abs(planned_s[2 * i + facts.point % 2] - reported_s))
+        index = min(
+            visits,
+            key=lambda i: abs(planned_s[arrival_at(i) + is_departure(facts.point)] - reported_s),
+        )
         _rebuild(
             facts,
-            facts.stations[: facts.point // 2] + plan.stations[index:],
-            facts.point // 2 + 1,
+            facts.stations[: station_index(facts.point)] + plan.stations[index:],
+            station_index(facts.point) + 1,
             plan,
             index,
         )
@@ -229,7 +235,7 @@ def refit(network_index: NetworkIndex, facts: RunFacts, station: str) -> None:
     planned_s = facts.planned_s or [nan] * len(facts.times_s)
     times = [None if isnan(time_s) else moment(time_s) for time_s in planned_s]
     stops = [
-        Stop(s, times[2 * i], times[2 * i + 1])
+        Stop(s, times[arrival_at(i)], times[departure_from(i)])
         for i, s in enumerate(facts.stations)
         if i >= facts.stations.index(station) and s in network_index.stand_legs
     ]
@@ -239,5 +245,5 @@ def refit(network_index: NetworkIndex, facts: RunFacts, station: str) -> None:
     facts.open_ended = facts.open_ended or plan.open_ended
     facts.destination = None if facts.open_ended else plan.destination
     if point >= 0:
-        facts.point = point % 2
+        facts.point = departure_from(0) if is_departure(point) else arrival_at(0)
         facts.times_s[facts.point] = reported_s

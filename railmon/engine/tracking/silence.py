@@ -1,7 +1,7 @@
 """Notices trains that have gone quiet: the overdue, and those that have just finished."""
 
 from functools import cached_property
-from itertools import islice, pairwise, takewhile
+from itertools import pairwise, takewhile
 from math import isnan
 
 from railmon.agents.points import DEPARTURES, arrival_at, departure_from, station_index
@@ -12,6 +12,7 @@ from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.times import HOUR_S, MINUTE_S
 
 _RUNS_NOTED = 20  # in one sweep: enough to learn from, and cheap on the busiest feed
+_QUEUE_LINKS = 4  # how far back the queue behind a stalled train is taken to reach
 # Between reports that are further apart than this, a train may lose this share of the excess too.
 _LONG_RUN_S, _LONG_RUN_LOSS = 1 * HOUR_S, 0.5
 
@@ -20,9 +21,12 @@ def sweep(registry: TrainRegistry, restrictions: Restrictions) -> None:
     """Flag the silent, end what has finished, begin what is due, and forget what is long over."""
     settings, now_s = registry.settings, registry.now_s
     unnoted = takewhile(lambda run: not run.memory.noted, reversed(registry.ended.values()))
-    for train in islice(unnoted, _RUNS_NOTED):
+    for count, train in enumerate(unnoted):
         train.memory.noted = True
-        registry.reporting.note_run(train)
+        if train.arrived:
+            registry.reporting.note_end(train.station, reported=True)
+        if count < _RUNS_NOTED:
+            registry.reporting.note_run(train)
     forget_s = settings.forget_hours * HOUR_S
     quiet_s = now_s - min(
         settings.silent_min * MINUTE_S, settings.finished_min * MINUTE_S, forget_s
@@ -87,7 +91,7 @@ class _Watch:
         waited_s = self._now_s - start_s if facts.open_ended and train.standing else overdue_s
         if waited_s < min(silent_s / 2, self._settings.finished_min * MINUTE_S):
             return
-        if not facts.silent and self._restrictions.bar(train.ahead):
+        if not facts.silent and (self._restrictions.bar(train.ahead) or self._is_queued(train)):
             train.memory.excused_s = self._now_s
         elif self._has_finished(train, expected, waited_s):
             registry.faults["presumed_finished"] += 1
@@ -98,13 +102,27 @@ class _Watch:
             registry.faults["silent"] += 1
             registry.announce(train)
 
+    def _is_queued(self, train: Train) -> bool:
+        """Whether a stalled train blocks one of its next links."""
+        return not self._stalls.isdisjoint(pairwise(train.ahead[: _QUEUE_LINKS + 1]))
+
+    @cached_property
+    def _stalls(self) -> set[tuple[str, ...]]:
+        """The links that stalled trains block: one way, or both on single track."""
+        links = {run.ahead[:2] for run in self._registry.running.values() if run.facts.stalled_s}
+        neighbours = self._registry.network_index.network.neighbours
+        single = (link for link in links if link[1:] and neighbours[link[0]][link[1]].tracks == 1)
+        return links | {link[::-1] for link in single}
+
     def _is_ordinary(self, train: Train, overdue_s: float) -> bool:
         """Whether the gap is within what so long a run may lose, or has proved harmless here."""
         run_s = self._now_s - overdue_s - train.heard_s
         allowed_s = _LONG_RUN_LOSS * max(0.0, run_s - _LONG_RUN_S)
         if not train.standing and overdue_s < self._settings.silent_min * MINUTE_S + allowed_s:
             return True
-        return self._now_s - train.heard_s < self._reporting.ordinary_gap_s(train, self._now_s)
+        harmless_s = self._reporting.ordinary_gap_s(train, self._now_s)
+        lost = overdue_s >= self._settings.reuse_hours * HOUR_S
+        return self._now_s - train.heard_s < harmless_s and not lost
 
     def _has_finished(self, train: Train, expected: int | None, waited_s: float) -> bool:
         facts, settings = train.facts, self._settings
@@ -119,8 +137,12 @@ class _Watch:
         # Only the report from its last stop is missing.
         if not train.memory.missed_end:
             train.memory.missed_end = True
-            self._reporting.note_missed_end(facts.stations[-1])
-        return waited_s >= settings.reuse_hours * HOUR_S or self._was_overtaken(train)
+            self._reporting.note_end(facts.stations[-1], reported=False)
+        if waited_s >= settings.reuse_hours * HOUR_S:
+            return True
+        # Where the report is seldom missing, the train may have broken down, and is flagged first.
+        unusual = self._reporting.reports_ends(facts.stations[-1])
+        return (facts.silent or not unusual) and self._was_overtaken(train)
 
     def _has_stayed(self, train: Train, waited_s: float) -> bool:
         """Whether a train with nowhere to go has ended where it arrived, and is not in a queue."""

@@ -10,14 +10,14 @@ def step_on(registry: TrainRegistry, report: Position, time_s: float) -> bool:
     """Move the clock and the train as `Reports` would. False leaves the report to `Reports`.
 
     The report must be no earlier than the clock. This runs for nine events in ten, so it calls
-    nothing that it can do without.
+    nothing that it can do without: the arithmetic on points is that of `agents.points`, inline.
     """
     train = registry.running.get(report.train)
     if train is None or not train.plain or report.correction:
         return False
     facts, kind = train.facts, report.event
     last, stations, times_s = facts.point, facts.stations, facts.times_s
-    ahead = (last >> 1) + 1
+    ahead = (last >> 1) + 1  # the next station; `last & 1` is a departure
     if kind == "departure" and not last & 1 and report.station == stations[ahead - 1]:
         point = last + 1
     elif ahead < len(stations) and report.station == stations[ahead]:

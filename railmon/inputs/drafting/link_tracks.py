@@ -76,13 +76,13 @@ class LinkTraffic:
             graph.add_edge(*ends, capacity=float("inf"))
         # Cutting from the far side leaves a link with no evidence either way as double.
         _, (_, single) = nx.minimum_cut(graph.reverse(copy=False), "double", "single")
-        lines = nx.weakly_connected_components(graph.subgraph(single - {"single"}))
-        return {
-            key
-            for line in lines
-            if sum(weights.get(key, 0) for key in line) >= settings.crossings or line & given.keys()
-            for key in line
-        }
+        found: set[Pair] = set()
+        for nodes in nx.weakly_connected_components(graph.subgraph(single - {"single"})):
+            line = {key for key in nodes if isinstance(key, tuple)}
+            evidence = sum(weights.get(key, 0.0) for key in line)
+            if evidence >= settings.crossings or line & given.keys():
+                found |= line
+        return found
 
     def following_trains(self, key: Pair) -> int:
         """The most trains on the link in one direction: once in a timetable, or twice in fact."""

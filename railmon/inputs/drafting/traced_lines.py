@@ -47,7 +47,7 @@ class TracedLines:
     def _near_pairs(self) -> set[tuple[int, int]]:
         count = len(self.places)
         _, near = KDTree(self.places).query(
-            self.places, _NEIGHBOURS + 1, distance_upper_bound=_NEIGHBOUR_KM
+            np.array(self.places), _NEIGHBOURS + 1, distance_upper_bound=_NEIGHBOUR_KM
         )
         rows: list[list[int]] = np.asarray(near).tolist()
         return {
