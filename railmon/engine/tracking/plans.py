@@ -1,7 +1,7 @@
 """Decides which run a plan is for: one that is known, another beside it, or one on a later day."""
 
-from itertools import pairwise
-from math import inf, isnan
+from itertools import filterfalse, pairwise
+from math import inf, isnan, nan
 
 from msgspec.structs import replace
 
@@ -33,22 +33,27 @@ class Plans:
             raise RejectionError("no_place", f"the plan for train {event.train} has no stops")
         if not stops:
             raise unknown_station(event.stops[0].station)
-        unknown, event = len(event.stops) - len(stops), replace(event, stops=stops)
+        if unknown := len(event.stops) - len(stops):
+            event = replace(event, stops=stops)
         plan = routes.plan_route(self._network_index, stops)
-        registry.doubles.part_if_replanned(event.train, plan)
-        runs = registry.runs(event.train)
-        own = [run for run in runs if self._is_for(run, plan, time_s)]
-        train = min(own, key=lambda run: _apart_s(run.facts, plan), default=None)
+        train = None
+        if runs := registry.runs(event.train):
+            registry.doubles.part_if_replanned(event.train, plan)
+            own = [run for run in registry.runs(event.train) if self._is_for(run, plan, time_s)]
+            train = min(own, key=lambda run: _apart_s(run.facts, plan), default=None)
         if train and time_s < (train.memory.plan_s or time_s):
             self._faults["late"] += 1
         elif train and not registry.take_plan(train, event, plan):
             self._faults["duplicate"] += 1
         elif train or not self._is_past(event, plan, in_use=bool(runs)):
             self._faults["unknown_stop"] += unknown
-            if train is None:
+            if not runs:
+                registry.begin_planned(event, plan)
+            elif train is None:
                 self._add_run(event, plan)
 
     def _add_run(self, event: Plan, plan: RunFacts) -> None:
+        """Begin another run under a number that is in use, or let its plan wait."""
         registry, time_s = self._registry, event.time.timestamp()
         for run in registry.runs(event.train):
             if run.facts.stations[0] == plan.stations[0] and run.is_lost(time_s, self._settings):
@@ -132,8 +137,9 @@ class Plans:
 
 def _span_s(plan: RunFacts) -> tuple[float, float]:
     """A plan's first and last times, or NaN."""
-    times_s = [time_s for time_s in plan.planned_s or () if not isnan(time_s)] or [float("nan")]
-    return times_s[0], times_s[-1]
+    times_s = plan.planned_s or []
+    first_s = next(filterfalse(isnan, times_s), nan)
+    return first_s, next(filterfalse(isnan, reversed(times_s)), nan)
 
 
 def _apart_s(known: RunFacts, plan: RunFacts, train: Train | None = None) -> float:

@@ -11,7 +11,7 @@ from railmon.engine.tracking.train import Train
 from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.times import HOUR_S, MINUTE_S
 
-_RUNS_NOTED = 20  # in one sweep: enough to learn from, and cheap on the busiest feed
+_RUNS_NOTED = 4  # in one sweep: enough to learn from, and cheap on the busiest feed
 _QUEUE_LINKS = 4  # how far back the queue behind a stalled train is taken to reach
 # Between reports that are further apart than this, a train may lose this share of the excess too.
 _LONG_RUN_S, _LONG_RUN_LOSS = 1 * HOUR_S, 0.5
