@@ -3,6 +3,15 @@
 groups:
   - name: railmon-pipeline
     rules:
+      # It always fires, for a dead man's switch: nothing else tells that Prometheus or
+      # Alertmanager has died.
+      - alert: RailmonHeartbeat
+        expr: vector(1)
+        labels: {service: railmon, team: operators, severity: none}
+        annotations:
+          summary: Prometheus and Alertmanager are at work. Page when this stops coming.
+          runbook: docs/alerts.md#railmonheartbeat
+
       - alert: RailmonDown
         expr: absent(up{job="railmon"} == 1)
         for: 1m
@@ -19,13 +28,22 @@ groups:
           summary: "{{ $labels.instance }} does not answer. The other workers take its areas."
           runbook: docs/alerts.md#railmoninstancedown
 
+      # A process that is ready only now and then is not at work either.
       - alert: RailmonNotReady
-        expr: railmon_ready == 0
+        expr: min_over_time(railmon_ready[90s]) == 0 or changes(railmon_ready[15m]) >= 6
         for: 5m
         labels: {service: railmon, team: operators, severity: critical}
         annotations:
           summary: "{{ $labels.instance }} is running but is not taking events."
           runbook: docs/alerts.md#railmonnotready
+
+      - alert: RailmonSourceFailing
+        expr: railmon_sources_failing > 0
+        for: 5m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read one of its sources, so it may miss trains."
+          runbook: docs/alerts.md#railmonsourcefailing
 
       - alert: RailmonAreaUnwatched
         expr: >-

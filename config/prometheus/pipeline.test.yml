@@ -43,6 +43,53 @@ tests:
               summary: b is running but is not taking events.
               runbook: docs/alerts.md#railmonnotready
 
+  - name: readiness that flaps each minute, or each three, counts as none; a restart does not
+    interval: 1m
+    input_series:
+      - {series: 'railmon_ready{instance="quick"}', values: 0 1 0 1 0 1 0 1 1x20}
+      - {series: 'railmon_ready{instance="slow"}', values: 1 1 1 0 1 1 0 1 1 0 1 1 0 1 1 0 1 1 0}
+      - {series: 'railmon_ready{instance="restarted"}', values: 0 0 1x8 0 1x10}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RailmonNotReady
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, instance: quick}
+            exp_annotations:
+              summary: quick is running but is not taking events.
+              runbook: docs/alerts.md#railmonnotready
+      - eval_time: 18m
+        alertname: RailmonNotReady
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, instance: slow}
+            exp_annotations:
+              summary: slow is running but is not taking events.
+              runbook: docs/alerts.md#railmonnotready
+
+  - name: the heartbeat fires with no railmon at all
+    alert_rule_test:
+      - eval_time: 0m
+        alertname: RailmonHeartbeat
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: none}
+            exp_annotations:
+              summary: Prometheus and Alertmanager are at work. Page when this stops coming.
+              runbook: docs/alerts.md#railmonheartbeat
+
+  - name: one source fails for a moment, and another for good
+    interval: 1m
+    input_series:
+      - {series: 'railmon_sources_failing{instance="a"}', values: 1x3 0x6}
+      - {series: 'railmon_sources_failing{instance="b"}', values: 1x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: RailmonSourceFailing}
+      - eval_time: 5m
+        alertname: RailmonSourceFailing
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical, instance: b}
+            exp_annotations:
+              summary: b cannot read one of its sources, so it may miss trains.
+              runbook: docs/alerts.md#railmonsourcefailing
+
   - name: north moves to another worker, south is left with none, then the last worker dies
     interval: 1m
     input_series:

@@ -131,6 +131,7 @@ class Notifier:
                     continue
                 summary = text.format(summary=notice.summary)
                 self._end(replace(notice, id=f"{notice.id}/end", summary=summary))
+                self._taken[_ended_unlisted(notice.subject)] = None
             for active in firing.values():
                 self._sync_alert(active)
             for subject, given in advised.items():
@@ -161,6 +162,8 @@ class Notifier:
             if not known or known.spell != alert.id:
                 self._begin(alert)
             return
+        if not known and _ended_unlisted(alert.key) in self._taken:
+            return
         notice = (known or self._new_notice(alert)).updated(alert)
         if not alert.escalated_to:
             self._end(notice)
@@ -186,7 +189,8 @@ class Notifier:
     def _take_advice(self, advice: Advice) -> None:
         earlier = self._standing.get(advice_subject(advice))
         if advice.kind == "withdrawn" or not advice.alert:
-            self._end((earlier or self._new_notice(advice)).updated(advice))
+            if earlier or _ended_unlisted(advice_subject(advice)) not in self._taken:
+                self._end((earlier or self._new_notice(advice)).updated(advice))
         elif not earlier or earlier.spell != advice.id:
             self._begin(advice)
 
@@ -226,6 +230,11 @@ class Notifier:
             queue.offer(notice, before)
         if alert := self._standing.get(notice.answers or ""):
             self._update(replace(alert, advice=self._advice_for(alert.subject)))
+
+
+def _ended_unlisted(subject: str) -> str:
+    """Kept among the ids taken, so that a record of the end, if one still comes, is no news."""
+    return f"ended {subject}"
 
 
 def _receivers(settings: DeliverySettings, wall_clock: Callable[[], float]) -> list[Receiver]:

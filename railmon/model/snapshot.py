@@ -162,6 +162,9 @@ class AreaView(Struct, kw_only=True):
     alerts_fired: dict[str, int]  # by kind
     advice_given: dict[str, int]  # by kind
     scores: list[ForecastScore]
+    stalled: int = 0  # of its trains
+    waits: dict[str, int] = {}  # that are forecast for its trains, by cause
+    wait_min: dict[str, float] = {}  # what is left of them, by cause
 
 
 class Snapshot(Struct, tag="snapshot", tag_field="type", kw_only=True):

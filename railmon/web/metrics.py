@@ -4,7 +4,7 @@ Nothing is remembered between scrapes, so an area's series leave a worker when t
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Generic, TypeAlias, TypeVar, get_args
 
@@ -22,12 +22,15 @@ from railmon.model.snapshot import (
     ForecastScore,
     SectionView,
     Snapshot,
+    StationView,
     TrainStatus,
+    WaitCause,
 )
 from railmon.model.times import MINUTE_S
 
 _KMH_IN_M_S = 1 / 3.6
 _TRAIN_STATUSES = get_args(TrainStatus)
+_WAIT_CAUSES = get_args(WaitCause)
 _ALERT_KINDS = get_args(AlertKind)
 _ADVICE_KINDS = tuple(kind for kind in get_args(AdviceKind) if kind != "withdrawn")
 
@@ -89,6 +92,21 @@ def _hourly(
     return Declared(f"section_{name}", text, ("area", "section", "towards", "zone"), samples)
 
 
+def _station(
+    name: str, text: str, read: Callable[[StationView], float | None]
+) -> Declared[Snapshot]:
+    def samples(snapshot: Snapshot) -> Samples:
+        return (((s.area, s.id), read(s)) for s in snapshot.stations)
+
+    return Declared(f"station_{name}", text, ("area", "station"), samples)
+
+
+def _free_ahead(snapshot: Snapshot) -> Samples:
+    for station in snapshot.stations:
+        for zone, free in enumerate(station.free_ahead or (), 1):
+            yield (station.area, station.id, str(zone)), free
+
+
 def _flow(name: str, text: str, read: Callable[[FlowView], float | None]) -> Declared[Snapshot]:
     def samples(snapshot: Snapshot) -> Samples:
         return (((f.area, f.origin, f.destination), read(f)) for f in snapshot.flows)
@@ -101,7 +119,7 @@ def _per_area(
     text: str,
     label: str,
     values: tuple[str, ...],
-    read: Callable[[AreaView], dict[str, int]],
+    read: Callable[[AreaView], Mapping[str, float]],
 ) -> Declared[Snapshot]:
     def samples(snapshot: Snapshot) -> Samples:
         # Starting each counter at zero lets rate() see its first increase.
@@ -172,12 +190,35 @@ RAILWAY_METRICS: list[Declared[Snapshot]] = [
     _hourly("projected_trains", "The highest load expected in that hour.", lambda s: s.projected),
     _hourly("room_trains", "How many more trains may enter in that hour.", lambda s: s.room),
     _hourly("overload_chance_ratio", "Chance of over-saturation in that hour.", lambda s: s.chance),
+    _station("tracks", "The station's tracks, where they are known.", lambda s: s.tracks),
+    _station("standing_trains", "Trains that stand there now.", lambda s: len(s.trains)),
+    _station("free_tracks", "Tracks that are free now.", lambda s: s.free),
+    Declared(
+        "station_projected_free_tracks",
+        "The fewest free tracks expected in that hour.",
+        ("area", "station", "zone"),
+        _free_ahead,
+    ),
     _flow("cars_total", "Cars seen on the flow.", lambda f: f.total_cars),
     _flow("window_cars", "Cars in the flow's latest window.", lambda f: f.cars),
     _flow("expected_cars", "Cars expected in that window.", lambda f: f.expected_cars),
     _flow("low_cars", "The bottom of the expected band.", lambda f: f.low_cars),
     _flow("high_cars", "The top of the expected band.", lambda f: f.high_cars),
     _per_area("trains", "Trains being tracked.", "status", _TRAIN_STATUSES, lambda a: a.trains),
+    Declared(
+        "stalled_trains",
+        "Trains that are stalled on the line.",
+        ("area",),
+        lambda s: (((area.id,), area.stalled) for area in s.areas),
+    ),
+    _per_area("forecast_waits", "Waits that lie ahead.", "cause", _WAIT_CAUSES, lambda a: a.waits),
+    _per_area(
+        "forecast_wait_seconds",
+        "What is left of those waits, summed.",
+        "cause",
+        _WAIT_CAUSES,
+        lambda a: {cause: minutes * MINUTE_S for cause, minutes in a.wait_min.items()},
+    ),
     Declared(
         "alerts_firing",
         "Alerts that are firing, shelved ones included.",

@@ -340,12 +340,13 @@ def test_what_is_owed_goes_with_the_saved_state_even_to_a_corrected_address(noti
     assert heir.revision > before
 
 
-def test_an_alert_that_is_no_longer_listed_gets_its_end(notifier, receiver):
+def test_an_alert_that_is_no_longer_listed_gets_one_end(notifier, receiver):
     sender = notifier(webhook_url=receiver.url)
     sender.submit([firing("A")])
     sender.close()
     heir = notifier(sender.save(), webhook_url=receiver.url)
     heir.sync([])
+    heir.submit([resolved("A")])
     heir.close()
     fired, ended = receiver.alerts()
     assert (ended["status"], ended["fingerprint"]) == ("resolved", fired["fingerprint"])

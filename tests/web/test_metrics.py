@@ -14,7 +14,7 @@ from prometheus_client import generate_latest
 
 from railmon.delivery.retry_queue import DeliveryStats
 from railmon.model.alerts import AlertKind
-from railmon.model.snapshot import Snapshot
+from railmon.model.snapshot import AreaView, Snapshot, StationView
 from railmon.web.metrics import PIPELINE_METRICS, RAILWAY_METRICS, PipelineStats, make_registry
 from scripts.dashboards import FOLDER, dashboards
 from tests.delivery.parts import CONFIG, promtool, tool
@@ -27,6 +27,7 @@ RULES_FILE = CONFIG / "prometheus" / "pipeline.rules.yml"
 RULES = [
     rule for group in yaml.safe_load(RULES_FILE.read_text())["groups"] for rule in group["rules"]
 ]
+YARD = StationView(id="B", area="a", tracks=3, trains=["1"], free=2, free_ahead=[1, 0], stands=[])
 
 
 def exposition(snapshot, pipeline=None):
@@ -64,17 +65,39 @@ def test_the_values_are_those_of_the_morning_in_base_units(replay):
 
 def test_every_metric_has_a_series_and_passes_promtool(evening):
     pipeline = PipelineStats(
-        last_received_s=1, consumer_lag={("events", 0): 5}, delivery=DeliveryStats()
+        last_received_s=1,
+        sources_failing=0,
+        consumer_lag={("events", 0): 5},
+        delivery=DeliveryStats(),
     )
-    text = exposition(replace(evening, faults={"late": 1}), pipeline)
+    text = exposition(replace(evening, faults={"late": 1}, stations=[YARD]), pipeline)
     promtool("check", "metrics", text=text)
     assert set(re.findall(r"^\w+", text, re.MULTILINE)) == NAMES
+
+
+def test_stations_stalls_and_waits_have_series_and_unknown_tracks_have_none():
+    halt = replace(YARD, id="C", tracks=None, free=None, free_ahead=None)
+    totals = {"trains": {}, "alerts_fired": {}, "advice_given": {}, "scores": []}
+    area = AreaView(id="a", stalled=1, waits={"meet": 2}, wait_min={"meet": 7.5}, **totals)
+    lines = exposition(Snapshot(time=None, stations=[YARD, halt], areas=[area])).splitlines()
+    assert [line for line in lines if re.match("railmon_sta|railmon_forecast_w.*meet", line)] == [
+        'railmon_station_tracks{area="a",station="B"} 3.0',
+        'railmon_station_standing_trains{area="a",station="B"} 1.0',
+        'railmon_station_standing_trains{area="a",station="C"} 1.0',
+        'railmon_station_free_tracks{area="a",station="B"} 2.0',
+        'railmon_station_projected_free_tracks{area="a",station="B",zone="1"} 1.0',
+        'railmon_station_projected_free_tracks{area="a",station="B",zone="2"} 0.0',
+        'railmon_stalled_trains{area="a"} 1.0',
+        'railmon_forecast_waits{area="a",cause="meet"} 2.0',
+        'railmon_forecast_wait_seconds{area="a",cause="meet"} 450.0',
+    ]
 
 
 def test_no_label_names_a_train_or_a_car():
     assert {label for metric in METRICS for label in metric.labels} == {
         *("area", "section", "towards", "zone", "origin", "destination"),
         *("kind", "status", "fault", "horizon_seconds", "topic", "partition"),
+        *("station", "cause"),
     }
 
 
@@ -112,7 +135,9 @@ def test_no_rule_repeats_an_alert_that_railmon_sends_itself():
     ("labels", "receiver"),
     [
         *((f"alertname={kind}", "dispatchers") for kind in get_args(AlertKind)),
-        *((f"alertname={r['alert']} team={r['labels']['team']}", "operators") for r in RULES),
+        ("alertname=advice", "dispatchers"),
+        ("alertname=RailmonHeartbeat team=operators", "dead-mans-switch"),
+        *((f"alertname={r['alert']} team={r['labels']['team']}", "operators") for r in RULES[1:]),
     ],
 )
 def test_each_alert_is_routed_to_one_receiver(labels, receiver):

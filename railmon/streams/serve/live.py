@@ -91,7 +91,7 @@ class LiveMonitor:
         with self._lock:
             self.owed.open()
             self._restore()
-            self._sync_notifier()
+            self._follow_edit()
             self.checkpoint()
         if trouble := self.trouble:
             log.error("%s", trouble)
@@ -183,7 +183,7 @@ class LiveMonitor:
             self.network, self.settings, self._monitor = network, settings, monitor
             self._guard = ClockGuard(settings, self._guard.save())
             self.revision += 1
-            self._sync_notifier()
+            self._follow_edit()
 
     def close(self) -> None:
         """Send what can be sent in a few seconds, and leave a checkpoint with the rest."""
@@ -259,6 +259,11 @@ class LiveMonitor:
         self._pulse.judge(self._monitor.last_event_s, [], self._wall_clock())
         self._pulse.start(self._started_s)
         self._ahead_of_journal = False
+
+    def _follow_edit(self) -> None:
+        """An edit of the network can raise and end alerts with no event."""
+        self.owed.notifier.submit(self._monitor.process([]).records)
+        self._sync_notifier()
 
     def _sync_notifier(self) -> None:
         self._synced_s, notifier = self._wall_clock(), self.owed.notifier
