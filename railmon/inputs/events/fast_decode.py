@@ -126,8 +126,8 @@ def _has_odd_year(data: bytes) -> bool:
         text = np.frombuffer(data, np.uint8)
         # A date has dashes at its offsets 4 and 7, and in this century it starts with "20".
         dash = text == ord("-")
-        dates = dash[4:-3] & dash[7:]
-        if not (dates & ((text[:-7] != ord("2")) | (text[1:-6] != ord("0")))).any():
+        starts = np.flatnonzero(dash[4:-3] & dash[7:])
+        if (text[starts] == ord("2")).all() and (text[starts + 1] == ord("0")).all():
             return False
     return _ODD_YEAR.search(data) is not None
 

@@ -1,5 +1,6 @@
 """Events from any CSV, TSV or xlsx table, by the event field names or by a column mapping."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import timedelta
@@ -45,6 +46,7 @@ COLUMNS = {
     for name in ("type", *_FIELDS, *_STOP_FIELDS, "date", "from", "to", *_OF_CALLS)
 }
 _TYPES = {plain(tag) for tag in EVENT_TYPES}
+_WITH_ITS_DATE = re.compile(r"\d+[-./]\w+[-./]\d+[T ]")
 _BESIDE_A_DATE = ("time", "arrival", "departure", "start", "until")
 
 
@@ -126,6 +128,8 @@ def _dated(row: Row) -> dict[str, Any]:
     """The cells, with the date column joined to each time of day."""
     data: dict[str, Any] = dict(row.cells)
     date = data.pop("date", "")
+    if not date and _WITH_ITS_DATE.match(data.get("time", "")):
+        return data
     names = [name for name in _BESIDE_A_DATE if name in data and not is_blank_time(data[name])]
     for name in names:
         if date or time_of_day(data[name]) is not None:
@@ -157,10 +161,12 @@ def _row_items(row: Row, decoder: LenientDecoder) -> list[Item]:
 def _row_events(row: Row) -> list[dict[str, Any]]:
     data = _dated(row)
     for column in ("type", "event"):
-        operation = train_operation(data.get(column, ""))
-        if operation in MOVEMENTS:
-            data = {"event": operation} | data | {column: operation}
-            data["type"] = "position" if column == "type" else data.get("type", "position")
+        operation = train_operation(data[column]) if column in data else None
+        if operation in MOVEMENTS and column == "type":
+            data["type"] = "position"
+            data.setdefault("event", operation)
+        elif operation in MOVEMENTS:
+            data["event"] = operation
         elif operation and "train" in data:
             data["type"] = operation
             data.pop("event", None)

@@ -36,14 +36,14 @@ class OldDates:
     def mended(self, entries: Entries) -> Entries:
         times = self._recent.times[-1:] + entries.times
         self._steps += len(entries)
-        if times != sorted(times):
-            back = list(compress(range(len(times)), map(gt, times, times[1:])))
-            self._steps_back += len(back)
-            forwards = self._steps_back <= max(1, _MOST_BACK_SHARE * self._steps)
-            if forwards and any(_is_nearly_a_day(times[i] - times[i + 1]) for i in back):
-                entries = self._moved(entries)
+        back = list(compress(range(len(times)), map(gt, times, times[1:])))
+        self._steps_back += len(back)
+        forwards = self._steps_back <= max(1, _MOST_BACK_SHARE * self._steps)
+        if forwards and any(_is_nearly_a_day(times[i] - times[i + 1]) for i in back):
+            entries = self._moved(entries)
         self._recent.extend(entries)
-        self._recent.take(max(0, len(self._recent) - _LOOK_BACK))
+        if len(self._recent) > 2 * _LOOK_BACK:
+            self._recent = self._recent.part(-_LOOK_BACK)
         return entries
 
     def _moved(self, entries: Entries) -> Entries:

@@ -191,6 +191,8 @@ def _misspelt(hint: str) -> str:
 def _is_blank(value: object, field: types.Field) -> bool:
     if not isinstance(value, str):
         return value is None
+    if value[:1].isdigit():
+        return False
     if isinstance(field.type, _FIGURES):
         return trimmed(value).lower() in _NO_FIGURE
     return not trimmed(value)
