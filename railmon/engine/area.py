@@ -19,7 +19,7 @@ from railmon.agents.saturation.agent import Saturation, SaturationState, saturat
 from railmon.engine.messages import copy_facts
 from railmon.engine.section_views import section_views
 from railmon.engine.silent_trains import SilentTrains, SilentTrainsState
-from railmon.engine.train_views import train_views
+from railmon.engine.train_views import add_waits, train_views
 from railmon.model.events import Action, CarFlow, Restriction
 from railmon.model.settings import Settings
 from railmon.model.snapshot import AreaView, Record, Snapshot
@@ -284,6 +284,7 @@ class Area:
             advice_given=dict(alert_store.state.advice_given),
             scores=[replace(score) for score in self._forecaster.scores],
         )
+        add_waits(totals, own, now_s)
         snapshot = Snapshot(
             time=moment(now_s) if now_s else None,
             sections=section_views(

@@ -11,7 +11,7 @@ from railmon.agents.approach.area_forecast import AreaForecast
 from railmon.agents.approach.forecaster import Forecaster
 from railmon.agents.network_index import Floats, NetworkIndex
 from railmon.agents.run import Run, Scheduled
-from railmon.model.snapshot import StationTimes, TrainView
+from railmon.model.snapshot import AreaView, StationTimes, TrainView, Wait
 from railmon.model.times import MINUTE_S, moment
 
 
@@ -77,11 +77,33 @@ def _add_forecast(
         view.departure = moment(round(times_s[2 * run.index + 1]))
 
 
-def _add_schedule(view: TrainView, run: Run, scheduled: Scheduled, now_s: float) -> None:
+def add_waits(totals: AreaView, runs: Sequence[Run], now_s: float) -> None:
+    """Sum up the runs' waits, for a snapshot that may leave out its trains."""
+    for run in runs:
+        waits = _waits_ahead(run, now_s)
+        totals.stalled += _is_stalled(run, waits)
+        for wait in waits:
+            left_min = (wait.end.timestamp() - max(now_s, wait.start.timestamp())) / MINUTE_S
+            totals.waits[wait.cause] = totals.waits.get(wait.cause, 0) + 1
+            totals.wait_min[wait.cause] = round(totals.wait_min.get(wait.cause, 0) + left_min, 2)
+
+
+def _waits_ahead(run: Run, now_s: float) -> list[Wait]:
     """The schedule may be a few minutes old, so what the train has left behind is cut off."""
+    if run.scheduled is None:
+        return []
     ahead = run.facts.stations[run.index :]
-    view.waits = [w for w in scheduled.waits if w.station in ahead and w.end.timestamp() > now_s]
-    view.stalled = any(wait.train == view.id for wait in view.waits)
+    return [w for w in run.scheduled.waits if w.station in ahead and w.end.timestamp() > now_s]
+
+
+def _is_stalled(run: Run, waits: list[Wait]) -> bool:
+    """A stalled train is scheduled as waiting for itself."""
+    return any(wait.train == run.facts.train for wait in waits)
+
+
+def _add_schedule(view: TrainView, run: Run, scheduled: Scheduled, now_s: float) -> None:
+    view.waits = _waits_ahead(run, now_s)
+    view.stalled = _is_stalled(run, view.waits)
     times = [None if isnan(time_s) else moment(round(time_s)) for time_s in scheduled.advised_s]
     view.advised = list(map(StationTimes, scheduled.advised_stations, times[::2], times[1::2]))
 

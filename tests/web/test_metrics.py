@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from collections import Counter
 from pathlib import Path
 from typing import get_args
 
@@ -18,7 +19,7 @@ from railmon.model.snapshot import AreaView, Snapshot, StationView
 from railmon.web.metrics import PIPELINE_METRICS, RAILWAY_METRICS, PipelineStats, make_registry
 from scripts.dashboards import FOLDER, dashboards
 from tests.delivery.parts import CONFIG, promtool, tool
-from tests.streams.replay.line import at, invoke
+from tests.streams.replay.line import at, invoke, records
 from tests.support import ROOT
 
 METRICS = [*RAILWAY_METRICS, *PIPELINE_METRICS]
@@ -91,6 +92,17 @@ def test_stations_stalls_and_waits_have_series_and_unknown_tracks_have_none():
         'railmon_forecast_waits{area="a",cause="meet"} 2.0',
         'railmon_forecast_wait_seconds{area="a",cause="meet"} 450.0',
     ]
+
+
+def test_the_waits_and_stalls_are_those_that_the_trains_show():
+    case = ROOT / "tests" / "cases" / "advice" / "breakdown-queue"
+    flags = ["--network", case / "network.json", "--json", "--snapshot-every", "10m"]
+    snapshots = records(invoke("replay", case / "log.jsonl", *flags), "snapshot")
+    for snapshot in snapshots:
+        trains, [area] = snapshot["trains"], snapshot["areas"]
+        assert area["waits"] == Counter(w["cause"] for train in trains for w in train["waits"])
+        assert area["stalled"] == sum(train["stalled"] for train in trains)
+    assert any(s["areas"][0]["stalled"] and s["areas"][0]["wait_min"] for s in snapshots)
 
 
 def test_no_label_names_a_train_or_a_car():
