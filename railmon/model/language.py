@@ -5,7 +5,7 @@ Mark a whole sentence with `_` or `ngettext`, then fill it in by name with `str.
 
 import gettext
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -46,3 +46,22 @@ def _(message: str) -> str:
 
 def ngettext(singular: str, plural: str, number: int) -> str:
     return catalogue(_language.get()).ngettext(singular, plural, number)
+
+
+def spoken() -> Language:
+    return _language.get()
+
+
+@cache
+def translations(language: Language) -> dict[str, list[str]]:
+    """Each message's forms, by its English singular, for a page's scripts."""
+    if language == "en":
+        return {}
+    from babel.messages.pofile import read_po
+
+    def forms(text: str | Sequence[str] | None) -> list[str]:
+        return [text] if isinstance(text, str) else list(text or [""])
+
+    with (_CATALOGUES / f"{language}.po").open("rb") as source:
+        messages = [m for m in read_po(source) if m.id and not m.fuzzy and all(forms(m.string))]
+    return {forms(message.id)[0]: forms(message.string) for message in messages}
