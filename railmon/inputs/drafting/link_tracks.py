@@ -80,7 +80,7 @@ class LinkTraffic:
         for nodes in nx.weakly_connected_components(graph.subgraph(single - {"single"})):
             line = {key for key in nodes if isinstance(key, tuple)}
             evidence = sum(weights.get(key, 0.0) for key in line)
-            if evidence >= settings.crossings or line & given.keys():
+            if evidence >= settings.crossings:
                 found |= line
         return found
 
