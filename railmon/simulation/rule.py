@@ -25,7 +25,7 @@ _HEADWAY_S = 4 * MINUTE_S
 
 
 class RuleSettings(Struct, frozen=True, kw_only=True):
-    """The defaults did best on the tuning seeds."""
+    """On the tuning seeds, no change to one of these defaults saved as much as one per cent."""
 
     overtake_worth: float = 3  # minutes that freight may wait, to save a passenger train one
     meet_worth: float = 1.5  # the same for an opposing passenger train on single track
