@@ -36,11 +36,15 @@ def sweep(problem: Problem, signalling: Signalling) -> Swept:
 
     `latest_s` is not looked at.
     """
-    return Swept(*_sweep(problem, signalling))
+    owner = np.arange(len(signalling.rank)).repeat(np.diff(problem.first_op))
+    events = np.empty((3, len(owner)), np.int64)
+    count, forced = _sweep(problem, signalling, owner, events)
+    return Swept(events[0, :count], events[1, :count], events[2, :count], forced.nonzero()[0])
 
 
 @compiled
-def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, Ints]:
+def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -> tuple[int, Ints]:
+    """Fills `found` with the events, and returns their number and a flag for each forced train."""
     first_op, earliest_s, _, duration_s, first_next, next_op = problem[:6]
     first_use, use_resource, use_release_s = problem[6:9]
     first_closure, closed_from_s, closed_until_s = problem[13:]
@@ -48,31 +52,28 @@ def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, 
     trains, resources = len(rank), len(first_closure) - 1
     holder, last_user = np.full(resources, -1), np.full(resources, -1)
     free_s = np.zeros(resources, np.int64)
-    at, ready_s = first_op[:-1].copy(), np.zeros(trains, np.int64)
+    at, ready_s = np.zeros(trains, np.int64), np.zeros(trains, np.int64)
     wake_s, cause = np.zeros(trains, np.int64), np.full(trains, NOBODY)
     # A blocked train has a bit set for each train whose next move may free it.
     watches, watched = np.zeros(trains, np.int64), 0
     blocked, blocked_count = np.zeros(trains, np.int64), 0
     scratch = np.zeros((SCRATCH_ROWS, trains), np.int64)
-    ops, starts_s, causes = (
-        np.empty(len(kind), np.int64),
-        np.empty(len(kind), np.int64),
-        np.empty(len(kind), np.int64),
-    )
-    queue = [(0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, train
+    # Of trains that become ready together, the one that reached its place first goes first.
+    came_s = np.zeros(trains, np.int64)
+    queue = [(0, 0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, came, train
     for train in range(trains):
-        op = at[train]
-        ops[train], starts_s[train], causes[train] = op, 0, NOBODY
+        op = at[train] = first_op[train]
+        found[0, train], found[1, train], found[2, train] = op, 0, NOBODY
         for use in range(first_use[op], first_use[op + 1]):
             holder[use_resource[use]] = train
         ready_s[train] = wake_s[train] = duration_s[op]
-        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], train))
+        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], 0, train))
     events, running, now_s, forced = trains, trains, 0, np.zeros(trains, np.int64)
     # When nothing moves: 1 drops the test for deadlock, 2 a wait for another train, 3 all rules.
     licence, tried = 0, 0
     while running:
         if queue:
-            due_s, _, _, train = heapq.heappop(queue)
+            due_s, _, _, _, train = heapq.heappop(queue)
             if due_s != wake_s[train]:
                 continue
             now_s, allowed = due_s, 0
@@ -88,7 +89,7 @@ def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, 
             if from_s > now_s:
                 why = NOBODY
             elif after_op[op] >= 0 and allowed < 2:
-                other = np.searchsorted(first_op, after_op[op], side="right") - 1
+                other = owner[after_op[op]]
                 blocker = other if at[other] < after_op[op] else -1
             for use in range(first_use[op], first_use[op + 1]):
                 resource = use_resource[use]
@@ -135,7 +136,9 @@ def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, 
             if blame == NOBODY and not bits:
                 ready_s[train] = soonest_s
             if soonest_s < NEVER:
-                heapq.heappush(queue, (soonest_s, rank[train], ready_s[train], train))
+                heapq.heappush(
+                    queue, (soonest_s, rank[train], ready_s[train], came_s[train], train)
+                )
                 licence = 0
             if bits and not watches[train]:
                 blocked[blocked_count] = train
@@ -154,18 +157,21 @@ def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, 
         for use in range(first_use[chosen], first_use[chosen + 1]):
             if holder[use_resource[use]] < 0:
                 holder[use_resource[use]] = train
-        ops[events], starts_s[events], causes[events] = chosen, now_s, cause[train]
+        found[0, events], found[1, events], found[2, events] = chosen, now_s, cause[train]
         events += 1
-        at[train], cause[train] = chosen, NOBODY
+        at[train], cause[train], came_s[train] = chosen, NOBODY, now_s
         bit = 1 << (train % 63)
         if watched & bit or watches[train]:
             kept, watched = 0, 0
-            for other in blocked[:blocked_count]:
+            for place in range(blocked_count):
+                other = blocked[place]
                 if other == train or watches[other] & bit:
                     watches[other] = 0
                     if other != train:
                         wake_s[other] = now_s
-                        heapq.heappush(queue, (now_s, rank[other], ready_s[other], other))
+                        heapq.heappush(
+                            queue, (now_s, rank[other], ready_s[other], came_s[other], other)
+                        )
                 else:
                     blocked[kept] = other
                     kept, watched = kept + 1, watched | watches[other]
@@ -174,5 +180,5 @@ def _sweep(problem: Problem, signalling: Signalling) -> tuple[Ints, Ints, Ints, 
             running, wake_s[train] = running - 1, NEVER
         else:
             ready_s[train] = wake_s[train] = now_s + duration_s[chosen]
-            heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], train))
-    return ops[:events], starts_s[:events], causes[:events], np.flatnonzero(forced)
+            heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], now_s, train))
+    return events, forced

@@ -33,8 +33,10 @@ class Blockage(NamedTuple):
         return self.restriction is None or self.restriction.closed
 
     def ends_s(self, scale: float) -> int:
-        """Its end, if what has no stated end lasts `scale` times as long as expected."""
-        if self.open_ended:
+        """Its end, if it lasts `scale` times as long as expected. Announced work keeps its time."""
+        if self.closed and (
+            self.open_ended or not (self.restriction and self.restriction.event.start)
+        ):
             return self.start_s + round((self.end_s - self.start_s) * scale)
         return self.end_s
 

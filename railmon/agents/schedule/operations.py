@@ -49,11 +49,15 @@ def operations(
     trains: Ints,
     limits: Limits,
     deadline_cost: int,
-    loop_cost: int = -1,
+    loop_cost: int = 0,
 ) -> Operations:
-    """Trains on one link come in their order. With a `loop_cost`, any freight may use a loop."""
+    """Trains on one link come in their order. `loop_cost` is for a loop that was not asked for."""
     base, blocks, resources = _number_resources(places, points, trains, len(limits.rations))
-    ops, uses, first_op = _steps(places, points, trains, base, blocks, limits.rations, loop_cost)
+    present = _present_tracks(places, points, trains, base, blocks, resources)
+    ops, uses, first_op, used = _steps(
+        places, points, trains, base, blocks, present, limits.rations, loop_cost
+    )
+    ops, uses = ops[:, : first_op[-1]].copy(), uses[:, :used].copy()
     first_next, next_op, first_use, latest_s, first_cost, costs, after_op = _join(
         points, trains, ops, uses, first_op, deadline_cost
     )
@@ -66,11 +70,11 @@ def operations(
                 latest_s,
                 ops[_DURATION],
                 first_next,
-                next_op,
+                next_op[: first_next[-1]],
                 first_use,
                 *uses,
                 first_cost,
-                *costs,
+                *costs[:, : first_cost[-1]].copy(),
                 *closures,
             )
         ),
@@ -122,26 +126,29 @@ def _block(places: Ints, base: Ints, blocks: Ints, leg: int, block: int) -> int:
 
 
 @compiled
-def _present_tracks(places: Ints, points: Ints, trains: Ints, base: Ints, blocks: Ints) -> Ints:
+def _present_tracks(
+    places: Ints, points: Ints, trains: Ints, base: Ints, blocks: Ints, resources: int
+) -> Ints:
     """The track or block that each train is on now, or NO_TRACK where there is none left."""
     present = np.full(len(trains), t.NO_TRACK)
-    behind, room = np.zeros(len(places), np.int64), blocks.copy()
-    taken = {-1}
+    behind, passed = np.zeros(len(places), np.int64), np.zeros(len(places), np.int64)
+    taken = np.zeros(resources, np.int64)
     for train in range(len(trains)):
         if trains[train, t.STATE] == t.RUNNING:
             behind[points[trains[train, t.FIRST] + 1, t.LEG]] += 1
     for train in range(len(trains)):
         row = trains[train, t.FIRST] + 1
         leg = points[row, t.LEG]
-        if trains[train, t.STATE] == t.RUNNING and room[leg]:
+        if trains[train, t.STATE] == t.RUNNING and passed[leg] < blocks[leg]:
             behind[leg] -= 1
             took_s = max(points[row, t.TOOK_S], 1)
             block = blocks[leg] * (took_s - points[row, t.FREE_S]) // took_s
             block = blocks[leg] // 2 if trains[train, t.STUCK_S] else block
-            present[train] = room[leg] = min(max(block, behind[leg]), room[leg] - 1)
+            present[train] = min(max(block, behind[leg]), blocks[leg] - passed[leg] - 1)
+            passed[leg] = blocks[leg] - present[train]  # those left to the trains ahead
             if places[leg, t.TRACKS] == 1:
                 link = places[leg, t.LINK]
-                room[link + 1 if leg == link else link] = 0
+                passed[link + 1 if leg == link else link] = blocks[leg]
     for wish in (t.LOOP_ONLY, t.LOOP_IF_FREE, t.THROUGH):
         for train in range(len(trains)):
             row = trains[train, t.FIRST]
@@ -154,8 +161,8 @@ def _present_tracks(places: Ints, points: Ints, trains: Ints, base: Ints, blocks
             for turn in range(loops + 1):
                 track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)
                 resource = base[station] + track if track else line
-                if resource not in taken and (track or wish != t.LOOP_ONLY):
-                    taken.add(resource)
+                if not taken[resource] and (track or wish != t.LOOP_ONLY):
+                    taken[resource] = 1
                     present[train] = track
                     break
     return present
@@ -168,19 +175,20 @@ def _steps(
     trains: Ints,
     base: Ints,
     blocks: Ints,
+    present: Ints,
     rations: Ints,
     loop_cost: int,
-) -> tuple[Ints, Ints, Ints]:
-    """The operations, their uses as rows of resource and release, and each train's first."""
-    most = 0
+) -> tuple[Ints, Ints, Ints, int]:
+    """The operations, their uses (resource and release), each train's first, and the uses made."""
+    most, promised = 0, np.zeros(len(places), np.int64)
     for train in range(len(trains)):
         first = trains[train, t.FIRST]
         for row in range(first, first + trains[train, t.SIZE]):
             leg = points[row, t.LEG]
+            promised[leg] += points[row, t.LOOP] == t.LOOP_ONLY
             most += 2 + blocks[leg] + max(places[leg, t.LOOPS], 0)
     ops, uses = np.zeros((_OP_ROWS, most), np.int64), np.zeros((2, _MOST_USES * most), np.int64)
     first_op = np.zeros(len(trains) + 1, np.int64)
-    present = _present_tracks(places, points, trains, base, blocks)
     last_on = np.full(len(places), -1)
     for train in range(len(trains)):
         if trains[train, t.STATE] == t.RUNNING:
@@ -244,10 +252,7 @@ def _steps(
                 shared |= places[points[row + 2, t.LEG], t.TRACKS] == 1
             here = row == first
             holds = loops >= 0 and state != t.UNSEEN and (not here or present[train] >= 0)
-            offered = loop_cost >= 0 and trains[train, t.FREIGHT] > 0
-            if not (holds and _fits(places, station, trains, train)) or (
-                wish == t.THROUGH and not (shared or offered or row == last or here)
-            ):
+            if not (holds and _fits(places, station, trains, train)):
                 loops = 0
             line = base[station] if places[station, t.ONE_LINE] else base[leg] + _LINE_AHEAD
             step_op = op
@@ -257,12 +262,15 @@ def _steps(
                     continue
                 if wish == t.LOOP_ONLY and loops and not track:
                     continue
+                # The first loops are left to the trains that they are promised to.
+                if wish != t.LOOP_ONLY and 0 < track <= promised[station] and not (here or shared):
+                    continue
                 ops[_USES, op], ops[_ROW, op], ops[_MARKS, op] = use, row, 1
                 ops[_TRACK, op] = track if holds else t.NO_TRACK
                 if not here:
                     ops[_EARLIEST, op] = points[row, t.EARLIEST_S]
                     ops[_DURATION, op] = points[row + 1, t.TOOK_S] if row < last else 0
-                    ops[_FIXED, op] = max(loop_cost, 0) if track and wish == t.THROUGH else 0
+                    ops[_FIXED, op] = loop_cost if track and wish == t.THROUGH else 0
                 if holds:
                     uses[0, use] = base[station] + track if track else line
                     use += 1
@@ -270,11 +278,12 @@ def _steps(
                     passing = deadlock.PASSING_LINE if places[station, t.LOOPS] else deadlock.SHARED
                     ops[_KIND, op] = deadlock.LOOP if track else passing
                 op += 1
-            ops[_END, step_op:op] = op
+            for alternative in range(step_op, op):
+                ops[_END, alternative] = op
         ops[_USES, op], ops[_END, op], ops[_ROW, op], ops[_MARKS, op] = use, op + 1, last + 1, 1
         op += 1
         first_op[train + 1] = op
-    return ops[:, :op].copy(), uses[:, :use].copy(), first_op
+    return ops, uses, first_op, use
 
 
 @compiled
@@ -285,9 +294,12 @@ def _join(
     count = ops.shape[1]
     first_next, first_cost = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
     first_use, latest_s = np.full(count + 1, uses.shape[1]), np.full(count, NEVER)
-    next_op, costs = [0 for _ in range(0)], np.zeros((3, count + len(trains)), np.int64)
+    choices = 0
+    for op in range(count):
+        choices += ops[_END, ops[_END, op]] - ops[_END, op] if ops[_END, op] < count else 0
+    next_op, costs = np.zeros(choices, np.int64), np.zeros((3, count + len(trains)), np.int64)
     op_at, after_op = np.full(len(points), -1), np.full(count, -1)
-    terms = 0
+    terms = choices = 0
     for train in range(len(trains)):
         latest_s[first_op[train]], exit_op = 0, first_op[train + 1] - 1
         for op in range(first_op[train], exit_op + 1):
@@ -296,13 +308,14 @@ def _join(
                 op_at[row] = op
             if op < exit_op:
                 for onward in range(ops[_END, op], ops[_END, ops[_END, op]]):
-                    next_op.append(onward)
+                    next_op[choices] = onward
+                    choices += 1
             if ops[_FIXED, op]:
                 costs[2, terms] = ops[_FIXED, op]
                 terms += 1
             elif op == exit_op:
                 costs[0, terms], costs[1, terms] = (
-                    points[row - 1, t.FREE_S],
+                    trains[train, t.BOOKED_S],
                     trains[train, t.WEIGHT],
                 )
                 terms += 1
@@ -312,18 +325,18 @@ def _join(
                         deadline_cost,
                     )
                     terms += 1
-            first_next[op + 1], first_cost[op + 1] = len(next_op), terms
+            first_next[op + 1], first_cost[op + 1] = choices, terms
     for op in range(count):
         awaited = points[ops[_ROW, op], t.AFTER_ROW]
         if ops[_MARKS, op] and awaited >= 0:
             after_op[op] = op_at[awaited]
     return (
         first_next,
-        np.array(next_op),
+        next_op,
         first_use,
         latest_s,
         first_cost,
-        costs[:, :terms].copy(),
+        costs,
         after_op,
     )
 

@@ -17,7 +17,7 @@ from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.queues import Queues
 from railmon.agents.schedule.traffic import Path, Traffic
 from railmon.model.times import MINUTE_S
-from railmon.scheduling.compiled import compiled
+from railmon.scheduling.compiled import compiled, compiled_inside
 from railmon.scheduling.problem import Schedule
 from railmon.scheduling.sweep import NOBODY, Swept, sweep
 
@@ -25,6 +25,11 @@ COST_PER_MIN = round(t.WEIGHT_SCALE * MINUTE_S)
 # What a train loses in braking for a stop that it would not have made, and in starting again.
 STOP_S = 90
 _MOST_CONTRADICTIONS = 4
+# A conflict counts in full up to the first of these times ahead, and not at all from the second:
+# by then trains will have run otherwise, and later advice can deal with it.
+_SURE_S, _UNSURE_S = 60 * MINUTE_S, 180 * MINUTE_S
+_SLACK_PER_MIN_LATE = 3
+_DEADLINE_DOUBT_S = 10 * 60
 # What a sweep costs, in the steps that the search of the scheduling core counts.
 _STEPS_PER_SWEEP, _STEPS_PER_OPERATION = 20_000, 10
 # More steps than this for each operation seldom find more.
@@ -43,6 +48,7 @@ class Timing(NamedTuple):
     waited_for: Ints
     track: Ints
     cost_min: float
+    near_cost_min: float  # with less weight on conflicts that are far ahead
     locked: tuple[int, ...]  # trains that could not finish by the rules
     paths: dict[int, Path]  # of the trains that are diverted
 
@@ -69,7 +75,7 @@ class Scheduler:
     def timing(self, orders: Orders, trains: Ints | None = None, scale: float = 1.0) -> Timing:
         """First come, first served, but for the orders. `trains` leaves all others out.
 
-        A blockage with no stated end lasts `scale` times as long as expected.
+        Each closure whose end is uncertain lasts `scale` times as long as expected.
         """
         trains = self.everyone if trains is None else trains
         key = (orders, trains.tobytes(), scale)
@@ -80,7 +86,7 @@ class Scheduler:
         return self._timings[key]
 
     def search(self, orders: Orders, trains: Ints, loop_min: float, steps: int) -> Timing | None:
-        """A better safe schedule, in which freight may take any loop and any train go first."""
+        """A better safe schedule, in which any train may take a loop or go first."""
         from railmon.scheduling.search import improve
 
         with self._posed(orders, trains, 1.0, round(loop_min * COST_PER_MIN)) as parts:
@@ -104,7 +110,7 @@ class Scheduler:
         self, posed: Operations, swept: Swept, table: Ints, trains: Ints, paths: dict[int, Path]
     ) -> Timing:
         rules = self.traffic.settings.regulation
-        time_s, lost_s, waited_for, track, cost, standing_s = _by_point(
+        time_s, lost_s, waited_for, track, cost, near_cost, standing_s = _by_point(
             *swept[:3],
             posed.row,
             posed.marks,
@@ -114,14 +120,17 @@ class Scheduler:
             trains,
             round(rules.deadline_cost_min * COST_PER_MIN),
             round(rules.min_wait_min * MINUTE_S),
+            _SURE_S,
+            _UNSURE_S,
         )
-        cost_min = int(cost) / COST_PER_MIN + rules.standing_cost * int(standing_s) / MINUTE_S
+        standing_min = rules.standing_cost * int(standing_s) / MINUTE_S
+        cost_min, near_min = (int(c) / COST_PER_MIN + standing_min for c in (cost, near_cost))
         locked = tuple(trains[swept.forced].tolist())
-        return Timing(time_s, lost_s, waited_for, track, cost_min, locked, paths)
+        return Timing(time_s, lost_s, waited_for, track, cost_min, near_min, locked, paths)
 
     @contextmanager
     def _posed(
-        self, orders: Orders, trains: Ints, scale: float, loop_cost: int = -1
+        self, orders: Orders, trains: Ints, scale: float, loop_cost: int = 0
     ) -> Iterator[tuple[Operations, Ints, dict[int, Path]]]:
         """The problem under the orders. The table of points has them only for the time being."""
         traffic = self.traffic
@@ -159,9 +168,11 @@ class Scheduler:
 
     def _obey(self, order: Order, cells: list[int], at: int, scale: float) -> None:
         traffic, leaves_s = self.traffic, 0.0
+        blockage = self.queues.blockages.get(order.cause or "")
         if order.until_s is not None:
             leaves_s = order.until_s - traffic.now_s
-        elif blockage := self.queues.blockages.get(order.cause or ""):
+            leaves_s += blockage.ends_s(scale) - blockage.end_s if blockage else 0
+        elif blockage:
             lift_s = traffic.settings.regulation.lift_min * MINUTE_S
             leaves_s = blockage.ends_s(scale) + (lift_s if order.kind == "set_aside" else 0)
         cells[t.EARLIEST_S] = max(cells[t.EARLIEST_S], round(leaves_s))
@@ -191,8 +202,10 @@ def _by_point(
     trains: Ints,
     deadline_cost: int,
     grace_s: int,
-) -> tuple[Ints, Ints, Ints, Ints, int, int]:
-    """The arrays of a Timing, the cost of lateness, and how long freight stands with no order."""
+    sure_s: int,
+    unsure_s: int,
+) -> tuple[Ints, Ints, Ints, Ints, int, int, int]:
+    """The arrays of a Timing, both costs of lateness, and how long freight stands unplaced."""
     time_s, lost_s = np.full(len(points), -1), np.zeros(len(points), np.int64)
     waited_for, track = np.full(len(points), NOBODY), np.full(len(points), t.NO_TRACK)
     for event in range(len(ops)):
@@ -202,18 +215,33 @@ def _by_point(
             time_s[row], track[row] = starts_s[event], op_track[op]
         if cause != NOBODY:
             waited_for[row] = trains[cause] if cause >= 0 else cause
-    cost = standing_s = 0
+    cost = near_cost = standing_s = 0
     for train in range(len(table)):
         first = table[train, t.FIRST]
         last = first + table[train, t.SIZE] - 2
-        time_s[first], unordered_s = 0, 0
+        time_s[first], unordered_s, doubted_s = 0, 0, 0
         for row in range(first + 1, last + 1):
             due_s = time_s[row - 1] + points[row, t.TOOK_S] if row > first + 1 else 0
             lost_s[row] = max(time_s[row] - max(due_s, points[row, t.FREE_S]), 0)
             in_yard = row == first + 1 and table[train, t.STATE] == t.IN_YARD
             if points[row, t.LOOP] != t.LOOP_ONLY and not in_yard:
                 unordered_s += max(lost_s[row] - grace_s, 0)
+            if waited_for[row] >= 0:
+                beyond_s = min(max(time_s[row] - lost_s[row] - sure_s, 0), unsure_s - sure_s)
+                doubted_s += lost_s[row] * beyond_s // (unsure_s - sure_s)
         standing_s += unordered_s * table[train, t.FREIGHT]
-        cost += table[train, t.WEIGHT] * max(time_s[last] - points[last, t.FREE_S], 0)
-        cost += deadline_cost if time_s[last] > table[train, t.DEADLINE_S] else 0
-    return time_s, lost_s, waited_for, track, cost, standing_s
+        free_s = points[last, t.FREE_S]
+        cost += _lateness(table, train, time_s[last], free_s, deadline_cost)
+        near_cost += _lateness(table, train, time_s[last] - doubted_s, free_s, deadline_cost)
+    return time_s, lost_s, waited_for, track, cost, near_cost, standing_s
+
+
+@compiled_inside
+def _lateness(table: Ints, train: int, arrival_s: int, free_s: int, deadline_cost: int) -> int:
+    """Using up a timetable's slack costs a little. Near a deadline, it may be kept or missed."""
+    used_s = max(min(arrival_s, table[train, t.BOOKED_S]) - free_s, 0)
+    late_s = max(arrival_s - table[train, t.BOOKED_S], 0) + used_s // _SLACK_PER_MIN_LATE
+    doubt_s = min(
+        max(arrival_s - table[train, t.DEADLINE_S] + _DEADLINE_DOUBT_S, 0), 2 * _DEADLINE_DOUBT_S
+    )
+    return int(table[train, t.WEIGHT] * late_s + deadline_cost * doubt_s // (2 * _DEADLINE_DOUBT_S))

@@ -28,6 +28,7 @@ THROUGH, LOOP_IF_FREE, LOOP_ONLY = range(3)
 
 # Trains: a row for each. It has SIZE points from FIRST on, and ends with a departure that is not
 # made. It is at the first of them now, and stays there for at least STUCK_S. WEIGHT is in tenths.
+# DEADLINE_S and BOOKED_S are for its last arrival, after which it is overdue and late.
 (
     FIRST,
     SIZE,
@@ -38,8 +39,9 @@ THROUGH, LOOP_IF_FREE, LOOP_ONLY = range(3)
     LENGTH_M,
     GOODS,
     DEADLINE_S,
+    BOOKED_S,
     TRAIN_COLUMNS,
-) = range(10)
+) = range(11)
 # IN_YARD takes no track until it leaves. UNSEEN takes none at all: it contradicts the network.
 IN_YARD, STANDING, RUNNING, UNSEEN = range(4)
 WEIGHT_SCALE = 10

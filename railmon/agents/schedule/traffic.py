@@ -131,6 +131,14 @@ class Traffic:
         deadlines_s -= self.now_s
         in_time = (ahead_s[legs.firsts + legs.sizes - 2] <= deadlines_s) & (deadlines_s < NEVER)
         trains[:, t.DEADLINE_S] = np.where(in_time, np.maximum(deadlines_s, 0), NEVER)
+        plans_s = [
+            r.facts.planned_s[end - 2] if r.facts.planned_s else 0
+            for r, end in zip(runs, ends, strict=True)
+        ]
+        free_s = points[legs.firsts + legs.sizes - 2, t.FREE_S]
+        trains[:, t.BOOKED_S] = np.fmin(
+            np.fmax(np.array(plans_s) - self.now_s, free_s), free_s + HOUR_S
+        )
         self.first_point = at.tolist()
         self.own_rows = len(points)
         self._firsts = legs.firsts

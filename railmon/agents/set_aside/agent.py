@@ -15,10 +15,10 @@ from railmon.agents.schedule.alerts import NetworkAlerts
 from railmon.agents.schedule.blockages import Claim
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.scheduler import Scheduler
-from railmon.agents.schedule.tables import FREE_S
 from railmon.agents.set_aside import diversions, long_waits, meets, revision
 from railmon.agents.set_aside.advice import alert_key, describe
 from railmon.agents.set_aside.alerts import alert_blockages
+from railmon.agents.set_aside.notice import due_orders
 from railmon.agents.set_aside.plan import Plan
 from railmon.agents.set_aside.state import Given, SetAsideState
 from railmon.agents.set_aside.tracks import TrackAccount
@@ -27,7 +27,7 @@ from railmon.agents.set_aside.wording import Wording
 from railmon.model.advice import Advice
 from railmon.model.events import Accept, Decline
 from railmon.model.language import _
-from railmon.model.times import MINUTE_S, moment
+from railmon.model.times import moment
 
 # How much the latest hold counts in the share that are followed.
 _LATEST_HOLD = 0.3
@@ -124,7 +124,7 @@ class SetAsideAgent:
             and (
                 run.station == order.station and order.cause
                 if run.facts.aside
-                else order.cause is None and fate(order, runs, now_s)[0] is Fate.STANDS
+                else fate(order, runs, now_s)[0] is Fate.STANDS
             )
         ]
         state.refused = {serial: found for serial, found in state.refused.items() if serial in runs}
@@ -195,16 +195,23 @@ class SetAsideAgent:
         """Improve the last plan, and give the advice that has fallen due."""
         tracks = TrackAccount(scheduler.traffic, scheduler.queues, unscheduled)
         plan = Plan(scheduler, tracks, self.state, self.usable(scheduler, self.orders()))
+        # Places that nobody has been told of are chosen afresh.
+        plan.impose(
+            remove=[
+                o for o in plan.orders - plan.given if o.cause and (o.via or not plan.is_parked(o))
+            ]
+        )
         claims = self._claims(plan)
         revision.follow_blockages(plan, claims)
         revision.drop_unsound(plan)
         carried = plan.in_order()
-        revision.drop_unrewarding(plan, carried)
+        revision.drop_unrewarding(plan, [order for order in carried if order.cause])
         long_waits.choose_stations(plan, claims)
         if diversions.send_round(plan, claims):
             claims = self._claims(plan)
             revision.follow_blockages(plan, claims)
             long_waits.choose_stations(plan, claims)
+        revision.drop_unrewarding(plan, [order for order in carried if not order.cause])
         meets.search(plan)
         meets.give_way(plan)
         revision.drop_unrewarding(plan, plan.in_order(plan.orders - set(carried) - plan.given))
@@ -218,7 +225,7 @@ class SetAsideAgent:
 
     def _announce(self, plan: Plan, claims: dict[int, Claim]) -> None:
         state, scheduler = self.state, plan.scheduler
-        due = self._due(plan)
+        due = due_orders(plan)
         alert_blockages(self._alerts, self._words, plan, claims, due.values())
         for serial, given in list(state.given.items()):
             if serial not in due:
@@ -226,6 +233,8 @@ class SetAsideAgent:
                 usual = (
                     _("it has stopped reporting") if gone else _("that would no longer save time")
                 )
+                later = any(order.cause for order in plan.of(serial))
+                usual = _("it is to wait further on") if later else usual
                 self._end(given, plan.reasons.get(serial, usual))
         new = [
             o
@@ -240,61 +249,6 @@ class SetAsideAgent:
             for order in sorted(new, key=lambda order: (order.until_s or 0, order.serial)):
                 self._give(plan, order, claims.get(plan.train(order)), round(saves_min, 1))
         state.planned = plan.in_order(plan.orders - set(due.values()))
-
-    def _due(self, plan: Plan) -> dict[int, Order]:
-        """Each train's first order, if it is time to give it. These are safe by themselves."""
-        timing, traffic, rules = plan.retime(), plan.traffic, plan.rules
-        firsts: dict[int, tuple[int, Order]] = {}
-        for order in plan.in_order():
-            path = plan.scheduler.path(plan.train(order), timing)
-            at = path.find(order.station) or 0
-            first = (-1 if order.cause or order in plan.given else at, order)
-            firsts[order.serial] = min(firsts.get(order.serial, first), first, key=lambda p: p[0])
-        due = {s: order for s, (_at, order) in firsts.items() if order in plan.given}
-        fresh = []
-        for serial, (at, order) in firsts.items():
-            path = plan.scheduler.path(plan.train(order), timing)
-            if serial in due:
-                continue
-            if plan.is_parked(order) and order.kind != "detour":
-                leaves_s = int(timing.time_s[path.departure(0)])
-                if order.until_s is not None and leaves_s <= rules.lift_notice_min * MINUTE_S:
-                    until_s = -(-(traffic.now_s + leaves_s) // MINUTE_S) * MINUTE_S
-                    fresh.append(replace(order, kind="lift", until_s=until_s, after=None))
-                    plan.impose(fresh[-1:])
-                elif serial in self.state.given:
-                    fresh.append(replace(order, kind="set_aside", after=None))
-                    plan.impose(fresh[-1:])
-            elif (
-                order.cause
-                or serial in self.state.given
-                or (
-                    traffic.points[path.departure(at), FREE_S] <= rules.hold_notice_min * MINUTE_S
-                    and timing.time_s[path.arrival(at)] <= rules.hold_notice_min * MINUTE_S
-                )
-            ):
-                fresh.append(order)
-        parked = {o for o in plan.orders if plan.is_parked(o) and o.after is None}
-        for order in fresh:
-            taken = plan.tracks.promised(order.station, {*due.values(), *parked, order})
-            if (
-                order.cause
-                or taken <= max(plan.tracks.tracks(order.station), 0)
-                or not plan.tracks.promised(order.station, [order])
-            ):
-                due[order.serial] = order
-        # Orders not yet given may be all that keeps these from locking the line.
-        while plan.scheduler.timing(frozenset({*due.values(), *parked})).locked:
-            optional = [order for order in due.values() if not plan.is_parked(order)]
-            if not optional:
-                break
-            order = min(optional, key=lambda o: (o in plan.given, o.after is None, -o.serial))
-            plan.reasons[order.serial] = _("it could lock the line")
-            del due[order.serial]
-            if order.cause or order in plan.given:
-                plan.impose(remove=[order])
-        plan.retime()
-        return {serial: order for serial, order in due.items() if order in plan.orders}
 
     def _give(self, plan: Plan, order: Order, claim: Claim | None, saves_min: float) -> None:
         state, now_s = self.state, plan.traffic.now_s

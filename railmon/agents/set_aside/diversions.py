@@ -48,7 +48,7 @@ def send_round(plan: Plan, claims: dict[int, Claim]) -> bool:
         if via := _detour(plan, train, at, blockage):
             order = Order(run.facts.serial, "detour", via[0], via=via, cause=blockage.key)
             if plan.allows(order) and _has_path(plan, order):
-                sent |= plan.attempt([order], own)
+                sent |= plan.attempt([order], plan.superseded([order]))
     return sent
 
 

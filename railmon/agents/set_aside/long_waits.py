@@ -58,18 +58,13 @@ def choose_stations(plan: Plan, claims: dict[int, Claim]) -> None:
     choices = [_choices(plan, claim) for claim in waiting]
     chosen = _assign(choices)
     orders = [order for order in chosen if order]
-    if len(orders) > 1 and plan.attempt(orders, _holds_of(plan, orders)):
+    if len(orders) > 1 and plan.attempt(orders, plan.superseded(orders)):
         return
     for best, others in zip(chosen, choices, strict=True):
         seconds = [c.order for c in others if c.order != best][:_SECOND_CHOICES]
         for order in filter(None, [best, *seconds]):
-            if plan.spent or plan.attempt([order], _holds_of(plan, [order])):
+            if plan.spent or plan.attempt([order], plan.superseded([order])):
                 break
-
-
-def _holds_of(plan: Plan, orders: list[Order]) -> list[Order]:
-    serials = {order.serial for order in orders}
-    return [order for order in plan.orders if order.serial in serials]
 
 
 def _assign(choices: list[list[Choice]]) -> list[Order | None]:

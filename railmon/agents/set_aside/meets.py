@@ -12,7 +12,7 @@ from railmon.agents.set_aside.plan import Plan
 from railmon.model.times import MINUTE_S
 
 # Conflicts further off than this are left alone: forecasts will have moved by then.
-_LOOK_AHEAD_S = 90 * MINUTE_S
+_LOOK_AHEAD_S = 120 * MINUTE_S
 _LEAST_LOSS_S = MINUTE_S
 # A running train needs this long to be signalled into a loop and brake.
 _BRAKING_S = 2 * MINUTE_S
@@ -135,7 +135,7 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
             soon = leaves_s <= plan.rules.lift_notice_min * MINUTE_S
             able = wait.kind != "set_aside" or run.facts.aside
             return replace(wait, after=serial) if soon and able else None
-        if wait.cause and at < (path.find(wait.station) or 0):
+        if wait.cause and wait in plan.given:
             return None  # a train has one piece of advice at a time
     in_yard = at == 0 and run.facts.point <= 0
     if not in_yard and (

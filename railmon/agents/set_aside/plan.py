@@ -9,8 +9,9 @@ from railmon.agents.set_aside.state import SetAsideState
 from railmon.agents.set_aside.tracks import TrackAccount
 from railmon.model.language import _
 
-# A blockage with no stated end is weighed at these multiples of its expected length.
-_POSSIBLE_ENDS = (1 / 3, 1.0, 2.0)
+# A closure is weighed at these multiples of its expected length: one with no stated end, a stalled
+# train, and, for a detour, which cannot be undone, one whose stated end is only an estimate.
+_OPEN_ENDS, _STALL_ENDS, _ESTIMATED_ENDS = (1 / 6, 1 / 2, 1.0), (1 / 3, 1.0, 2.0), (0.6, 1.0, 1.3)
 # With more trains than this, a change is weighed only on the trains that it comes near.
 _FEW_TRAINS = 60
 _MOST_REFUSALS = 2
@@ -42,6 +43,15 @@ class Plan:
     def of(self, serial: int) -> list[Order]:
         return [order for order in self.orders if order.serial == serial]
 
+    def superseded(self, orders: Iterable[Order]) -> list[Order]:
+        """The trains' present orders, but for holds on the way to where these orders begin."""
+        found = []
+        for order in orders:
+            path = self.traffic.path(self.train(order))
+            before = path.stations[: path.find(order.via[0] if order.via else order.station)]
+            found += [o for o in self.of(order.serial) if o.cause or o.station not in before]
+        return found
+
     def in_order(self, orders: Iterable[Order] | None = None) -> list[Order]:
         """Sets have no order of their own, and the result must be repeatable."""
         return sorted(
@@ -67,15 +77,15 @@ class Plan:
         if not changed:
             return False
         trains = self.near(changed)
-        blockages = self.scheduler.queues.blockages
-        open_ended = any(o.cause in blockages and blockages[o.cause].open_ended for o in changed)
-        scales = _POSSIBLE_ENDS if open_ended else (1.0,)
+        scales = self._possible_ends(changed)
+        routine = all(order.after or not order.cause for order in add or changed)
         gain_min = self._charge_min(self.orders, changed) - self._charge_min(orders, changed)
         for scale in scales:
             before, after = (self.scheduler.timing(o, trains, scale) for o in (self.orders, orders))
             if len(after.locked) > len(before.locked):
                 return False
-            gain_min += (before.cost_min - after.cost_min) / len(scales)
+            near_min = before.near_cost_min - after.near_cost_min
+            gain_min += (near_min if routine else before.cost_min - after.cost_min) / len(scales)
         if gain_min <= 0:
             return False
         timing = self.scheduler.timing(orders, trains)
@@ -84,6 +94,15 @@ class Plan:
         self.orders = orders
         self.timing = timing if trains is None else self.timing
         return True
+
+    def _possible_ends(self, changed: Orders) -> tuple[float, ...]:
+        blockages = self.scheduler.queues.blockages
+        causes = [blockages[o.cause] for o in changed if o.cause in blockages and o.cause]
+        if any(blockage.stalled for blockage in causes):
+            return _STALL_ENDS
+        if any(blockage.closed and blockage.open_ended for blockage in causes):
+            return _OPEN_ENDS
+        return _ESTIMATED_ENDS if any(order.kind == "detour" for order in changed) else (1.0,)
 
     def impose(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> None:
         """Make a change that the facts call for, whatever it costs."""

@@ -93,7 +93,7 @@ def drop_unsound(plan: Plan) -> None:
             continue
         if reason := plan.tracks.unsuited(order.station, run.facts):
             plan.give_up(order, reason)
-        elif not plan.tracks.has_room(order, plan.orders, timing):
+        elif not plan.tracks.has_room(order, plan.orders, timing, booked=order not in plan.given):
             plan.give_up(order, _("no track is free for the whole wait"))
 
 

@@ -48,9 +48,19 @@ class TrackAccount:
         return None
 
     def room(
-        self, station: str, train: int, start_s: float, end_s: float, orders: Orders, timing: Timing
+        self,
+        station: str,
+        train: int,
+        start_s: float,
+        end_s: float,
+        orders: Orders,
+        timing: Timing,
+        booked: bool = True,
     ) -> int:
-        """The fewest tracks that other trains leave free between two times from now."""
+        """The fewest tracks that other trains leave free between two times from now.
+
+        Without `booked`, stands that are only planned do not count.
+        """
         traffic = self._traffic
         ordered = {
             traffic.number[order.serial]: order
@@ -59,19 +69,22 @@ class TrackAccount:
         }
         stands = [self._stand_s(o, timing) for other, o in ordered.items() if other != train]
         for other, row in traffic.calls_at(station):
-            if other != train and other not in ordered and self._stands(other, row, timing):
+            if other != train and other not in ordered and self._stands(other, row, timing, booked):
                 free_s = traffic.points[row - 1 : row + 1, t.FREE_S]
                 stands.append((free_s[0], max(free_s[1], timing.time_s[row])))
         stands = [(a - _MARGIN_S, b + _MARGIN_S) for a, b in stands]
         moments_s = [start_s, *(a for a, _b in stands if start_s < a < end_s)]
         return self.tracks(station) - max(sum(a <= s < b for a, b in stands) for s in moments_s)
 
-    def has_room(self, order: Order, orders: Orders, timing: Timing) -> bool:
+    def has_room(self, order: Order, orders: Orders, timing: Timing, booked: bool = True) -> bool:
         """A train that is set aside has its track, and one in its yard needs none."""
         train = self._traffic.number[order.serial]
         if not self._takes_track(order) or self._traffic.runs[train].facts.aside:
             return True
-        return self.room(order.station, train, *self._stand_s(order, timing), orders, timing) > 0
+        return (
+            self.room(order.station, train, *self._stand_s(order, timing), orders, timing, booked)
+            > 0
+        )
 
     def promised(self, station: str, orders: Iterable[Order]) -> int:
         return sum(order.station == station and self._takes_track(order) for order in orders)
@@ -81,14 +94,14 @@ class TrackAccount:
         in_yard = run.facts.point <= 0 and not run.facts.aside and run.station == order.station
         return order.kind != "detour" and not in_yard
 
-    def _stands(self, train: int, row: int, timing: Timing) -> bool:
+    def _stands(self, train: int, row: int, timing: Timing, booked: bool) -> bool:
         """Whether a train with no order needs a loop before this departure."""
         traffic = self._traffic
         first, size, state = traffic.trains[train, : t.STUCK_S]
         if row == first + 1:
             waits = traffic.points[row, t.LOOP] or timing.track[first] > t.RUNNING_LINE
             return bool(state != t.IN_YARD and waits)
-        return bool(row < first + size - 1 and traffic.points[row, t.LOOP])
+        return bool(booked and row < first + size - 1 and traffic.points[row, t.LOOP])
 
     def _stand_s(self, order: Order, timing: Timing) -> tuple[float, float]:
         """A track for a wait at a blockage is kept from now on, however far off the train is."""
