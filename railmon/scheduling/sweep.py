@@ -59,7 +59,7 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
     blocked, blocked_count = np.zeros(trains, np.int64), 0
     scratch = np.zeros((SCRATCH_ROWS, trains), np.int64)
     # Of trains that become ready together, the one that reached its place first goes first.
-    came_s = np.zeros(trains, np.int64)
+    came_s = np.full(trains, -1)
     queue = [(0, 0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, came, train
     for train in range(trains):
         op = at[train] = first_op[train]
@@ -67,7 +67,7 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
         for use in range(first_use[op], first_use[op + 1]):
             holder[use_resource[use]] = train
         ready_s[train] = wake_s[train] = duration_s[op]
-        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], 0, train))
+        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], -1, train))
     events, running, now_s, forced = trains, trains, 0, np.zeros(trains, np.int64)
     # When nothing moves: 1 drops the test for deadlock, 2 a wait for another train, 3 all rules.
     licence, tried = 0, 0

@@ -140,8 +140,9 @@ class Expected:
         for train in lost_s.nonzero()[0].tolist():
             facts = traffic.runs[train].facts
             if not is_departure(facts.point):
-                leaves_s = now_s + int(traffic.points[rows[train], t.FREE_S] + lost_s[train])
-                if traffic.points[rows[train], t.FREE_S] <= _EXCUSED_S:
+                ready_s = int(traffic.points[rows[train], t.FREE_S])
+                if ready_s <= _EXCUSED_S or traffic.overdue_s(train) > 0:
+                    leaves_s = now_s + ready_s + int(lost_s[train])
                     waiting[facts.serial] = (facts.point, min(leaves_s, now_s + _EXCUSED_S))
         for serial in waiting:
             run, scheduled = self._runs[serial], news.setdefault(serial, Scheduled())

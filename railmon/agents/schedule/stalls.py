@@ -11,13 +11,11 @@ from railmon.agents.points import arrival_at, departure_from, is_departure
 from railmon.agents.run import Run
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.alerts import NetworkAlerts
-from railmon.agents.schedule.traffic import Traffic
+from railmon.agents.schedule.traffic import UNREPORTED, Traffic
 from railmon.model.language import _
 from railmon.model.times import MINUTE_S
 from railmon.model.words import listed
 
-# A feed that leaves out a larger share of a station's reports proves nothing by its silence.
-_UNREPORTED = 0.1
 # With no train stopped behind it, a train must be this many times as overdue, and have reported
 # from this many stations in a row.
 _ALONE, _STATIONS_IN_A_ROW = 3, 3
@@ -44,7 +42,7 @@ def stalled_runs(traffic: Traffic, known: Mapping[int, tuple[int, float]]) -> di
     took_s = traffic.points[firsts + 1, t.TOOK_S]
     overdue_s = -traffic.due_s[firsts] - took_s
     running = (traffic.trains[:, t.STATE] == t.RUNNING) & (
-        traffic.unreported[firsts + 1] < _UNREPORTED
+        traffic.unreported[firsts + 1] < UNREPORTED
     )
     least_s = np.maximum(rules.stalled_min * MINUTE_S, took_s / 2)
     suspects = (running & (overdue_s >= least_s)).nonzero()[0].tolist()
@@ -57,7 +55,7 @@ def stalled_runs(traffic: Traffic, known: Mapping[int, tuple[int, float]]) -> di
     for train in heads:
         run, link = traffic.runs[train], traffic.path(train).stations[:2]
         followers = [other for other in behind[link] if other != train]
-        stopped = any(_overdue_s(traffic, other) >= least_s[train] / 2 for other in followers)
+        stopped = any(traffic.overdue_s(other) >= least_s[train] / 2 for other in followers)
         alone = overdue_s[train] >= _ALONE * least_s[train] and _always_reports(run)
         certain = traffic.first_point[train] == run.facts.point and not run.facts.approximate
         if certain and (stopped or alone) and not _was_passed(run, traffic.runs):
@@ -84,16 +82,7 @@ def _heads_queue(traffic: Traffic, train: int, trains: dict[tuple[str, ...], lis
         for other in trains[link[1], onward]
         if traffic.trains[other, t.STATE] == t.STANDING and traffic.came_from(other) == link[0]
     ]
-    return on_link[:1] == [train] and all(_overdue_s(traffic, other) <= 0 for other in standing)
-
-
-def _overdue_s(traffic: Traffic, train: int) -> float:
-    """How long ago its next report was due."""
-    first, facts = traffic.trains[train, t.FIRST], traffic.runs[train].facts
-    due_s = traffic.due_s[first] + traffic.points[first + 1, t.TOOK_S]
-    if facts.planned_s and not is_departure(facts.point):
-        due_s = np.fmax(due_s, facts.planned_s[facts.point + 1] - traffic.now_s)
-    return -float(due_s) if traffic.unreported[first + 1] < _UNREPORTED else 0.0
+    return on_link[:1] == [train] and all(traffic.overdue_s(other) <= 0 for other in standing)
 
 
 def _always_reports(run: Run) -> bool:

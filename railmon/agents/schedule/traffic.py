@@ -10,7 +10,7 @@ import numpy as np
 
 from railmon.agents.approach.forecaster import Forecaster
 from railmon.agents.network_index import Ints, NetworkIndex, Route
-from railmon.agents.points import arrival_at, departure_from
+from railmon.agents.points import arrival_at, departure_from, is_departure
 from railmon.agents.run import Run
 from railmon.agents.schedule import tables as t
 from railmon.model.settings import Settings
@@ -19,6 +19,8 @@ from railmon.scheduling.problem import NEVER
 
 # Freight that is to stand for this long takes a loop, if one is free.
 LOOP_STAND_S = 5 * MINUTE_S
+# A feed that leaves out a larger share of a station's reports proves nothing by its silence.
+UNREPORTED = 0.1
 
 
 class Path(NamedTuple):
@@ -237,6 +239,14 @@ class Traffic:
                 row[t.TOOK_S] = max(row[t.TOOK_S], reverse_s)
                 row[t.EARLIEST_S] = max(row[t.EARLIEST_S], reverse_s)
         return path
+
+    def overdue_s(self, train: int) -> float:
+        """How long ago its next report was due; 0 where the feed often leaves that one out."""
+        first, facts = self.trains[train, t.FIRST], self.runs[train].facts
+        due_s = self.due_s[first] + self.points[first + 1, t.TOOK_S]
+        if facts.planned_s and not is_departure(facts.point):
+            due_s = np.fmax(due_s, facts.planned_s[facts.point + 1] - self.now_s)
+        return -float(due_s) if self.unreported[first + 1] < UNREPORTED else 0.0
 
     def came_from(self, train: int) -> str | None:
         """The station before the first of its path."""
