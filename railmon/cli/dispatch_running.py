@@ -8,6 +8,7 @@ finishes even if the search ends first, so that the next run finds its result.
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import NamedTuple
@@ -24,6 +25,8 @@ from railmon.scheduling.search import Search, python_time_s, warm_up
 
 # About how long compiling takes, on the safe side.
 _COMPILE_S = 20
+# How long the search shares the processor with the compiler. A small problem is solved by then.
+_SHARED_S = 2
 # Looking for the reason why there is no schedule gets this share of the time that is left.
 _OBSTACLE_SHARE = 0.5
 
@@ -44,7 +47,7 @@ def solve(
     """The best schedule found before the time or the steps run out. Raises InfeasibleError."""
     compiler = _Compiler(terminal, time_left_s)
     is_large = runs_compiled(anneal, python_time_s(problem, 0))
-    search = Search(problem, seed, as_python=not (is_large and compiler.is_ready()))
+    search = Search(problem, seed, as_python=not (is_large and compiler.is_cached()))
     obstacle = None
     for rounds in in_rounds(search, max_steps):
         if time_left_s() <= 0:
@@ -96,21 +99,28 @@ class _Compiler:
 
     def __init__(self, terminal: Terminal, time_left_s: Callable[[], float]) -> None:
         self._terminal, self._time_left_s = terminal, time_left_s
-        self._asked = self._ready = False
+        self._ready: bool | None = None
+        self._started_s: float | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
-    def is_ready(self) -> bool:
-        if not self._asked:
-            self._asked, self._ready = True, is_cached(warm_up)
-            if not self._ready:
-                self._compile()
-        elif self._process and self._process.poll() is not None:
-            self._process, self._ready = None, is_cached(warm_up)
+    def is_cached(self) -> bool:
+        if self._ready is None:
+            self._ready = is_cached(warm_up)
         return self._ready
+
+    def is_ready(self) -> bool:
+        """Like `is_cached`, but sees to it that the answer will become yes."""
+        if self._process and self._process.poll() is not None:
+            self._process = self._ready = None
+        if not self.is_cached() and self._started_s is None:
+            self._started_s = time.monotonic()
+            self._compile()
+        return self.is_cached()
 
     def wait_if_that_pays(self) -> None:
         """On a single processor, searching uncompiled would only hold the compiler up."""
-        if self._process and self._time_left_s() > _COMPILE_S / 2:
+        is_slow = self._started_s is not None and time.monotonic() > self._started_s + _SHARED_S
+        if self._process and is_slow and self._time_left_s() > _COMPILE_S / 2:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(0.5)
 

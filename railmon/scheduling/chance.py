@@ -24,8 +24,9 @@ def fraction(totals: Table) -> float:
 
 
 @compiled_inside
-def any_scale(totals: Table, low: float, high: float) -> float:
-    """A number between `low` and `high`, with each doubling equally likely."""
+def any_scale(totals: Table, limits: tuple[float, float]) -> float:
+    """A number between two limits, with each doubling equally likely."""
+    low, high = limits
     return low * math.exp(fraction(totals) * math.log(high / low))
 
 

@@ -29,6 +29,7 @@ OVERRUN_FACTOR = 1e5
 HASTE_FACTOR = 0.02
 # How many labels may share an operation and a gap, as trade-offs between time and price.
 LABELS_PER_GAP = 3
+_PRIORITIES_PER_S = 1024
 
 
 @compiled_inside
@@ -114,6 +115,7 @@ def _pay_for_pushes(tables: Tables, label: Table, stay: Table, leave_s: int) -> 
         push = label.push
         while push != NONE and pushes[push].train != pushed.train:
             push = pushes[push].earlier
+            totals.steps += 1
         paid = 0.0 if push == NONE else pushes[push].price
         if price > paid and totals.pushes < MAX_LABELS:
             new = pushes[totals.pushes]
@@ -128,14 +130,14 @@ def _priority(row: Table, weight: float, price: float, start_s: int) -> int:
     """A label's price plus the least that is still to come, as a whole number for the heap."""
     to_come = float(row.due_weight) * max(0, start_s - row.due_s)
     haste = HASTE_FACTOR * weight * (start_s + row.rest_s)
-    return int(min(64 * (price + to_come + haste) / weight, float(NEVER)))
+    return int(min(_PRIORITIES_PER_S * (price + to_come + haste) / weight, float(NEVER)))
 
 
 @compiled_inside
 def _is_needless(labels: Table, row: Table, label: Table, insertion: int, margin: float) -> bool:
     """Whether the labels already settled in the same gap are as good, or enough."""
     rivals = 0
-    index = row.label if row.label_round == insertion else NONE
+    index = row.label if row.label_insertion == insertion else NONE
     while index != NONE:
         rival = labels[index]
         if rival.closes == label.closes and rival.end_by_s == label.end_by_s:
@@ -208,7 +210,7 @@ def _extend(tables: Tables, parent_index: int, op: int, key: int) -> None:
 def _cheapest_path(tables: Tables, train: Table, first: int) -> int:
     """The label at the exit of the cheapest path from operation `first`, or NONE."""
     ops, labels, totals = tables.ops, tables.labels, tables.totals[0]
-    totals.round += 1
+    totals.insertions += 1
     totals.labels, totals.pushes = 1, 0
     tables.to_extend[0].item = 0
     root = labels[0]
@@ -217,7 +219,7 @@ def _cheapest_path(tables: Tables, train: Table, first: int) -> int:
     root.price, root.leave_s = 0.0, 0
     if train.kept_until != NONE:
         root.position, root.leave_s = ops[first].key, ops[first].key >> RANK_BITS
-    _extend(tables, root.leave_s * 0, first, root.position)
+    _extend(tables, 0, first, root.position)
     margin = train.weight * totals.noise_s
     while tables.to_extend[0].item:
         index = heap_take(tables.to_extend)
@@ -228,12 +230,13 @@ def _cheapest_path(tables: Tables, train: Table, first: int) -> int:
             _extend(tables, label.parent, label.op, label.resume)
         elif label.op == train.exit:
             return index
-        elif not _is_needless(labels, row, label, totals.round, margin):
-            label.sibling = row.label if row.label_round == totals.round else NONE
-            row.label, row.label_round = index, totals.round
+        elif not _is_needless(labels, row, label, totals.insertions, margin):
+            label.sibling = row.label if row.label_insertion == totals.insertions else NONE
+            row.label, row.label_insertion = index, totals.insertions
             for edge in range(row.first_next, row.end_next):
                 op = tables.next_op[edge]
-                if op == row.after if label.op >= train.kept_from else op <= train.kept_from:
+                is_open = op == row.after if label.op >= train.kept_from else op <= train.kept_from
+                if is_open:
                     _extend(tables, index, op, label.position)
     return NONE
 
@@ -261,11 +264,11 @@ def insert(tables: Tables, train: Table) -> bool:
     if index == NONE:
         return False
     op = first
-    while op != NONE:
+    while op != NONE:  # off the old path
         count_cost(tables.terms, tables.trains, totals, ops[op], -1)
         ops[op].key = NONE
         op = ops[op].after
-    while index:
+    while index:  # onto the new one, backwards, with positions as keys
         label = labels[index]
         row = ops[label.op]
         save_op(ops, tables.saved_ops, totals, label.op)
@@ -278,7 +281,7 @@ def insert(tables: Tables, train: Table) -> bool:
         hold(ops, uses, tables.saved_uses, totals, op)
         op = ops[op].after
     op = first
-    while op != NONE:
+    while op != NONE:  # from positions to real keys
         row = ops[op]
         follow_on(ops, row)
         position, row.key = row.key, earliest_key(ops, uses, row)

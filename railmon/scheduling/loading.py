@@ -46,6 +46,7 @@ def load_problem(tables: Tables, problem: Problem) -> None:
                 uses[use].head = first_head + problem.use_resource[use]
                 if uses[uses[use].head].first_closure < uses[uses[use].head].end_closure:
                     row.closable = 1
+            train.mean_duration_s += row.duration_s / (train.exit + 1 - train.entry)
             _look_ahead(ops, tables.next_op, tables.terms, train, row)
         train.least_cost = _least_cost(ops, tables.next_op, tables.terms, train)
         tables.totals[0].least_cost += train.least_cost
@@ -121,13 +122,13 @@ def load_schedule(tables: Tables, events: Ints, start_s: Ints) -> None:
     ops, uses, trains, totals = tables.ops, tables.uses, tables.trains, tables.totals[0]
     clear(tables)
     for index in range(len(trains)):
-        trains[index].kept_from = NONE
+        trains[index].kept_from = NONE  # serves here for the train's following event
     for event in range(len(events) - 1, -1, -1):
         op = events[event]
         row = ops[op]
         row.key, row.after = event, trains[row.train].kept_from
         trains[row.train].kept_from = op
-        row.opened_s, end_by_s = open_period(uses, tables.closures, row, start_s[event], event * 0)
+        row.opened_s, end_by_s = open_period(uses, tables.closures, row, start_s[event], 0)
         if row.after != NONE:
             ops[row.after].before = op
             ops[row.after].limit_s = min(ops[row.after].latest_s, end_by_s)

@@ -1,100 +1,124 @@
-"""The two things that the search does: place all trains, and place a few of them again."""
+"""Chooses what a move lifts: a few related trains, around a place where time is lost."""
 
-from railmon.scheduling.chance import MODULUS, any_scale, fraction
+from railmon.scheduling.chance import any_scale, fraction
 from railmon.scheduling.compiled import compiled_inside
-from railmon.scheduling.heap import heap_add, heap_take
-from railmon.scheduling.insertion import follow_on, insert
-from railmon.scheduling.loading import clear
-from railmon.scheduling.ordering import (
-    count_cost,
-    hold,
-    lift,
-    queue,
-    ready_key,
-    released_key,
-    retime,
-)
+from railmon.scheduling.ordering import lift, queue, ready_key, released_key
+from railmon.scheduling.placing import KEEPS_ENTRY, is_on_line, move_turn
 from railmon.scheduling.problem import NEVER
 from railmon.scheduling.tables import NONE, RANK_BITS, Table, Tables
 
-
-@compiled_inside
-def is_on_line(entry: Table) -> bool:
-    """Whether a train holds a resource from an entry that it cannot put off."""
-    on_line: bool = entry.first_use < entry.end_use and entry.latest_s < NEVER
-    return on_line
-
-
-@compiled_inside
-def _move_turn(trains: Table, old: int, new: int) -> None:
-    """Bring the train whose turn is `old` forward to `new`."""
-    train = trains[old].turn
-    for turn in range(old, new, -1):
-        trains[turn].turn = trains[turn - 1].turn
-    trains[new].turn = train
-
-
-@compiled_inside
-def _draw_prices(totals: Table, knobs: Table) -> None:
-    totals.salt = int(fraction(totals) * MODULUS)
-    totals.push_factor = any_scale(totals, knobs[0], knobs[1])
-    totals.slack_factor = any_scale(totals, knobs[2], knobs[3])
-    totals.spread = fraction(totals) * knobs[4]
-    totals.noise_s = any_scale(totals, knobs[5], knobs[6])
+# How often the first train is drawn by what it loses, rather than evenly.
+BY_LOSS = 0.6
+# How much a second of running counts in choosing the place, where a second of waiting counts 1.
+RUNNING_SHARE = 0.05
+# How often the place moves on to the train that is waited for. It may do so again and again.
+TOWARDS_CAUSE = 0.55
+# How far the period reaches each way from that place, as shares of the train's journey.
+REACH_SHARES = (0.03, 1.0)
+# How often the period reaches all the way instead.
+TO_THE_END, FROM_THE_START = 0.4, 0.2
+# How many trains are lifted, rounded down.
+TRAIN_COUNTS = (1.0, 5.0)
+# How often the next train is the one waited for, rather than any neighbour on a resource.
+AWAITED_NEXT = 0.8
+# How often the trains are inserted in a random order, rather than as they were chosen.
+SHUFFLED = 0.5
 
 
 @compiled_inside
-def _run_alone(tables: Tables, train: Table) -> int:
-    """Put a train on its preferred path, holding nothing. Returns when it first needs a track."""
-    ops, totals = tables.ops, tables.totals[0]
-    op, needs_s = train.entry, NEVER
-    while op != NONE:
-        row = ops[op]
-        row.key = ready_key(ops, row)
-        follow_on(ops, row)
-        count_cost(tables.terms, tables.trains, totals, row, 1)
-        if row.first_use < row.end_use:
-            needs_s = min(needs_s, row.key >> RANK_BITS)
-        if op != train.exit:
-            row.after = tables.next_op[row.first_next]
-            ops[row.after].before = op
-        op = row.after
-    return needs_s
+def lift_few(tables: Tables) -> int:
+    """Lift what a few related trains run in one period. Returns the number of turns."""
+    ops, trains, totals = tables.ops, tables.trains, tables.totals[0]
+    op = _pick_place(ops, tables.uses, trains, totals)
+    row = ops[op]
+    journey_s = ops[trains[row.train].exit].run_s + 1
+    from_s, until_s = 0, NEVER
+    if row.before != NONE and fraction(totals) > FROM_THE_START:
+        from_s = ops[row.before].key >> RANK_BITS
+        from_s -= int(journey_s * any_scale(totals, REACH_SHARES))
+    if fraction(totals) > TO_THE_END:
+        until_s = (row.key >> RANK_BITS) + int(journey_s * any_scale(totals, REACH_SHARES))
+    totals.from_s, trains[0].turn = from_s, row.train
+    count, wanted = 1, min(len(trains), int(any_scale(totals, TRAIN_COUNTS)))
+    for _ in range(3 * wanted):  # a draw can fail
+        if count == wanted:
+            break
+        other = NONE if op == NONE else _pick_neighbour(ops, tables.uses, totals, ops[op])
+        for turn in range(count):
+            if trains[turn].turn == other:
+                other = NONE
+        if other != NONE:
+            trains[count].turn = other
+            count += 1
+        if count < wanted:
+            train = trains[trains[int(fraction(totals) * count)].turn]
+            op = _pick_wait(ops, totals, train, from_s, until_s)
+    if fraction(totals) < SHUFFLED:
+        for turn in range(1, count):
+            move_turn(trains, turn, int(fraction(totals) * (turn + 1)))
+    for turn in range(count):
+        _lift_period(tables, trains[trains[turn].turn], from_s, until_s)
+    return count
 
 
 @compiled_inside
-def prepare_all(tables: Tables) -> int:
-    """Lift every train, except from where it stands on the line. Returns the number of turns.
-
-    At the first attempt, trains on the line get the first turns, and the rest follow by time.
-    """
-    ops, uses, trains, totals = tables.ops, tables.uses, tables.trains, tables.totals[0]
-    clear(tables)
+def lift_harmed(tables: Tables) -> int:
+    """Lift a train that the move has harmed much, if any. Returns the number of turns."""
+    trains, totals = tables.trains, tables.totals[0]
+    worst, harm = NONE, 0.0
     for index in range(len(trains)):
-        train = trains[index]
-        entry = ops[train.entry]
-        needs_s = _run_alone(tables, train)
-        train.kept_until, train.kept_from = NONE, train.exit + 1
-        stands = is_on_line(entry) and (totals.attempts == 0 or fraction(totals) < 0.9)
-        for use in range(entry.first_use, entry.end_use):
-            if uses[uses[use].head].later != uses[use].head:
-                stands = False
-        if stands:
-            hold(ops, uses, tables.saved_uses, totals, train.entry)
-            train.kept_until = train.entry
-        if totals.attempts == 0:
-            heap_add(tables.to_extend, NONE if is_on_line(entry) else needs_s, index)
-    if totals.attempts == 0:
-        for turn in range(len(trains)):
-            trains[turn].turn = heap_take(tables.to_extend)
-    totals.attempts += 1
-    return len(trains)
+        rise = trains[index].cost - trains[index].saved_cost
+        if rise > 0 and trains[index].repaired_in != totals.moves:
+            drawn = rise * fraction(totals)
+            if drawn > harm:
+                worst, harm = index, drawn
+    if worst == NONE:
+        return 0
+    trains[0].turn, trains[worst].repaired_in = worst, totals.moves
+    _lift_period(tables, trains[worst], totals.from_s, NEVER)
+    return 1
 
 
 @compiled_inside
-def _pick_train(trains: Table, totals: Table, knobs: Table) -> int:
+def _lift_period(tables: Tables, train: Table, from_s: int, until_s: int) -> None:
+    """Lift what a train runs in a period, and its next operation."""
+    ops = tables.ops
+    train.kept_until, train.kept_from = NONE, train.exit + 1
+    op = train.entry
+    if is_on_line(ops[op]) and fraction(tables.totals[0]) < KEEPS_ENTRY:
+        train.kept_until = op
+    while op != train.exit:
+        row = ops[op]
+        if ops[row.after].key >> RANK_BITS < from_s:
+            train.kept_until = op
+        elif row.key >> RANK_BITS > until_s:
+            train.kept_from = row.after
+            break
+        op = row.after
+    op = train.entry if train.kept_until == NONE else ops[train.kept_until].after
+    lift(tables, op, train.kept_from)
+    while op != NONE and op != train.kept_from:
+        if ops[op].key != ready_key(ops, ops[op]):
+            queue(ops, tables.to_retime, op)
+        op = ops[op].after
+
+
+@compiled_inside
+def _pick_place(ops: Table, uses: Table, trains: Table, totals: Table) -> int:
+    """An operation for which a train waits, or one whose start ends another train's wait."""
+    op = _pick_wait(ops, totals, trains[_pick_train(trains, totals)], 0, NEVER)
+    while fraction(totals) < TOWARDS_CAUSE:
+        awaited = _awaited(ops, uses, ops[op])
+        if awaited == NONE:
+            break
+        op = ops[awaited].after
+    return op
+
+
+@compiled_inside
+def _pick_train(trains: Table, totals: Table) -> int:
     """A train, more likely one that loses much."""
-    if totals.cost > totals.least_cost and fraction(totals) < knobs[7]:
+    if totals.cost > totals.least_cost and fraction(totals) < BY_LOSS:
         left = fraction(totals) * (totals.cost - totals.least_cost)
         for index in range(len(trains)):
             left -= trains[index].cost - trains[index].least_cost
@@ -113,9 +137,7 @@ def _pick_wait(ops: Table, totals: Table, train: Table, from_s: int, until_s: in
         if ready_s > until_s:
             break
         if row.key >> RANK_BITS >= from_s:
-            share_s = 1.0 + (row.key >> RANK_BITS) - ready_s + 0.05 * row.duration_s
-            if row.closable:
-                share_s += row.opened_s - row.earliest_s > 0
+            share_s = 1.0 + (row.key >> RANK_BITS) - ready_s + RUNNING_SHARE * row.duration_s
             sum_s += share_s
             if fraction(totals) * sum_s < share_s:
                 picked = op
@@ -125,127 +147,28 @@ def _pick_wait(ops: Table, totals: Table, train: Table, from_s: int, until_s: in
 
 
 @compiled_inside
+def _awaited(ops: Table, uses: Table, row: Table) -> int:
+    """The operation of another train for whose end an operation waits, or NONE."""
+    op: int = NONE
+    for use in range(row.first_use, row.end_use):
+        if row.key and released_key(ops, uses, uses[use].earlier, row.train) == row.key:
+            op = uses[uses[use].earlier].op
+    return op
+
+
+@compiled_inside
 def _pick_neighbour(ops: Table, uses: Table, totals: Table, row: Table) -> int:
     """The train for which an operation waits, or else one next to it on one of its resources."""
     if row.first_use == row.end_use:
         return NONE
     neighbour: int
-    if fraction(totals) < 0.8:
-        for use in range(row.first_use, row.end_use):
-            if released_key(ops, uses, uses[use].earlier, row.train) == row.key:
-                neighbour = uses[uses[use].earlier].train
-                return neighbour
+    awaited = _awaited(ops, uses, row)
+    if awaited != NONE and fraction(totals) < AWAITED_NEXT:
+        neighbour = ops[awaited].train
+        return neighbour
     use = row.first_use + int(fraction(totals) * (row.end_use - row.first_use))
     back = fraction(totals) < 0.5
     while uses[use].train == row.train:
         use = uses[use].earlier if back else uses[use].later
     neighbour = uses[use].train
     return neighbour
-
-
-@compiled_inside
-def _mark_stretch(ops: Table, totals: Table, train: Table, from_s: int, until_s: int) -> None:
-    """Choose the stretch to lift: what the train runs in a period, and the next operation."""
-    train.kept_until, train.kept_from = NONE, train.exit + 1
-    op = train.entry
-    if is_on_line(ops[op]) and fraction(totals) < 0.95:
-        train.kept_until = op
-    while op != train.exit:
-        row = ops[op]
-        if ops[row.after].key >> RANK_BITS < from_s:
-            train.kept_until = op
-        elif row.key >> RANK_BITS > until_s:
-            train.kept_from = row.after
-            break
-        op = row.after
-
-
-@compiled_inside
-def _lift_stretch(tables: Tables, train: Table) -> None:
-    ops = tables.ops
-    op = train.entry if train.kept_until == NONE else ops[train.kept_until].after
-    lift(tables, op, train.kept_from)
-    while op != NONE and op != train.kept_from:
-        if ops[op].key != ready_key(ops, ops[op]):
-            queue(ops, tables.to_retime, op)
-        op = ops[op].after
-
-
-@compiled_inside
-def prepare_few(tables: Tables) -> int:
-    """Lift a few related trains around a place where one waits. Returns the number of turns."""
-    ops, trains, totals, knobs = tables.ops, tables.trains, tables.totals[0], tables.knobs
-    trains[0].turn = _pick_train(trains, totals, knobs)
-    train = trains[trains[0].turn]
-    op = _pick_wait(ops, totals, train, totals.steps * 0, NEVER + totals.steps * 0)
-    journey_s = ops[train.exit].run_s + 1
-    from_s = (ready_key(ops, ops[op]) >> RANK_BITS) - int(
-        journey_s * any_scale(totals, knobs[8], knobs[9])
-    )
-    until_s = (ops[op].key >> RANK_BITS) + int(journey_s * any_scale(totals, knobs[8], knobs[9]))
-    if fraction(totals) < knobs[10]:
-        until_s = NEVER
-    if fraction(totals) < knobs[11]:
-        from_s = 0
-    totals.from_s, totals.until_s = from_s, until_s
-    wanted = min(len(trains), int(any_scale(totals, knobs[12], knobs[13])))
-    count = 1
-    for _ in range(3 * wanted):
-        if count >= wanted:
-            break
-        other = NONE if op == NONE else _pick_neighbour(ops, tables.uses, totals, ops[op])
-        for turn in range(count):
-            if trains[turn].turn == other:
-                other = NONE
-        if other != NONE:
-            trains[count].turn = other
-            count += 1
-        if count < wanted:
-            train = trains[trains[int(fraction(totals) * count)].turn]
-            op = _pick_wait(ops, totals, train, from_s, until_s)
-    if fraction(totals) < knobs[14]:
-        for turn in range(1, count):
-            _move_turn(trains, turn, int(fraction(totals) * (turn + 1)))
-    for turn in range(count):
-        train = trains[trains[turn].turn]
-        _mark_stretch(ops, totals, train, from_s, until_s)
-        _lift_stretch(tables, train)
-    return count
-
-
-@compiled_inside
-def prepare_repair(tables: Tables) -> int:
-    """Lift the train that the move has harmed most, if any. Returns the number of turns."""
-    trains, totals = tables.trains, tables.totals[0]
-    worst, harm = NONE, 0.0
-    for index in range(len(trains)):
-        rise = trains[index].cost - trains[index].saved_cost
-        if rise > 0 and trains[index].repaired_in != totals.moves:
-            drawn = rise * fraction(totals)
-            if drawn > harm:
-                worst, harm = index, drawn
-    if worst == NONE:
-        return 0
-    trains[0].turn, trains[worst].repaired_in = worst, totals.moves
-    _mark_stretch(tables.ops, totals, trains[worst], totals.from_s, NEVER + totals.steps * 0)
-    _lift_stretch(tables, trains[worst])
-    return 1
-
-
-@compiled_inside
-def insert_in_turn(tables: Tables, turns: int) -> bool:
-    """Insert the lifted trains. One that does not fit gets an earlier turn, for the next try."""
-    trains, totals = tables.trains, tables.totals[0]
-    for turn in range(turns + 1):
-        retime(tables)
-        if turn == turns:
-            break
-        _draw_prices(totals, tables.knobs)
-        if not totals.placed and totals.attempts < 20:
-            totals.push_factor, totals.slack_factor = tables.knobs[17], tables.knobs[18]
-            totals.spread, totals.noise_s = 0.0, 1.0
-        if not insert(tables, trains[trains[turn].turn]):
-            totals.unplaced = trains[turn].turn
-            _move_turn(trains, turn, int(fraction(totals) * turn))
-            return False
-    return True

@@ -14,31 +14,7 @@ from railmon.scheduling.chance import first_state
 from railmon.scheduling.compiled import compiling, runs_compiled, uncompiled
 from railmon.scheduling.loading import load_problem, load_schedule
 from railmon.scheduling.problem import NEVER, Operation, Problem, Schedule, build_problem
-from railmon.scheduling.tables import KNOBS, NONE, RANK_BITS, allocate, as_records
-
-KNOBS[:21] = [
-    0.5,
-    2.5,
-    0.03,
-    0.6,
-    0.8,
-    1,
-    60,
-    0.6,
-    0.03,
-    1,
-    0.3,
-    0.2,
-    1,
-    5,
-    0.5,
-    2,
-    3,
-    2,
-    0.5,
-    0.2,
-    0.01,
-]
+from railmon.scheduling.tables import NONE, RANK_BITS, allocate, as_records
 
 _PYTHON_S_PER_STEP = 1.5e-6
 _PYTHON_S_PER_OP = 6e-5
@@ -55,8 +31,6 @@ def improve(problem: Problem, start: Schedule | None, steps: int, seed: int = 0)
     )
     search.start_round(start, max(steps, 1))
     search.advance(max(steps, 1))
-    global last
-    last = search._totals
     return search.best() if search.best_cost < (NEVER if start is None else start.cost) else start
 
 
@@ -82,7 +56,7 @@ class Search:
         self.as_python = as_python
         self.problem = problem
         self._tables = allocate(problem, as_python=as_python)
-        self._round = (0, 1, 1.0, 1.0)
+        self._round = (0, 1)
         self._totals.random, self._totals.best_cost = first_state(seed), NEVER
         if as_python:
             problem = Problem(*(array.tolist() for array in problem))
@@ -110,9 +84,9 @@ class Search:
         """A cost that no schedule can beat: that of the trains if each ran alone."""
         return int(self._totals.least_cost)
 
-    def start_round(self, start: Schedule | None, steps: int, heat: float = 1.0) -> None:
+    def start_round(self, start: Schedule | None, steps: int) -> None:
         """Begin a round of `steps` from a safe schedule, or from nothing."""
-        self._round = (self.steps, steps, heat * float(KNOBS[19]), float(KNOBS[20]))
+        self._round = (self.steps, steps)
         self._totals.best_is_current = 0
         if start is None:
             self._totals.placed = self._totals.attempts = 0

@@ -45,7 +45,7 @@ OP = _row(
     "closable "  # whether one of its resources has a closure
     "rest_s "  # the least time to the exit
     "due_s due_weight "  # a start after due_s costs at least due_weight a second further on
-    "label label_round"  # the last label settled here, and in which insertion
+    "label label_insertion"  # the last label settled here, and in which insertion
 )
 SAVED_OP = _row(_OP_STATE + "op")
 # The uses of a resource form a ring in their order. The ring's head is an extra row without a
@@ -55,15 +55,22 @@ SAVED_USE = _row("use earlier later end_op")
 TERM = _row("from_s per_s fixed")
 CLOSURE = _row("from_s until_s")
 TRAIN = _row(
-    "entry exit cost saved_cost repaired_in "
+    "entry exit cost saved_cost "
+    "repaired_in "  # the last move in which it got a second try
     "least_cost "  # what it costs at least, even alone
     "kept_until kept_from "  # while it is lifted: the operations on either side of that stretch
     "turn",  # the train that is inserted in this row's turn
-    "weight",  # about what a second of its delay costs
+    "weight "  # about what a second of its delay costs
+    "mean_duration_s",
 )
 # One way to reach an operation. See insertion.py.
 LABEL = _row(
-    "op parent position closes start_s leave_s free_until_s opened_s end_by_s push sibling resume",
+    "op parent position start_s leave_s "
+    "closes free_until_s "  # its gap's end, as a key, and as the time to leave and push nobody
+    "opened_s end_by_s "  # its period between closures
+    "push "  # the last of the pushes that are in its price
+    "sibling "  # the label that was settled at the same operation before it
+    "resume",  # for a label that stands for all later gaps: the key at which they begin
     "price",
 )
 PUSH = _row("train earlier", "price")
@@ -71,8 +78,10 @@ HEAP = _row("priority item")
 TOTALS = _row(
     "cost overrun_s saved_cost saved_overrun_s "  # overrun_s: by how much latest starts are missed
     "least_cost best_cost best_is_current "
-    "placed attempts unplaced "  # whether all trains are in, and else the one that did not fit
-    "from_s until_s steps moves random round saved_ops saved_uses labels pushes salt",
+    "placed attempts "  # whether all trains are in, and how often that was tried
+    "from_s "  # where the period that this move lifts begins
+    "steps moves insertions random salt "
+    "saved_ops saved_uses labels pushes",  # how many rows of those tables are in use
     "push_factor slack_factor spread noise_s",  # how this insertion prices its choices
 )
 
@@ -94,10 +103,6 @@ class Tables(NamedTuple):
     pushes: Table
     to_extend: Table
     best_keys: Table
-    knobs: Table
-
-
-KNOBS = np.zeros(24)
 
 
 def allocate(problem: Problem, *, as_python: bool = False) -> Tables:
@@ -121,7 +126,6 @@ def allocate(problem: Problem, *, as_python: bool = False) -> Tables:
         pushes=scratch(MAX_LABELS, PUSH),
         to_extend=scratch(MAX_LABELS + 1, HEAP),
         best_keys=[NONE] * ops if as_python else np.empty(ops, np.int64),
-        knobs=KNOBS.tolist() if as_python else KNOBS,
     )
 
 
