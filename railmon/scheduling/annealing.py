@@ -53,7 +53,7 @@ def _try_move(tables: Tables, allowed: float, hopeless: float) -> bool:
         hopeless = math.inf
     turns = lift_few(tables) if totals.placed else lift_all(tables)
     repairs = 0
-    while turns and insert_in_turn(tables, turns, hopeless):
+    while insert_in_turn(tables, turns, hopeless):
         if not totals.placed:
             totals.placed = 1
             return True
@@ -63,6 +63,8 @@ def _try_move(tables: Tables, allowed: float, hopeless: float) -> bool:
             return True
         repairs += 1
         turns = lift_harmed(tables) if repairs <= MOST_REPAIRS else 0
+        if not turns:
+            break
     return False
 
 

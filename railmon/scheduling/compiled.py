@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -151,10 +151,11 @@ class _Compiled:
         function = self.py_func
         # Numba notices a change to the function's own file only, but the name is in its key.
         function.__qualname__ += "_" + _source_digest(function.__module__)
+        jit = partial(cast(Any, numba.njit), function, nogil=True, no_cfunc_wrapper=True)
         try:
-            return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True)(function)
+            return jit(cache=True)
         except RuntimeError:
-            return numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+            return jit()
 
 
 def _largest_array(values: tuple[object, ...]) -> int:

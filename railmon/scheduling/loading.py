@@ -28,7 +28,7 @@ def load_problem(tables: Tables, problem: Problem) -> None:
         head.first_closure = problem.first_closure[resource]
         head.end_closure = problem.first_closure[resource + 1]
     ops[len(ops) - 1].key = NEVER
-    tables.to_retime[0].item = tables.to_extend[0].item = 0
+    tables.to_retime[0].item = 0
     weights = 0.0
     for index in range(len(trains)):
         train = trains[index]

@@ -22,7 +22,7 @@ TRAIN_COUNTS = (1.0, 5.0)
 # How often the next train is the one waited for, rather than any neighbour on a resource.
 AWAITED_NEXT = 0.8
 # How often the trains are inserted in a random order, rather than as they were chosen.
-SHUFFLED = 0.5
+SHUFFLED = 0.3
 
 
 @compiled_inside
@@ -161,14 +161,11 @@ def _pick_neighbour(ops: Table, uses: Table, totals: Table, row: Table) -> int:
     """The train for which an operation waits, or else one next to it on one of its resources."""
     if row.first_use == row.end_use:
         return NONE
-    neighbour: int
     awaited = _awaited(ops, uses, row)
     if awaited != NONE and fraction(totals) < AWAITED_NEXT:
-        neighbour = ops[awaited].train
-        return neighbour
+        return int(ops[awaited].train)
     use = row.first_use + int(fraction(totals) * (row.end_use - row.first_use))
     back = fraction(totals) < 0.5
     while uses[use].train == row.train:
         use = uses[use].earlier if back else uses[use].later
-    neighbour = uses[use].train
-    return neighbour
+    return int(uses[use].train)

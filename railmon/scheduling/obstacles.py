@@ -68,8 +68,9 @@ def _search_fails(trains: Sequence[Sequence[Operation]]) -> bool:
 
 
 class _Times(NamedTuple):
-    """When each train started its operation, and when each (train, resource) is released."""
+    """The last event, each train's last event, and when each (train, resource) is released."""
 
+    now_s: int
     started_s: tuple[int, ...]
     released_s: dict[tuple[int, object], int]
 
@@ -82,7 +83,7 @@ def _is_impossible(trains: Sequence[Sequence[Operation]], go_on: Callable[[], bo
     """
     start = (_NOT_ENTERED,) * len(trains)
     goal = tuple(len(train) - 1 for train in trains)
-    reached, frontier = {start: _Times((0,) * len(trains), {})}, [start]
+    reached, frontier = {start: _Times(0, (0,) * len(trains), {})}, [start]
     while frontier:
         state = heapq.heappop(frontier)
         if state == goal or not go_on():
@@ -112,7 +113,7 @@ def _moves(
             others = [other for other in range(len(trains)) if other != number]
             free_s = (times.released_s.get((o, name), 0) for o in others for name, _ in op.uses)
             ready_s = times.started_s[number] + left.duration_s
-            start_s = max(ready_s, op.earliest_s, *times.started_s, *free_s)
+            start_s = max(ready_s, op.earliest_s, times.now_s, *free_s)
             if start_s > op.latest_s:
                 continue
             released_s = {use: at_s for use, at_s in times.released_s.items() if at_s > start_s}
@@ -120,7 +121,7 @@ def _moves(
                 known_s = released_s.get((number, resource), 0)
                 released_s[number, resource] = max(known_s, start_s + release_s)
             started_s = _with(times.started_s, number, start_s)
-            yield _with(state, number, successor), _Times(started_s, released_s)
+            yield _with(state, number, successor), _Times(start_s, started_s, released_s)
 
 
 def _with(values: tuple[int, ...], index: int, value: int) -> tuple[int, ...]:
@@ -129,4 +130,5 @@ def _with(values: tuple[int, ...], index: int, value: int) -> tuple[int, ...]:
 
 def _earliest(one: _Times, other: _Times) -> _Times:
     released_s = {use: min(s, other.released_s.get(use, 0)) for use, s in one.released_s.items()}
-    return _Times(tuple(map(min, one.started_s, other.started_s)), released_s)
+    started_s = tuple(map(min, one.started_s, other.started_s))
+    return _Times(min(one.now_s, other.now_s), started_s, released_s)

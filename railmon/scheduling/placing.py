@@ -17,7 +17,7 @@ SLACK_FACTORS = (0.25, 1.8)
 # The most by which the price of pushing one train differs from that of another, as a share.
 MOST_SPREAD = 0.5
 # The random price of an alternative, as a share of the train's mean operation.
-NOISE_SHARES = (0.003, 0.3)
+NOISE_SHARES = (0.003, 0.2)
 # So many attempts at a first schedule use plain prices: a push factor and a slack factor.
 PLAIN_ATTEMPTS, PLAIN_FACTORS = 20, (1.5, 0.5)
 # How often a lifted train on the line keeps its entry. Otherwise another may go before it there.
@@ -39,6 +39,7 @@ def lift_all(tables: Tables) -> int:
     """
     ops, uses, trains, totals = tables.ops, tables.uses, tables.trains, tables.totals[0]
     clear(tables)
+    tables.to_extend[0].item = 0  # this heap serves here to sort the trains
     for index in range(len(trains)):
         train = trains[index]
         entry = ops[train.entry]

@@ -150,5 +150,5 @@ def as_records(tables: Tables, problem: Problem) -> Tables:
         rows, array = getattr(tables, name), getattr(records, name)
         array[:] = list(map(attrgetter(*array.dtype.names), rows))
     records.best_keys[:] = tables.best_keys
-    records.to_retime["item"][0] = records.to_extend["item"][0] = 0
+    records.to_retime["item"][0] = 0
     return records
