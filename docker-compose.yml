@@ -11,6 +11,10 @@ x-railmon: &railmon
   depends_on:
     kafka: {condition: service_healthy}
 
+# Some versions of Compose would leave it readable by root alone, and no service runs as root.
+x-token: &token
+  - {source: railmon_token, mode: 0444}
+
 x-checked: &checked
   interval: 10s
   timeout: 10s
@@ -24,7 +28,7 @@ x-worker: &worker
     RAILMON_SERVE_TOKEN_FILE: /run/secrets/railmon_token
     RAILMON_DELIVERY_ALERTMANAGER: http://alertmanager:9093
     RAILMON_DELIVERY_BOARD_URL: http://localhost:8080/
-  secrets: [railmon_token]
+  secrets: *token
   restart: unless-stopped
   stop_grace_period: 30s
   healthcheck:
@@ -64,7 +68,7 @@ services:
     command: board --network /opt/railmon/demo/network.toml --broker kafka:9092 --host 0.0.0.0 --port 8080
     environment:
       RAILMON_SERVE_TOKEN_FILE: /run/secrets/railmon_token
-    secrets: [railmon_token]
+    secrets: *token
     ports: ["127.0.0.1:8080:8080"]
     restart: unless-stopped
     healthcheck:
@@ -83,7 +87,7 @@ services:
     image: prom/prometheus:v3.5.0
     command: --config.file=/etc/prometheus/compose.yml --storage.tsdb.path=/prometheus
     volumes: ["./config/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
-    secrets: [railmon_token]
+    secrets: *token
     ports: ["127.0.0.1:9090:9090"]
     restart: unless-stopped
     healthcheck:
@@ -105,7 +109,7 @@ services:
     environment:
       PROMETHEUS_URL: http://prometheus:9090
       GF_SECURITY_ADMIN_PASSWORD__FILE: /run/secrets/railmon_token
-    secrets: [railmon_token]
+    secrets: *token
     volumes:
       - ./config/grafana/provisioning:/etc/grafana/provisioning:ro
       - ./config/grafana/dashboards:/etc/grafana/dashboards:ro

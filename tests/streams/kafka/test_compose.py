@@ -31,7 +31,7 @@ def test_railmon_takes_the_commands_and_their_settings(name):
         in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     )
     if name != "feed":
-        assert settings.serve.token_file == f"/run/secrets/{service['secrets'][0]}"
+        assert settings.serve.token_file == f"/run/secrets/{service['secrets'][0]['source']}"
         assert f":{given['port']}/" in service["healthcheck"]["test"][-1]
 
 
@@ -41,7 +41,12 @@ def test_prometheus_scrapes_the_workers_where_they_listen():
     workers = [f"{name}:{flags(name)['port']}" for name in OURS if name.startswith("worker")]
     assert job["static_configs"][0]["targets"] == workers
     [secret] = SERVICES["prometheus"]["secrets"]
-    assert job["authorization"]["credentials_file"] == f"/run/secrets/{secret}"
+    assert job["authorization"]["credentials_file"] == f"/run/secrets/{secret['source']}"
+
+
+def test_a_user_other_than_root_can_read_every_secret():
+    secrets = [secret for service in SERVICES.values() for secret in service.get("secrets", ())]
+    assert len(secrets) == 5 and all(secret["mode"] == 0o444 for secret in secrets)
 
 
 def test_images_are_pinned_ports_are_on_loopback_and_servers_are_checked():
