@@ -10,8 +10,11 @@ import click
 from railmon.cli.kafka_options import with_broker
 from railmon.cli.options import with_optional_network, with_read_options, with_settings
 from railmon.cli.output.terminal import Terminal
-from railmon.inputs.logs import read_logs
+from railmon.inputs.detect import NATIVE, detect_format
+from railmon.inputs.live import Decoded, LiveDecoder, read_pipe
+from railmon.inputs.logs import Batch, read_logs
 from railmon.inputs.opening.options import ReadOptions
+from railmon.inputs.opening.text import is_pipe
 from railmon.model.errors import InputError
 from railmon.model.events import Event, Tick
 from railmon.model.network import Network
@@ -43,7 +46,7 @@ def command(
 ) -> None:
     """Send logs of any format to the input topics, in the order in which `replay` reads them.
 
-    Give --network or --timezone if the logs have local times.
+    Give --network or --timezone if the logs have local times. A pipe is sent on as it comes.
     """
     cluster = Broker(broker, settings.kafka)
     cluster.reach_blocking()
@@ -51,7 +54,7 @@ def command(
     terminal, pace = Terminal(), _Pace(speed)
     sent = unreadable = 0
     with closing(Publisher(cluster)) as publisher:
-        for batch in read_logs(logs, network, settings, read_options):
+        for batch in _batches(logs, network, settings, read_options):
             for line in batch.unreadable:
                 terminal.warn(f"{line.place}: {line.cause}")
             unreadable += len(batch.unreadable)
@@ -64,6 +67,15 @@ def command(
         raise InputError("no line is an event; check the files, or give --format")
     left_out = f"; left out {counted(unreadable, 'unreadable line')}" if unreadable else ""
     terminal.say(f"Published {counted(sent, 'event')} to {cluster}{left_out}.")
+
+
+def _batches(
+    logs: Sequence[str], network: Network | None, settings: Settings, options: ReadOptions
+) -> Iterator[Batch | Decoded]:
+    """`read_logs` follows an open pipe of railmon's own events, but waits for the end of others."""
+    if len(logs) == 1 and is_pipe(logs[0]) and detect_format(logs[0], options) != NATIVE:
+        return read_pipe(logs[0], LiveDecoder(network, settings, options))
+    return read_logs(logs, network, settings, options)
 
 
 class _Pace:
