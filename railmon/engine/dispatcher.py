@@ -5,7 +5,7 @@ back, so the result is the same however the areas are spread over processes.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from msgspec import Struct, field
 
@@ -111,11 +111,20 @@ class Dispatcher:
                 self._forecaster.admit(run)
                 run.learned, run.probe = retired.learned, retired.probe
                 self._forecaster.retired.append(run)
-        # What an area that is no longer there had written is written anew.
-        for key in [key for key, (area, *_) in state.alerts.items() if area not in self._areas]:
+        self._write_anew(unless_in=self._areas)
+
+    def forget_notices(self) -> None:
+        """The areas may hold other alerts and advice than were sent. The next plan mends that."""
+        self._state.inherits = True
+        self._write_anew(unless_in=())
+
+    def _write_anew(self, unless_in: Container[str]) -> None:
+        """Have the next plan send again the alerts and advice of all areas but these."""
+        state = self._state
+        for key in [key for key, (area, *_) in state.alerts.items() if area not in unless_in]:
             del state.alerts[key]
         given = state.set_aside.given
-        for serial in [serial for serial in given if given[serial].area not in self._areas]:
+        for serial in [serial for serial in given if given[serial].area not in unless_in]:
             state.set_aside.planned.append(given.pop(serial).order)
         self._note_watched()
 

@@ -97,7 +97,8 @@ class RoutingStage(EventFront):
         return Routed(take(self._out), rejected, messages)
 
     def place_anew(self) -> None:
-        """Have the next messages tell each area its runs and restrictions from scratch."""
+        """Have the next messages tell each area its runs, restrictions and notices from scratch."""
+        self._router.dispatcher.forget_notices()
         self._router.place_anew()
 
     def snapshot(self) -> Snapshot:
