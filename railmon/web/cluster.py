@@ -1,6 +1,8 @@
 """`railmon board`: the board for a Kafka deployment, across all its workers."""
 
+import asyncio
 import time
+from collections.abc import Callable
 from contextlib import closing
 
 from railmon.model.errors import InputError
@@ -15,11 +17,28 @@ from railmon.web.board import Board, Status
 from railmon.web.running import run_server
 
 
-def show_cluster(network: Network, settings: Settings, broker: str, host: str, port: int) -> None:
+def show_cluster(
+    network: Network,
+    settings: Settings,
+    broker: str,
+    host: str,
+    port: int,
+    load_again: Callable[[], tuple[Network, Settings]],
+) -> None:
     access = Access(settings.serve, host)
     with closing(ClusterView(settings, broker)) as view:
-        board = Board(network, settings, ClusterSource(view))
-        run_server(access, board.routes(), port, [board.keep_watching])
+        source = ClusterSource(view, network, settings)
+        board = Board(network, settings, source)
+
+        async def reload() -> None:
+            edited_network, edited = await asyncio.to_thread(load_again)
+            if edited.kafka != settings.kafka:
+                raise InputError("the board takes new kafka settings only at a restart")
+            access.reload(edited.serve)
+            source.files = edited_network, edited
+            board.reload(edited_network, edited)
+
+        run_server(access, board.routes(), port, [board.keep_watching], reload)
 
 
 class ClusterSource:
@@ -27,8 +46,8 @@ class ClusterSource:
 
     takes_feed = False
 
-    def __init__(self, view: ClusterView) -> None:
-        self._view = view
+    def __init__(self, view: ClusterView, network: Network, settings: Settings) -> None:
+        self._view, self.files = view, (network, settings)
 
     def status(self) -> Status:
         """A dead worker must not look like a quiet railway."""
@@ -40,6 +59,13 @@ class ClusterSource:
 
     def snapshot(self) -> Snapshot:
         return self._view.snapshot()
+
+    def state(self) -> bytes:
+        """Call it outside the event loop: it may take seconds, or raise ConnectionError."""
+        try:
+            return self._view.saved_state(*self.files)
+        except InputError as error:
+            raise ConnectionError(str(error)) from error
 
     def take(self, arrivals: Arrivals) -> Receipt:
         try:

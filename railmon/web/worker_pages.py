@@ -3,14 +3,13 @@
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from railmon.delivery.retry_queue import DeliveryStats
 from railmon.streams.kafka.worker import Worker
 from railmon.web.metrics import PipelineStats, make_registry
 
 
-def add_worker_pages(app: web.Application, worker: Worker, delivery: DeliveryStats) -> None:
-    """A worker is healthy while it answers, and ready while it is at work on its share."""
-    stats = PipelineStats(delivery=delivery)
+def add_worker_pages(app: web.Application, worker: Worker) -> None:
+    """A worker is healthy while it answers, and ready while its work makes progress."""
+    stats = PipelineStats(delivery=worker.delivery)
     registry = make_registry(worker.snapshot, stats)
 
     async def metrics(_: web.Request) -> web.Response:

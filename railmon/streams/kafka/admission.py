@@ -17,12 +17,13 @@ from railmon.model.settings import Settings
 from railmon.model.words import listed
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import reading
+from railmon.streams.kafka.left_out import Rewind
 from railmon.streams.kafka.parts import Versioned, unpack
 from railmon.streams.kafka.topics import Topics
 
 ROUTING_PARTITION = 0  # the routing step goes with the first area
-# Groups of settings that the engine never reads.
-_RUNNERS_OWN = ("kafka", "kafka_feed", "serve", "delivery")
+_NETWORK = "the network"
+_RUNNERS_OWN = ("kafka", "kafka_feed", "serve", "delivery")  # the engine never reads these
 
 
 def _digest(value: object) -> str:
@@ -40,7 +41,7 @@ class Setup(Struct, frozen=True):
 
     @classmethod
     def of(cls, network: Network, settings: Settings) -> "Setup":
-        parts = {"the release": version("railmon"), "the network": _digest(network.tables)}
+        parts = {"the release": version("railmon"), _NETWORK: _digest(network.tables)}
         for name, group in structs.asdict(settings).items():
             if name not in _RUNNERS_OWN:
                 parts[f"the {name} settings"] = _digest(group)
@@ -50,6 +51,9 @@ class Setup(Struct, frozen=True):
         parts["the kind of receiver"] = _digest(
             [bool(delivery.alertmanager), bool(delivery.webhook_url)]
         )
+        feed = settings.kafka_feed
+        parts["the kafka_feed settings"] = _digest([feed.topics, feed.group, feed.format])
+        parts["serve.simulated_feed"] = _digest(settings.serve.simulated_feed)
         return cls(engine, parts)
 
     @property
@@ -61,6 +65,7 @@ class Setup(Struct, frozen=True):
 class Claim(Versioned):
     areas: list[str]
     setup: dict[str, str] = field(default_factory=dict)  # Setup.parts
+    rewind: Rewind | None = None  # one that has just been made
 
 
 class Claims(Struct):
@@ -69,6 +74,21 @@ class Claims(Struct):
     slots: dict[str, int] = field(default_factory=dict)
     setup: dict[str, str] = field(default_factory=dict)
     claimed_s: float = 0.0
+    rewinds: list[Rewind] = field(default_factory=list)
+
+    def add_areas(self, areas: list[str]) -> None:
+        for area in areas:
+            self.slots.setdefault(area, len(self.slots))
+
+    def has_same_network(self, setup: Setup) -> bool:
+        return self.setup.get(_NETWORK) == setup.parts[_NETWORK]
+
+    def has_other_network(self, setup: Setup) -> bool:
+        """With a claim that names no network, neither this nor `has_same_network` holds."""
+        return _NETWORK in self.setup and not self.has_same_network(setup)
+
+    def younger_than(self, age_s: float) -> bool:
+        return bool(self.setup) and abs(time.time() - self.claimed_s) < age_s
 
     def refusal(self, setup: Setup, clients: list[str], joining_s: float) -> str | None:
         """Why a worker must stay out of a group that has these `clients`, or None.
@@ -78,8 +98,8 @@ class Claims(Struct):
         others = sum(client != setup.client_id for client in clients)
         if self.setup == setup.parts and len(clients) > others:
             return None  # the others are the odd ones, and are leaving
-        fresh = self.setup != setup.parts and abs(time.time() - self.claimed_s) < joining_s
-        if not others and not (fresh and self.setup):
+        fresh = self.setup != setup.parts and self.younger_than(joining_s)
+        if not others and not fresh:
             return None
         differing = [name for name, part in setup.parts.items() if self.setup.get(name) != part]
         what = listed(differing) if differing and self.setup else "the release or the settings"
@@ -95,8 +115,8 @@ async def read_claims(broker: Broker) -> Claims:
         while reader.lag:
             for record in await reader.read():
                 claim = unpack(record.value, Claim)
-                for area in claim.areas:
-                    claims.slots.setdefault(area, len(claims.slots))
+                claims.add_areas(claim.areas)
+                claims.rewinds += [claim.rewind] if claim.rewind else []
                 claims.setup, claims.claimed_s = claim.setup, record.timestamp / 1000
     return claims
 

@@ -78,14 +78,16 @@ class AreaPartitions(Service):
         routed_topic: str,
         admit: Callable[[], Awaitable[None]],
         make_jobs: Callable[[int, Rows], list[Job]],
+        on_assigned: Callable[[frozenset[int]], None],
     ) -> None:
         super().__init__()
         self._app, self._routed_topic = app, routed_topic
-        self._admit, self._make_jobs = admit, make_jobs
+        self._admit, self._make_jobs, self._tell_assigned = admit, make_jobs, on_assigned
         self._taking: tuple[Job, asyncio.Task[None]] | None = None
         self._running: dict[int, dict[Job, asyncio.Task[None]]] = {}
         self.failure: BaseException | None = None
-        self._awake_s = self._steady_s = monotonic()
+        self._awake_s = monotonic()
+        self.recovering_s = 0.0  # when the table last recovered a row
         self._doubt_until_s: float | None = None
         self._recovered = False
         self._table = app.Table(
@@ -99,7 +101,9 @@ class AreaPartitions(Service):
         app.on_partitions_assigned.connect(self._on_assigned)
         app.service(self)  # type: ignore[arg-type]
 
-        @app.agent(app.topic(routed_topic, key_type=bytes, value_type=bytes), name="areas")
+        routed = app.topic(routed_topic, key_serializer="raw", value_serializer="raw")
+
+        @app.agent(routed, name="areas")
         async def areas(stream: faust.StreamT[bytes]) -> None:
             async for event in stream.events():
                 await self._take(event.message.partition, event.message.offset, event.value)
@@ -113,17 +117,10 @@ class AreaPartitions(Service):
         """Whether the worker has joined the group, and no rebalance is going on."""
         return self._recovered and not self._app.rebalancing
 
-    def unsteady_s(self) -> float:
-        """For how long it has been neither steady nor recovering rows. Call it often."""
-        if self.steady:
-            self._steady_s = monotonic()
-        return monotonic() - self._steady_s
-
     async def routed_end(self, slot: int) -> int:
         partition = TP(self._routed_topic, slot)
-        asking = self._app.consumer.highwaters(partition)  # type: ignore[attr-defined]
-        ends: dict[TP, int] = await asyncio.wait_for(asking, REQUEST_TIMEOUT_S)
-        return ends[partition]
+        asking = self._app.consumer.highwaters(partition)
+        return (await asyncio.wait_for(asking, REQUEST_TIMEOUT_S))[partition]
 
     async def settled(self) -> None:
         """After a pause longer than the session, wait to learn which slots are still ours.
@@ -186,10 +183,13 @@ class AreaPartitions(Service):
 
     async def _on_assigned(self, _app: Any, /, *signalled: Any, **_: Any) -> None:
         self._recovered = False
-        self.drop_jobs(keep=frozenset(partition for _, partition in signalled[0]))
+        table_topic = self._table.changelog_topic.get_topic_name()
+        slots = frozenset(slot for topic, slot in signalled[0] if topic == table_topic)
+        self.drop_jobs(keep=slots)
+        self._tell_assigned(slots)
 
     async def _on_progress(self, _event: Any) -> None:
-        self._steady_s = monotonic()
+        self.recovering_s = monotonic()
 
     async def _on_recovered(self) -> None:
         recovery = self._app.tables.recovery  # type: ignore[attr-defined]

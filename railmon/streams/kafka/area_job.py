@@ -4,16 +4,19 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from datetime import datetime
+from time import monotonic
 
 from railmon.engine.stages import AreaStage
 from railmon.model.snapshot import Record, Snapshot
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.clients import POLL_S, reading
 from railmon.streams.kafka.job import Job, Site
+from railmon.streams.kafka.paging import Paging
 from railmon.streams.kafka.parts import Joiner, Part, Versioned, unpack
 from railmon.streams.kafka.sending import BROKER_ERRORS
 
 _BATCH_RECORDS = 50
+_AGENT_WAIT_S = 5.0
 _log = logging.getLogger(__name__)
 
 
@@ -33,11 +36,12 @@ class AreaJob(Job):
     rebalance. So the job reads for itself whatever the agent has not brought.
     """
 
-    def __init__(self, site: Site, area: str, checkpoints: Checkpoints) -> None:
-        super().__init__(site, area, checkpoints)
+    def __init__(self, site: Site, area: str, checkpoints: Checkpoints, paging: Paging) -> None:
+        super().__init__(site, area, checkpoints, paging)
         self._turn = asyncio.Lock()  # no checkpoint may fall between applying and sending
         self._next = self._end = 0  # offsets: the next record to take, and the partition's end
         self._next_when_asked = -1
+        self._overdue = 0, 0.0  # an offset, and the time by which the agent should have reached it
         self._missed = True
 
     async def take(self, offset: int, value: bytes) -> None:
@@ -94,9 +98,13 @@ class AreaJob(Job):
 
     async def _has_read_all(self) -> bool:
         self._end = await self.site.routed_end(self.site.slots[self.area])
-        if self._next == self._next_when_asked and self._next != self._end:
+        if self._next >= self._overdue[0]:
+            self._overdue = self._end, monotonic() + _AGENT_WAIT_S
+        elif monotonic() > self._overdue[1] and self._next == self._next_when_asked:
+            _log.warning("the Faust agent brings no records for %s; reading them directly", self)
             self._missed = True
         self._next_when_asked = self._next
+        self._missed = self._missed or self._next > self._end  # the reader will say what is lost
         return self._next == self._end
 
     async def _do_chores(self) -> None:
@@ -134,3 +142,15 @@ class AreaJob(Job):
             records = self._stage.process(given.messages)
         self.position, self._clock = position, given.clock
         return records if position > self.checkpoints.sent else []
+
+
+class RemovedAreaJob(AreaJob):
+    """An area that the network no longer has. It only ends, at the receivers, what it had sent."""
+
+    def stalled(self) -> str | None:
+        return None
+
+    async def _work_on(self) -> None:
+        self._paging.sync(Snapshot(time=None))
+        while not self.stopping:
+            await asyncio.sleep(POLL_S)

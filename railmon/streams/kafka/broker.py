@@ -17,23 +17,29 @@ from aiokafka.protocol.metadata import MetadataRequest
 from railmon.model.errors import InputError
 from railmon.model.settings.kafka import KafkaSettings
 
-PASSWORD_VARIABLE = "RAILMON_KAFKA_PASSWORD"
 _PROBE_MS = 5000
 _LONGEST_RETRY_S = 5.0
 _log = logging.getLogger(__name__)
 
 
 class Broker:
-    """A cluster's bootstrap addresses (`HOST:PORT`, comma-separated), and the way in."""
+    """A cluster's bootstrap addresses (`HOST:PORT`, comma-separated), and the way in.
+
+    `group` names the group of settings that the login came from.
+    """
 
     def __init__(
-        self, addresses: str, settings: KafkaSettings, environ: Mapping[str, str] = os.environ
+        self,
+        addresses: str,
+        settings: KafkaSettings,
+        environ: Mapping[str, str] = os.environ,
+        group: str = "kafka",
     ) -> None:
-        self.settings = settings
+        self.settings, self._group = settings, group
         self.addresses = [a.strip().removeprefix("kafka://") for a in addresses.split(",")]
-        self._hosts = [_host_and_port(address) for address in self.addresses]
-        self.tls = _tls_context(settings)
-        self.password = _read_password(settings, environ)
+        self._hosts = [_host_and_port(address, group) for address in self.addresses]
+        self.tls = _tls_context(settings, group)
+        self.password = _read_password(settings, environ, group)
 
     def __str__(self) -> str:
         return ",".join(self.addresses)
@@ -85,7 +91,7 @@ class Broker:
 
     async def _probe(self, host: str, port: int) -> str | None:
         # The clients report every failure to bootstrap alike, so one connection is made by hand.
-        place = f"the Kafka broker at {host}:{port}"
+        place, group = f"the Kafka broker at {host}:{port}", self._group
         try:
             connection = await create_conn(
                 host, port, request_timeout_ms=_PROBE_MS, **self._security()
@@ -97,22 +103,22 @@ class Broker:
         except errors.SaslAuthenticationFailed:
             raise InputError(
                 f"authentication failed: {place} refused the password of user "
-                f"{self.settings.username!r}; check kafka.username and the password"
+                f"{self.settings.username!r}; check {group}.username and the password"
             ) from None
         except (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError):
             raise InputError(
                 f"authentication failed: {place} takes no {self.settings.sasl_mechanism} login; "
-                "check the port and kafka.sasl_mechanism"
+                f"check the port and {group}.sasl_mechanism"
             ) from None
         except ssl.SSLCertVerificationError as error:
             raise InputError(
                 f"the certificate of {place} is not trusted ({error.verify_message}); "
-                "check kafka.ca_file and the broker's name"
+                f"check {group}.ca_file and the broker's name"
             ) from None
         except (errors.KafkaError, ConnectionResetError, ssl.SSLError):
             return (
-                "it closed the connection (if it is running, check that kafka.tls, "
-                "kafka.cert_file and kafka.username suit this port)"
+                f"it closed the connection (if it is running, check that {group}.tls, "
+                f"{group}.cert_file and {group}.username suit this port)"
             )
         except TimeoutError:
             return "no answer"
@@ -121,39 +127,45 @@ class Broker:
         return None
 
 
-def _host_and_port(address: str) -> tuple[str, int]:
+def _password_variable(group: str) -> str:
+    return f"RAILMON_{group.upper()}_PASSWORD"
+
+
+def _host_and_port(address: str, group: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     if "@" in address:
-        raise InputError(f"a broker's address takes no login; set {PASSWORD_VARIABLE} instead")
+        raise InputError(
+            f"a broker's address takes no login; set {_password_variable(group)} instead"
+        )
     if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
         raise InputError(f"broker {address!r} is not HOST:PORT, such as 127.0.0.1:9092")
     return host.strip("[]"), int(port)
 
 
-def _tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
+def _tls_context(settings: KafkaSettings, group: str) -> ssl.SSLContext | None:
     if not (settings.tls or settings.ca_file or settings.cert_file):
         return None
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
-        raise InputError(f"kafka.ca_file {settings.ca_file}: {error.strerror}") from None
+        raise InputError(f"{group}.ca_file {settings.ca_file}: {error.strerror}") from None
     if settings.cert_file:
         try:
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")
         except OSError as error:
             raise InputError(
-                f"kafka.cert_file {settings.cert_file} or its key: {error.strerror}"
+                f"{group}.cert_file {settings.cert_file} or its key: {error.strerror}"
             ) from None
     return context
 
 
-def _read_password(settings: KafkaSettings, environ: Mapping[str, str]) -> str | None:
-    password = environ.get(PASSWORD_VARIABLE)
+def _read_password(settings: KafkaSettings, environ: Mapping[str, str], group: str) -> str | None:
+    password = environ.get(_password_variable(group))
     if settings.password_file:
         password = Path(settings.password_file).read_text("utf-8").rstrip("\r\n")
     if bool(password) != bool(settings.username):
         raise InputError(
-            f"a login needs both kafka.username and a password, from {PASSWORD_VARIABLE} "
-            "or kafka.password_file"
+            f"a login needs both {group}.username and a password, from {_password_variable(group)} "
+            f"or {group}.password_file"
         )
     return password

@@ -11,7 +11,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import TypeAlias
 
-from msgspec import msgpack
+from msgspec import DecodeError, msgpack
 
 from railmon.model.errors import InputError
 from railmon.streams.kafka.broker import Broker
@@ -39,6 +39,8 @@ class Checkpoint(Versioned):
     clock: datetime | None = None  # an area's copy of the routing step's clock
     cursor: bytes = b""  # the routing step's place in the inputs
     setup: str = ""  # under which the routing step last placed the areas' trains
+    decoder: bytes = b""  # what the routing step remembers of a dislocation's cars
+    knows_flows: bool = False  # its flow advisor does; the first release left flows to the areas
 
 
 class _Sent(Versioned):
@@ -60,17 +62,18 @@ class Checkpoints:
         self._slot, self._setup, self._changelog, self._send = slot, setup, changelog, send
         self._name, self._sent_key = name, f"{name}/sent"
         own = _rows_of(name, rows)
-        self.sent = -1
+        self.sent = self.sent_under_any_setup = -1
         with suppress(DamagedRecordError):  # outputs are then repeated, which is harmless
             mark = unpack(own.get(self._sent_key, b""), _Sent)
             self.sent = mark.position if mark.setup == setup else -1
+            self.sent_under_any_setup = mark.position
         self._positions = {key: _position_in(key) for key in own if key != self._sent_key}
         self.latest = latest_checkpoint(name, rows)
         self._fallback_at = _BEFORE_ALL
         if self._sent_key in own and not self.latest:
             raise InputError(
                 f"topic {changelog} has lost the checkpoint of {name}; it must be compacted, "
-                "never deleted by age or size. Rebuild the state with `railmon rewind`"
+                "never deleted by age or size. Start one worker with --rewind to rebuild it"
             )
 
     async def save(self, checkpoint: Checkpoint) -> None:
@@ -118,11 +121,22 @@ def latest_checkpoint(name: str, rows: Rows) -> Checkpoint | None:
     own, joiner = _rows_of(name, rows), Joiner(_BEFORE_ALL)
     for key in sorted(own.keys() - {f"{name}/sent"}, key=lambda key: (-_position_in(key), key)):
         try:
-            if payload := joiner.add(unpack(own[key], Part)):
+            if payload := joiner.add(_part_at(key, own[key])):
                 return unpack(payload, Checkpoint)
         except DamagedRecordError as error:
             _log.error("checkpoint %s is damaged (%s); falling back to an older one", key, error)
     return None
+
+
+def _part_at(key: str, value: bytes) -> Part:
+    """A newer release's version shows inside the payload, where the digest vouches for it."""
+    try:
+        part = msgpack.decode(value, type=Part)
+    except (DecodeError, UnicodeDecodeError) as error:
+        raise DamagedRecordError(str(error)) from None
+    if not key.endswith(f"/{part.position}/{part.digest}/{part.index}"):
+        raise DamagedRecordError("it does not match its key")
+    return part
 
 
 async def read_rows(broker: Broker, slot: int) -> Rows:
@@ -132,3 +146,7 @@ async def read_rows(broker: Broker, slot: int) -> Rows:
         while reader.lag:
             rows.update((record.key, record.value) for record in await reader.read())
     return rows
+
+
+async def read_checkpoint(broker: Broker, name: str, slot: int) -> Checkpoint | None:
+    return latest_checkpoint(name, await read_rows(broker, slot))

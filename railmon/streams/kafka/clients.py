@@ -81,7 +81,7 @@ class PartitionReader:
         if offset is not None and offset > self._end:
             raise InputError(
                 f"topic {partition.topic} ends before the checkpoint that was taken from it; "
-                "stop the workers, and rebuild the state with `railmon rewind`"
+                "stop the workers, and start one with --rewind to rebuild the state"
             )
         if offset is not None and offset < first:
             _log.error(

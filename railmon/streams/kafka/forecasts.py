@@ -8,7 +8,7 @@ from msgspec import Raw, field, json, structs
 from railmon.model.snapshot import Snapshot
 from railmon.streams.kafka.topics import MAX_RECORD_BYTES
 
-_LISTS = ("sections", "trains", "flows", "alerts", "advice", "restrictions", "areas")
+_LISTS = ("sections", "trains", "flows", "alerts", "advice", "restrictions", "areas", "stations")
 _NUMBERS_BYTES = 20  # for the page numbers
 _log = logging.getLogger(__name__)
 

@@ -9,14 +9,15 @@ from time import monotonic, thread_time
 
 from msgspec import Struct
 
-from railmon.delivery.notifier import Notifier
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
+from railmon.streams.kafka.feed import Feed
 from railmon.streams.kafka.forecasts import paginate
 from railmon.streams.kafka.outputs import DeadLetter, outgoing
+from railmon.streams.kafka.paging import Paging
 from railmon.streams.kafka.sending import BROKER_ERRORS, RETRY_S, Outgoing, Send, explain
 from railmon.streams.kafka.topics import Topics
 
@@ -24,6 +25,7 @@ _CHORE_SHARE = 0.05  # of a worker's time: for forecasts, and again for checkpoi
 _BACKLOG_STRETCH = 4  # checkpoints are this much rarer while catching up
 _CHORE_SPACING = 3  # the pause after a chore, as a multiple of its cost
 _PROOFS_PER_STALL = 3  # so that one slow answer does not make a worker unready
+_SYNC_S = 5.0
 _log = logging.getLogger(__name__)
 
 
@@ -34,10 +36,10 @@ class Site(Struct, kw_only=True):
     setup: str  # a digest of all that outputs depend on besides the events
     settings: Settings
     broker: Broker
+    feed: Feed | None
     topics: Topics
     slots: dict[str, int]  # by area
     learned: bytes | None
-    notifier: Notifier
     send: Send
     settled: Callable[[], Awaitable[None]]  # waits while the worker may have lost its slots
     routed_end: Callable[[int], Awaitable[int]]  # asks the broker where a slot's partition ends
@@ -51,8 +53,10 @@ class Job(ABC):
     `position` is the last ledger entry applied, and `offset` is where its source resumes.
     """
 
-    def __init__(self, site: Site, area: str, checkpoints: Checkpoints) -> None:
+    def __init__(self, site: Site, area: str, checkpoints: Checkpoints, paging: Paging) -> None:
         self.site, self.area, self.checkpoints = site, area, checkpoints
+        self._paging = paging
+        paging.position = max(paging.position, checkpoints.sent_under_any_setup)
         self.position, self.offset = -1, 0
         self.lag: dict[tuple[str, int], int] = {}
         self.stopping = False
@@ -62,9 +66,8 @@ class Job(ABC):
         self._pages: tuple[int, list[bytes]] | None = None
         self._work_s = self._checkpoint_cost_s = self._forecast_cost_s = 0.0
         self._checkpointed_s = monotonic()
-        self._forecast_s = self._proof_due_s = -float("inf")
+        self._forecast_s = self._proof_due_s = self._synced_s = self.progress_s = -float("inf")
         self._forecasting: asyncio.Future[list[int]] | None = None
-        self._progress_s: float | None = None
         self._proved_at = -1  # the position at the last proof of progress
         self._trouble: str | None = None
 
@@ -86,14 +89,18 @@ class Job(ABC):
     async def _has_read_all(self) -> bool:
         """Ask the broker whether the source holds anything more."""
 
-    def unready(self) -> str | None:
+    def stalled(self) -> str | None:
         """Why the job is not known to have made progress of late, or None if it has."""
         if self._trouble:
-            return f"{self} has trouble with the broker: {self._trouble}"
-        if not self.current or self._progress_s is None:
+            return f"{self} is held up: {self._trouble}"
+        if not self.current or self.progress_s == -float("inf"):
             return f"{self} is being restored"
-        if (idle_s := monotonic() - self._progress_s) > self.site.settings.kafka.stall_s:
+        if (idle_s := monotonic() - self.progress_s) > self.site.settings.kafka.stall_s:
             return f"{self} has made no progress for {idle_s:.0f} s"
+        return None
+
+    def blind(self) -> str | None:
+        """Why the job, though it makes progress, does not follow the railway."""
         return None
 
     @property
@@ -108,21 +115,29 @@ class Job(ABC):
         return self._summary[1]
 
     async def run(self) -> None:
-        """Work until `stopping`. After trouble in reading, start again from the checkpoint."""
+        """Work until `stopping`, and then leave nothing unsaved."""
+        saving = asyncio.create_task(self._paging.keep_saving(self.site.settled))
         try:
-            while not self.stopping:
-                try:
-                    await self._start()
-                    await self._work()
-                    await self._checkpoint()
-                except BROKER_ERRORS as error:
-                    self._working, before, self._trouble = False, self._trouble, explain(error)
-                    if self._trouble != before:
-                        _log.error("%s; retrying", self.unready())
-                    await asyncio.sleep(RETRY_S)
+            await self._work_on()
+            saving.cancel()
+            await self._paging.finish()
         finally:
+            saving.cancel()
             if self._forecasting:
                 self._forecasting.cancel()
+
+    async def _work_on(self) -> None:
+        """After trouble in reading, start again from the checkpoint."""
+        while not self.stopping:
+            try:
+                await self._start()
+                await self._work()
+                await self._checkpoint()
+            except (*BROKER_ERRORS, OSError) as error:  # as when the temporary folder is full
+                self._working, before, self._trouble = False, self._trouble, explain(error)
+                if self._trouble != before:
+                    _log.error("%s; retrying", self.stalled())
+                await asyncio.sleep(RETRY_S)
 
     def __str__(self) -> str:
         return f"area {self.area}" if self.area else "the routing step"
@@ -132,6 +147,7 @@ class Job(ABC):
         self.position, self.offset = (latest.position, latest.offset) if latest else (-1, 0)
         self._proved_at = max(self._proved_at, self.position)
         self._restore(latest)
+        self._summary = None
         if latest is None:
             # What --learned gave must reach whichever worker runs this slot next.
             await self._checkpoint()
@@ -155,11 +171,12 @@ class Job(ABC):
         if self.position <= self.checkpoints.sent:
             return
         await site.settled()
-        site.notifier.submit(records)
+        self._paging.submit(records, self.position)
         public = [outgoing(output, site.topics) for output in (*records, *dead_letters)]
         await site.send([*routed, *public])
         site.count_dead_letters(len(dead_letters))
         if public:
+            await self._paging.save()
             await self.checkpoints.mark_sent(self.position)
 
     async def _keep_up(self, backlog: bool) -> None:
@@ -167,6 +184,10 @@ class Job(ABC):
         self._working = True
         if monotonic() >= self._proof_due_s:
             await self._prove_progress()
+        if monotonic() - self._synced_s >= _SYNC_S and self.position >= self._paging.position:
+            self._synced_s = monotonic()
+            if self._paging.enabled:
+                self._paging.sync(self.summary())
         if monotonic() < self.site.next_chore_s:
             return
         if self._checkpoint_due(backlog):
@@ -179,7 +200,7 @@ class Job(ABC):
         wait_s = RETRY_S
         if await self._has_read_all() or self.position > self._proved_at:
             await self.checkpoints.mark_sent(max(self.position, self.checkpoints.sent))
-            self._proved_at, self._progress_s, self._trouble = self.position, monotonic(), None
+            self._proved_at, self.progress_s, self._trouble = self.position, monotonic(), None
             wait_s = self.site.settings.kafka.stall_s / _PROOFS_PER_STALL
         self._proof_due_s = monotonic() + wait_s
 

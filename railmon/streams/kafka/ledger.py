@@ -6,9 +6,11 @@ one, and a writer that has missed an entry cannot add to the ledger until it has
 """
 
 from collections.abc import AsyncIterator
+from typing import NamedTuple
 
-from msgspec import Struct, field, msgpack
+from msgspec import Struct, field, msgpack, structs
 
+from railmon.engine.stages import Routed, RoutingStage
 from railmon.inputs.events.decode import decode_clean, encode_events
 from railmon.model.events import Event
 from railmon.streams.kafka.clients import PartitionReader
@@ -36,6 +38,17 @@ class LedgerEntry(Struct):
     dead_letters: list[DeadLetter]
     faults: dict[str, int]
     cursor: bytes
+    decoder: bytes = b""  # its memory, which may be large, so only where that has changed
+
+
+class Bookmark(NamedTuple):
+    """Where an intake carries on: the latest cursor, and the decoder's latest memory."""
+
+    cursor: bytes = b""
+    decoder: bytes = b""
+
+    def after(self, entry: LedgerEntry) -> "Bookmark":
+        return Bookmark(entry.cursor, entry.decoder or self.decoder)
 
 
 class _Stored(Versioned):
@@ -49,8 +62,7 @@ def read_cursor(saved: bytes) -> Cursor:
 
 def entry_records(entry: LedgerEntry, offset: int) -> list[bytes]:
     """The records of an entry that is meant to land at `offset`."""
-    rest = LedgerEntry([], entry.origins, entry.dead_letters, entry.faults, entry.cursor)
-    stored = _Stored(encode_events(entry.events), rest)
+    stored = _Stored(encode_events(entry.events), structs.replace(entry, events=[]))
     return [msgpack.encode(part) for part in cut(stored, offset)]
 
 
@@ -81,12 +93,26 @@ class EntryJoiner:
         return part.position, stored.rest
 
 
-async def read_entries(
-    reader: PartitionReader, follow: bool = False
-) -> AsyncIterator[tuple[int, int, LedgerEntry]]:
-    """Each entry's position, the offset after it, and the entry, up to the ledger's end."""
+class Found(NamedTuple):
+    """An entry of the ledger, the offset after it, and the wall time at which it was written."""
+
+    position: int
+    after: int
+    written_s: float
+    entry: LedgerEntry
+
+
+async def read_entries(reader: PartitionReader, follow: bool = False) -> AsyncIterator[Found]:
+    """The entries up to the ledger's end, or with `follow` for ever."""
     joiner = EntryJoiner()
     while follow or reader.lag:
         for record in await reader.read():
             if found := joiner.add(record.offset, record.value):
-                yield found[0], record.offset + 1, found[1]
+                yield Found(found[0], record.offset + 1, record.timestamp / 1000, found[1])
+
+
+def route(stage: RoutingStage, entry: LedgerEntry) -> Routed:
+    stage.count_unreadable(len(entry.dead_letters))
+    for fault, times in entry.faults.items():
+        stage.count_fault(fault, times)
+    return stage.process(entry.events)

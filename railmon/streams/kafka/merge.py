@@ -27,10 +27,14 @@ _OUTLIER_S = 3600.0
 
 
 class Place(Struct, array_like=True):
-    """A partition's next record, and how many of its events are already taken."""
+    """A partition's next record, and how many of its events are already taken.
+
+    `stamp_ms` is the highest timestamp of the records taken, or 0 if that is not known.
+    """
 
     offset: int
     taken: int = 0
+    stamp_ms: int = 0
 
 
 class Block(Struct):
@@ -43,6 +47,7 @@ class Block(Struct):
     end: int  # the offset after the last record
     came_s: float
     order: Order | None = None  # such a block is one record
+    indivisible: bool = False  # it is taken all at once, at the time of its first event
     keys: list[_Key] | None = None
     start: int = 0  # the first event not yet taken
 
@@ -74,6 +79,9 @@ class Merge:
     @property
     def empty(self) -> bool:
         return not any(self._queues.values())
+
+    def holds(self, source: Source) -> bool:
+        return bool(self._queues[source])
 
     def take(self, now_s: float, behind: Collection[Source], limit: int) -> Merged:
         """About `limit` events at most. `behind` lists the sources with records yet to be added.
@@ -150,6 +158,8 @@ class Merge:
             block.keys = list(zip(times, block.stamps_ms, strict=False))
             if block.stamps_ms != sorted(block.stamps_ms):
                 block.keys = list(accumulate(block.keys, max))
+            if block.indivisible:
+                block.keys = block.keys[:1] * len(block.keys)
         return block.keys
 
     def _advance(self, source: Source, stop: int, merged: Merged) -> None:
@@ -165,6 +175,7 @@ class Merge:
             place = Place(queue.popleft().end)
             if block.order:
                 self._note_turn(block.order.run, block.order.number + 1)
+        place.stamp_ms = max(self._places[source].stamp_ms, *block.stamps_ms[stop - 1 : stop], 0)
         self._places[source] = place
         # A record's dead letters go out once it is passed, so that a restart never repeats them.
         if block.dead_letters:

@@ -11,10 +11,13 @@ from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.streams.kafka.admin import existing_topics
+from railmon.streams.kafka.admission import read_claims
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import reading
+from railmon.streams.kafka.feed import feed_of
 from railmon.streams.kafka.intake import taking_in
-from railmon.streams.kafka.ledger import LedgerEntry, read_cursor, read_entries
+from railmon.streams.kafka.ledger import Bookmark, LedgerEntry, read_entries
+from railmon.streams.kafka.left_out import LeftOut
 from railmon.streams.kafka.topics import Topics, create_internal_topics
 
 _log = logging.getLogger(__name__)
@@ -31,15 +34,17 @@ async def recorded_events(
     if not follow and not found.issuperset(topics.inputs):
         missing = next(topic for topic in topics.inputs if topic not in found)
         raise InputError(f"the Kafka broker at {broker} has no topic {missing}; check kafka.prefix")
-    cursor, unusable = b"", 0
+    bookmark, unusable = Bookmark(), 0
     if topics.ledger in found:
+        left_out = LeftOut((await read_claims(broker)).rewinds, settings)
         async with reading(broker, topics.ledger, 0, None) as reader:
             if reader.offset:
                 _log.warning("the oldest events have expired, so the first alerts may differ")
-            async for _, _, entry in read_entries(reader, follow):
-                cursor, unusable = entry.cursor, unusable + len(entry.dead_letters)
-                yield entry.events
-    async for entry in _untaken(broker, network, settings, cursor):
+            async for one in read_entries(reader, follow):
+                bookmark = bookmark.after(one.entry)
+                unusable += len(one.entry.dead_letters)
+                yield left_out.kept(one)
+    async for entry in _untaken(broker, network, settings, bookmark):
         unusable += len(entry.dead_letters)
         yield entry.events
     if unusable:
@@ -47,14 +52,14 @@ async def recorded_events(
 
 
 async def _untaken(
-    broker: Broker, network: Network | None, settings: Settings, cursor: bytes
+    broker: Broker, network: Network | None, settings: Settings, start: Bookmark
 ) -> AsyncIterator[LedgerEntry]:
     at_once = replace(settings, kafka=replace(settings.kafka, merge_wait_ms=0))
-    async with taking_in(broker, network, at_once, read_cursor(cursor)) as intake:
+    async with taking_in(broker, feed_of(broker, settings), network, at_once, start) as intake:
         while not intake.caught_up:
             if intake.partitions_changed():
                 raise InputError("the input topics changed while they were read; try again")
-            if entry := await intake.next_entry(clock=None):
+            if entry := await intake.next_entry():
                 yield entry
         if entry := intake.settle_held():
             yield entry

@@ -1,48 +1,81 @@
 """The routing step: from the inputs, through the ledger, to the areas."""
 
 import logging
+import time
 
 from msgspec import msgpack
 
 from railmon.engine.stages import Routed, RoutingStage
 from railmon.inputs.events.decode import encode_event
+from railmon.inputs.ordering.clock_guard import latest_allowed
 from railmon.model.snapshot import Snapshot
+from railmon.model.times import moment
 from railmon.streams.kafka.area_job import AreaInput
 from railmon.streams.kafka.checkpoints import Checkpoint
 from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.intake import Intake, taking_in
 from railmon.streams.kafka.job import Job
-from railmon.streams.kafka.ledger import LedgerEntry, append, read_cursor, read_entries
+from railmon.streams.kafka.ledger import (
+    Bookmark,
+    LedgerEntry,
+    append,
+    read_cursor,
+    read_entries,
+    route,
+)
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
 from railmon.streams.kafka.parts import cut
+from railmon.streams.kafka.saved_state import with_areas_flows
 from railmon.streams.kafka.sending import Outgoing
 
+# In place of a setup: the areas may have had the last entries as another setup routed them.
+_MIXED = "mixed"
 _log = logging.getLogger(__name__)
 
 
 class RoutingJob(Job):
     """Only entries that stand in the ledger reach the stage, so every run of it agrees."""
 
-    _cursor = b""
+    _bookmark = Bookmark()
     _intake: Intake | None = None  # while it leads
 
     @property
     def heard_s(self) -> float | None:
         """When the feed last sent anything, by the wall clock."""
-        return read_cursor(self._cursor).pulse.heard_s
+        return read_cursor(self._bookmark.cursor).pulse.heard_s
+
+    def blind(self) -> str | None:
+        clock = self._stage.clock if self.current else None
+        limit = latest_allowed(moment(time.time()), self.site.settings)
+        if clock and limit and clock > limit:
+            return (
+                f"the clock is at {clock:%Y-%m-%d %H:%M} UTC, ahead of the wall, so events count "
+                "as too late; stop the workers, and start one with --rewind"
+            )
+        return self.site.feed.trouble if self.site.feed else None
 
     def _restore(self, checkpoint: Checkpoint | None) -> None:
         state = checkpoint.stage if checkpoint else None
         self._stage = RoutingStage(self.site.network, self.site.settings, state)
-        self._cursor = checkpoint.cursor if checkpoint else b""
+        self._bookmark = (
+            Bookmark(checkpoint.cursor, checkpoint.decoder) if checkpoint else Bookmark()
+        )
         self._setup = checkpoint.setup if checkpoint else self.site.setup
-        self._restored_at = self.position
+        self._knows_flows = checkpoint.knows_flows if checkpoint else True
+        self._intake = None
         if state is None and self.site.learned:
             self._stage.learn_from(self.site.learned)
 
     def _save(self) -> Checkpoint:
-        stage = self._stage.save()
-        return Checkpoint(self.position, self.offset, stage, None, self._cursor, self._setup)
+        return Checkpoint(
+            self.position,
+            self.offset,
+            self._stage.save(),
+            cursor=self._bookmark.cursor,
+            setup=self._setup,
+            decoder=self._bookmark.decoder,
+            knows_flows=self._knows_flows,
+        )
 
     def _snapshot(self, trains: bool) -> Snapshot:
         return self._stage.snapshot()
@@ -52,14 +85,28 @@ class RoutingJob(Job):
 
     async def _work(self) -> None:
         while not self.stopping:
-            await self._lead(await self._follow())
+            end = await self._follow()
+            if not (self._knows_flows or self.stopping):
+                await self._take_over_flows()
+            await self._lead(end)
+
+    async def _take_over_flows(self) -> None:
+        """At the ledger's end, since an area's checkpoint may be later than the routing step's."""
+        site, latest = self.site, self.checkpoints.latest
+        # Restoring may have left messages for the areas, which only restoring again repeats.
+        state = latest.stage if latest and latest.position == self.position else self._stage.save()
+        state = await with_areas_flows(
+            state, self.position, site.broker, site.network, site.settings
+        )
+        self._stage, self._knows_flows = RoutingStage(site.network, site.settings, state), True
 
     async def _follow(self) -> int:
         """Apply what the ledger already holds, and return its end."""
         source, self._intake = (self.site.topics.ledger, 0), None
         async with reading(self.site.broker, *source, self.offset) as reader:
-            async for position, after, entry in read_entries(reader):
+            async for position, after, _, entry in read_entries(reader):
                 lag = reader.offset + reader.lag - after
+                self._setup = self._setup if self._setup == self.site.setup else _MIXED
                 await self._apply(entry, position, after, backlog=lag > 0)
                 if self.stopping:
                     break
@@ -70,36 +117,55 @@ class RoutingJob(Job):
     async def _lead(self, end: int) -> None:
         """Add to the ledger, until stopping or until a rival has done so."""
         site = self.site
-        cursor = read_cursor(self._cursor)
-        async with taking_in(site.broker, site.network, site.settings, cursor) as intake:
+        if cause := self.blind():
+            _log.error(cause)
+        async with (
+            taking_in(
+                site.broker, site.feed, site.network, site.settings, self._bookmark
+            ) as intake,
+            intake.committing(),
+        ):
             self._intake = intake
+            intake.judge(self._stage, [])
             while not self.stopping and not intake.partitions_changed():
                 self.lag = intake.lag()
                 await self._keep_up(intake.backlog)
-                if entry := await intake.next_entry(self._stage.clock):
+                if entry := await intake.tick(self._stage.clock) or await intake.next_entry():
                     await site.settled()
                     after = await append(entry, end, site.topics.ledger, site.send)
                     if after is None:
                         _log.warning("another writer reached the ledger first; reading it")
                         return
-                    self._follow_edit()
-                    await self._apply(entry, end, after, intake.backlog)
+                    intake.judge(self._stage, await self._add(entry, end, after, intake.backlog))
                     end = after
 
-    def _follow_edit(self) -> None:
-        """The first entry on an edited network places all trains anew. If that entry was being
-        redone after a kill, the areas passed it over, so a new entry has to do it again."""
-        if self._setup != self.site.setup and self.position > self._restored_at:
-            self._stage.place_anew()
-        self._setup = self.site.setup
+    async def _add(
+        self, entry: LedgerEntry, position: int, after: int, backlog: bool
+    ) -> list[DeadLetter]:
+        """As `_apply`, for an entry that no area has had yet.
 
-    async def _apply(self, entry: LedgerEntry, position: int, after: int, backlog: bool) -> None:
+        The areas pass over entries that are redone after a kill. If those were first routed under
+        another setup, this one has to tell them everything afresh.
+        """
+        before, self._setup = self._setup, self.site.setup
+        if before == _MIXED:
+            self._stage.place_anew()
+        unusable = await self._apply(entry, position, after, backlog)
+        if before != self._setup:
+            await self._checkpoint()
+        return unusable
+
+    async def _apply(
+        self, entry: LedgerEntry, position: int, after: int, backlog: bool
+    ) -> list[DeadLetter]:
+        """Returns what the entry held that could not be used."""
         before = self._stage.clock
         with self._counting_work():
-            routed = self._route(entry)
-        self.position, self.offset, self._cursor = position, after, entry.cursor
+            routed = route(self._stage, entry)
+        self.position, self.offset, self._bookmark = position, after, self._bookmark.after(entry)
+        unusable = entry.dead_letters + _rejected(entry, routed)
         if position <= self.checkpoints.sent:
-            return
+            return unusable
         site, clock, messages = self.site, self._stage.clock, []
         for area in routed.messages if clock == before else site.network.areas:
             given = AreaInput(clock, routed.messages.get(area, b""), site.setup, backlog)
@@ -108,13 +174,8 @@ class RoutingJob(Job):
                 for part in cut(given, position)
             ]
         # Waiting for each entry's messages means that no area can see a later entry first.
-        await self._emit(routed.records, entry.dead_letters + _rejected(entry, routed), messages)
-
-    def _route(self, entry: LedgerEntry) -> Routed:
-        self._stage.count_unreadable(len(entry.dead_letters))
-        for fault, times in entry.faults.items():
-            self._stage.count_fault(fault, times)
-        return self._stage.process(entry.events)
+        await self._emit(routed.records, unusable, messages)
+        return unusable
 
 
 def _rejected(entry: LedgerEntry, routed: Routed) -> list[DeadLetter]:

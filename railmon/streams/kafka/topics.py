@@ -42,6 +42,7 @@ class Topics:
         self.forecasts = f"{prefix}.forecasts"
         self.dead_letters = f"{prefix}.dead-letters"
         self.group = f"{prefix}.internal"
+        self.inputs_group = f"{self.group}-inputs"  # it only shows how far the inputs are taken
         self.ledger = f"{self.group}-ledger"
         self.slots = f"{self.group}-slots"
         self.routed = f"{self.group}-routed"

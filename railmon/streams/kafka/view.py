@@ -11,15 +11,19 @@ from aiokafka.errors import KafkaError
 from msgspec import DecodeError, json
 
 from railmon.model.events import Event
+from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot, merge_snapshots
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.clients import POLL_S, assign_whole, consuming
 from railmon.streams.kafka.forecasts import ForecastPage, Picture
 from railmon.streams.kafka.publish import Publisher
+from railmon.streams.kafka.saved_state import read_stages
+from railmon.streams.kafka.sending import explain
 from railmon.streams.kafka.topics import Topics, create_public_topics
 
 _REPEATS_MISSED = 3
+_STATE_S = 60.0
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +55,18 @@ class ClusterView:
         """The areas whose part of the picture is missing or old. "" is the routing step."""
         with self._picture_lock:
             return self._picture.unheard_since(time.monotonic() - self._fresh_s)
+
+    def saved_state(self, network: Network, settings: Settings) -> bytes:
+        """The whole state as of now, as `Monitor.save` gives it. It changes nothing.
+
+        It does the work since the checkpoints again, so it may take seconds. It raises
+        ConnectionError without a broker, and InputError where no worker has run this network.
+        """
+        reading = asyncio.wait_for(read_stages(self._broker, network, settings), _STATE_S)
+        try:
+            return asyncio.run(reading).save()
+        except (KafkaError, TimeoutError) as error:
+            raise ConnectionError(f"the workers' state cannot be read: {explain(error)}") from None
 
     def send(self, events: Sequence[Event]) -> None:
         """Return once the broker has the events, or raise InputError."""

@@ -1,4 +1,4 @@
-"""One worker: sets the topics up, runs the Faust app, and starts it again after trouble."""
+"""One worker: runs the Faust app, and starts it again after trouble or with new files."""
 
 import asyncio
 import logging
@@ -9,66 +9,72 @@ from time import monotonic
 import faust
 
 from railmon.delivery.notifier import Notifier
+from railmon.delivery.retry_queue import DeliveryStats
+from railmon.model.errors import InputError
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot, merge_snapshots
-from railmon.streams.kafka.admin import group_clients, missing_acls, weak_replication
-from railmon.streams.kafka.admission import ROUTING_PARTITION, Claim, Setup, add_claim, read_claims
+from railmon.streams.kafka.admission import ROUTING_PARTITION
 from railmon.streams.kafka.app import AreaPartitions, make_app
-from railmon.streams.kafka.area_job import AreaJob
+from railmon.streams.kafka.area_job import AreaJob, RemovedAreaJob
 from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.checkpoints import ROUTING_NAME, Checkpoints, Rows, area_name
 from railmon.streams.kafka.clients import POLL_S
+from railmon.streams.kafka.entrance import DisplacedError, Entrance, Start
+from railmon.streams.kafka.feed import feed_of
 from railmon.streams.kafka.job import Job, Site
+from railmon.streams.kafka.paging import Paging, owed_name
 from railmon.streams.kafka.routing_job import RoutingJob
-from railmon.streams.kafka.sending import BROKER_ERRORS, RETRY_S, Sender, explain, sender_on
-from railmon.streams.kafka.topics import Topics, create_internal_topics, create_public_topics
+from railmon.streams.kafka.sending import BROKER_ERRORS, Sender, explain, sender_on
+from railmon.streams.kafka.topics import Topics
 
 _CHECK_S = 5.0
-_STUCK_S = 120.0  # Faust's recovery has been known to hang
+_STUCK_S = 120.0  # Faust's recovery has been known to hang, and so may a client
 _APP_STOP_S = 10.0
 _log = logging.getLogger(__name__)
-
-
-class _DisplacedError(Exception):
-    """Workers with another setup have claimed the deployment."""
 
 
 class Worker:
     """`run` works until it is cancelled. The other members report on it, in the same loop."""
 
-    def __init__(
-        self,
-        network: Network,
-        settings: Settings,
-        broker: Broker,
-        notifier: Notifier,
-        learned: bytes | None = None,
-    ) -> None:
-        self._network, self._settings, self._broker = network, settings, broker
-        self._notifier, self._learned = notifier, learned
-        self._topics = Topics(settings.kafka.prefix)
-        self._setup = Setup.of(network, settings)
+    def __init__(self, network: Network, settings: Settings, addresses: str, start: Start) -> None:
+        self._addresses, self._learned = addresses, start.learned
+        self._use(network, settings, start)
         self._slots: AreaPartitions | None = None
         self._sender: Sender | None = None
         self._broker_trouble: str | None = None
-        self._refusal: str | None = None
-        self._missing_acls: str | None = None
+        self._pagings: dict[int, dict[str, Paging]] = {}  # by slot and job
+        self._reloaded: asyncio.Queue[tuple[Network, Settings]] = asyncio.Queue()
         self.dead_letters = 0
+        self.delivery = DeliveryStats()
+
+    def _use(self, network: Network, settings: Settings, start: Start) -> None:
+        self._network, self._settings = network, settings
+        self._broker = _checked_broker(self._addresses, settings)
+        self._feed = feed_of(self._broker, settings)
+        self._entrance = Entrance(self._broker, network, settings, start)
 
     @property
     def _jobs(self) -> list[Job]:
         return self._slots.jobs if self._slots else []
 
     def unready(self) -> str | None:
-        """Why the worker is not at work, or None if it is."""
-        if cause := self._refusal or self._missing_acls or (self._sender and self._sender.trouble):
-            return cause
+        """Why the worker is not doing all its work, or None if it is."""
+        return (
+            self._entrance.refusal
+            or self._entrance.missing_acls
+            or self._stalled()
+            or next(filter(None, (job.blind() for job in self._jobs)), None)
+        )
+
+    def _stalled(self) -> str | None:
         if self._slots is None or self._broker_trouble:
             return f"no connection to the Kafka broker at {self._broker}"
+        if self._sender and self._sender.trouble:
+            return self._sender.trouble
         if not self._slots.steady:
             return "the workers are sharing out the areas"
-        return next(filter(None, (job.unready() for job in self._jobs)), None)
+        return next(filter(None, (job.stalled() for job in self._jobs)), None)
 
     def snapshot(self) -> Snapshot:
         """This worker's share of the picture, without the trains."""
@@ -80,71 +86,81 @@ class Worker:
     def heard_s(self) -> float | None:
         return next((job.heard_s for job in self._jobs if isinstance(job, RoutingJob)), None)
 
+    async def check_files(self, network: Network, settings: Settings) -> None:
+        """Raise InputError unless the worker could change over to these."""
+        if settings.kafka.prefix != self._settings.kafka.prefix:
+            raise InputError("kafka.prefix names another deployment, so it needs a restart")
+        broker = _checked_broker(self._addresses, settings)
+        if settings.kafka != self._settings.kafka and (cause := await broker.trouble()):
+            raise InputError(f"the Kafka broker at {broker} cannot be reached with them: {cause}")
+        if network.tables != self._network.tables:
+            try:
+                cause = await Entrance(broker, network, settings, Start()).other_railway()
+            except BROKER_ERRORS as error:
+                cause = f"the saved state cannot be read to check the network: {explain(error)}"
+            if cause:
+                raise InputError(cause)
+
+    def reload(self, network: Network, settings: Settings) -> None:
+        """Leave the group cleanly, and join it again with checked files."""
+        self._reloaded.put_nowait((network, settings))
+
     async def run(self) -> None:
         """An error that is not the broker's ends the worker, with nothing skipped."""
         while True:
+            working = asyncio.create_task(self._work())
+            reloading = asyncio.create_task(self._reloaded.get())
+            try:
+                await asyncio.wait([working, reloading], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                reloading.cancel()
+                working.cancel()
+                await asyncio.wait([working])
+                self._stop_paging()
+            if not working.cancelled():
+                working.result()
+            self._use(*reloading.result(), Start())
+            _log.info("reloaded the network and the settings")
+
+    async def _work(self) -> None:
+        while True:
             await self._broker.reach(patient=True)
             try:
-                await self._run_app(await self._prepare())
-            except _DisplacedError:
-                _log.warning("the deployment has another network or other settings; leaving it")
+                await self._run_app(await self._entrance.enter())
+            except DisplacedError:
+                _log.warning("the other workers have another network or other settings; leaving")
+                self._stop_paging()
             except BROKER_ERRORS as error:
                 _log.warning(
                     "trouble with the Kafka broker at %s: %s", self._broker, explain(error)
                 )
                 await asyncio.sleep(POLL_S)
 
-    async def _prepare(self) -> dict[str, int]:
-        await asyncio.to_thread(create_public_topics, self._broker)
-        await asyncio.to_thread(create_internal_topics, self._broker, 1)
-        await self._check_acls()
-        slots = await self._gain_admission()
-        await asyncio.to_thread(create_internal_topics, self._broker, len(slots))
-        names = list(self._topics.worker_operations())
-        for warning in await asyncio.to_thread(weak_replication, self._broker, names):
-            _log.warning(warning)
-        return slots
-
-    async def _check_acls(self) -> None:
-        """The worker goes on with a gap, since most of its work may not need that topic."""
-        before, needed = self._missing_acls, self._topics.worker_operations()
-        self._missing_acls = await asyncio.to_thread(missing_acls, self._broker, needed)
-        if self._missing_acls not in (before, None):
-            _log.error(self._missing_acls)
-
-    async def _gain_admission(self) -> dict[str, int]:
-        """Wait until no worker runs with another setup. Returns every area's slot."""
-        session_s = self._settings.kafka.session_s
-        refused_s = -float("inf")
-        while True:
-            clients = await asyncio.to_thread(group_clients, self._broker, self._topics.group)
-            claims = await read_claims(self._broker)
-            if refusal := claims.refusal(self._setup, clients, joining_s=2 * session_s):
-                if refusal != self._refusal:
-                    _log.error(refusal)
-                self._refusal, refused_s = refusal, monotonic()
-            elif claims.setup == self._setup.parts:
-                self._refusal = None
-                return claims.slots
-            elif monotonic() - refused_s >= session_s:  # the others may only be restarting
-                await add_claim(self._broker, Claim(self._network.areas, self._setup.parts))
-                continue
-            await asyncio.sleep(RETRY_S)
-
-    async def _confirm_admission(self) -> None:
-        """Two workers may have started at once, or this one may have slept through a change."""
-        if (await read_claims(self._broker)).setup != self._setup.parts:
-            raise _DisplacedError
-
-    async def _run_app(self, area_partitions: dict[str, int]) -> None:
+    async def _run_app(self, area_slots: dict[str, int]) -> None:
         def make_jobs(slot: int, rows: Rows) -> list[Job]:
             return self._make_jobs(site, slot, rows)
 
+        topics, entrance = Topics(self._settings.kafka.prefix), self._entrance
         with TemporaryDirectory(prefix="railmon-") as folder:
-            app = make_app(self._broker, self._setup.client_id, folder)
-            slots = AreaPartitions(app, self._topics.routed, self._confirm_admission, make_jobs)
+            app = make_app(self._broker, entrance.setup.client_id, folder)
+            slots = AreaPartitions(
+                app, topics.routed, entrance.confirm, make_jobs, self._stop_paging
+            )
             self._sender = sender_on(app.producer, timestamp=None, headers=None)
-            site = self._site(self._sender, slots, area_partitions)
+            site = Site(
+                network=self._network,
+                setup=entrance.setup.engine,
+                settings=self._settings,
+                broker=self._broker,
+                feed=self._feed,
+                topics=topics,
+                slots=area_slots,
+                learned=self._learned,
+                send=self._sender.send,
+                settled=slots.settled,
+                routed_end=slots.routed_end,
+                count_dead_letters=self._count_dead_letters,
+            )
             self._slots, self._broker_trouble = slots, None
             starting = asyncio.create_task(app.start())
             checking = asyncio.create_task(self._check())
@@ -165,6 +181,7 @@ class Worker:
         self, app: faust.App, slots: AreaPartitions, tasks: list[asyncio.Task[None]]
     ) -> None:
         """Return when the app has to be started again."""
+        well_s = monotonic()
         while not app.crashed:
             await asyncio.sleep(POLL_S)
             if slots.failure:
@@ -172,21 +189,17 @@ class Worker:
             for task in tasks:
                 if task.done():
                     task.result()
-            if slots.unsteady_s() > _STUCK_S:
-                _log.error("the rebalance is stuck; joining the group again")
+            well_s = max(well_s, slots.recovering_s) if self._stalled() else monotonic()
+            if monotonic() - max([well_s, *(job.progress_s for job in self._jobs)]) > _STUCK_S:
+                _log.error("%s; joining the group again", self._stalled())
                 return
-        _log.warning("Faust stopped (%r); joining the group again", app.crash_reason)
+        cause = explain(app.crash_reason) if app.crash_reason else "no cause given"
+        _log.warning("Faust stopped (%s); joining the group again", cause)
 
     async def _check(self) -> None:
-        """Keep the receivers' alerts alive, and notice a broker that has gone."""
+        """Notice a broker that has gone, and an ACL that has come."""
         while True:
             await asyncio.sleep(_CHECK_S)
-            if self._missing_acls:
-                with suppress(ConnectionError):
-                    await self._check_acls()
-            if self._notifier.enabled:
-                snapshot = self.snapshot()
-                self._notifier.sync(snapshot.alerts, snapshot.advice)
             before, self._broker_trouble = self._broker_trouble, await self._broker.trouble()
             if self._broker_trouble:
                 _log.warning(
@@ -196,32 +209,41 @@ class Worker:
                 )
             elif before:
                 _log.info("the Kafka broker at %s is back", self._broker)
-
-    def _site(self, sender: Sender, slots: AreaPartitions, area_partitions: dict[str, int]) -> Site:
-        return Site(
-            network=self._network,
-            setup=self._setup.engine,
-            settings=self._settings,
-            broker=self._broker,
-            topics=self._topics,
-            slots=area_partitions,
-            learned=self._learned,
-            notifier=self._notifier,
-            send=sender.send,
-            routed_end=slots.routed_end,
-            settled=slots.settled,
-            count_dead_letters=self._count_dead_letters,
-        )
+            elif self._entrance.missing_acls:
+                with suppress(ConnectionError):
+                    await self._entrance.check_acls()
 
     def _make_jobs(self, site: Site, slot: int, rows: Rows) -> list[Job]:
-        def checkpoints(name: str) -> Checkpoints:
-            return Checkpoints(name, slot, rows, site.setup, self._topics.checkpoints, site.send)
+        def stores(name: str) -> tuple[Checkpoints, Paging]:
+            changelog, held = site.topics.checkpoints, self._pagings.setdefault(slot, {})
+            checkpoints = Checkpoints(name, slot, rows, site.setup, changelog, site.send)
+            owed = Checkpoints(owed_name(name), slot, rows, site.setup, changelog, site.send)
+            if name in held and not held[name].resume_with(owed):
+                held.pop(name).stop()
+            if name not in held:
+                held[name] = Paging(self._settings, self.delivery, owed)
+            return checkpoints, held[name]
 
-        areas = [area for area in self._network.areas if site.slots[area] == slot]
-        jobs: list[Job] = [AreaJob(site, area, checkpoints(area_name(slot))) for area in areas]
+        jobs: list[Job] = []
+        for area in (area for area, its_slot in site.slots.items() if its_slot == slot):
+            kind = AreaJob if area in self._network.areas else RemovedAreaJob
+            jobs.append(kind(site, area, *stores(area_name(slot))))
         if slot == ROUTING_PARTITION:
-            jobs.append(RoutingJob(site, "", checkpoints(ROUTING_NAME)))
+            jobs.append(RoutingJob(site, "", *stores(ROUTING_NAME)))
         return jobs
+
+    def _stop_paging(self, keep: frozenset[int] = frozenset()) -> None:
+        for slot in self._pagings.keys() - keep:
+            for paging in self._pagings.pop(slot).values():
+                paging.stop()
 
     def _count_dead_letters(self, count: int) -> None:
         self.dead_letters += count
+
+
+def _checked_broker(addresses: str, settings: Settings) -> Broker:
+    """Raises InputError for any setting that is found unusable without a connection."""
+    broker = Broker(addresses, settings.kafka)
+    feed_of(broker, settings)
+    Notifier(settings).stop()
+    return broker

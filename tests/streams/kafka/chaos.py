@@ -1,4 +1,4 @@
-"""Publishes a log while workers and the broker are killed, paused, stopped and started.
+"""Publishes a log while workers and brokers are killed, paused and started, and a webhook fails.
 
 The tests run a short form. `scripts/kafka-chaos` runs this module, for the full one.
 """
@@ -9,16 +9,16 @@ import signal
 import tempfile
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from tests.streams.kafka.deployment import Deployment, Replayed
-from tests.streams.kafka.servers import Kafka, Server
+from tests.streams.kafka.servers import Cluster, Server, Webhook
 from tests.streams.kafka.traffic import Traffic, write_log
 from tests.support import RAILMON, wait_for
 
 # Checkpoints come every second or so, so that kills also land in the middle of them.
-SETTINGS = ["kafka.checkpoint_s=1", "kafka.connect_s=120"]
+SETTINGS = ["kafka.checkpoint_s=1", "kafka.connect_s=120", "delivery.retry_max_s=1"]
 _SHARE_S = 4  # how long each mishap's share of the log takes to publish
 _LOG_LINES_A_SECOND = 3300 / 86400
 
@@ -26,10 +26,12 @@ _LOG_LINES_A_SECOND = 3300 / 86400
 class Chaos:
     """Each mishap strikes at a random moment while its share of the log is being published."""
 
-    def __init__(self, deployment, kafka, seed):
-        self.deployment, self.kafka = deployment, kafka
+    def __init__(self, deployment, brokers, webhook, seed):
+        self.deployment, self.brokers, self.webhook = deployment, brokers, webhook
         self.luck = random.Random(seed)
-        self.running = [deployment.start_worker(), deployment.start_worker()]
+        self.running = []
+        self.join()
+        self.join()
 
     def run(self, lines, mishaps, report=lambda text: None):
         size = -(-len(lines) // len(mishaps))
@@ -37,6 +39,8 @@ class Chaos:
             # Most strike workers that are at work, and some those that are still recovering.
             if mishap != "kill" or index == 0 or self.luck.random() < 0.75:
                 self._wait_until_ready()
+            # The webhook is down through two mishaps in every four.
+            self.webhook.statuses[:] = [503] * 100_000 if index % 4 in (0, 1) else []
             publisher = self._publish(lines[index * size : (index + 1) * size])
             try:
                 time.sleep(self.luck.uniform(1, _SHARE_S))
@@ -45,6 +49,18 @@ class Chaos:
                 assert publisher.process.wait(300) == 0, publisher.log.read_text()
             finally:
                 publisher.kill()
+        self.webhook.statuses.clear()
+
+    def assert_delivered(self, replayed, timeout_s=120):
+        """Every alert and every end reached the webhook. Returns how many, and the repeats."""
+        alerts = {record["id"] for record in replayed.records if record["type"] == "alert"}
+        with suppress(AssertionError):
+            wait_for(lambda: alerts <= set(self.webhook.ids()), "every page", timeout_s, 0.3)
+        pages = [page for page in self.webhook.ids() if page in alerts]
+        assert set(pages) == alerts
+        invented = set(self.webhook.ids()) - {record["id"] for record in replayed.records}
+        assert not invented, f"pages that replay does not have: {invented}"
+        return len(alerts), len(pages) - len(alerts)
 
     def _publish(self, lines):
         folder = self.deployment.folder
@@ -78,7 +94,7 @@ class Chaos:
             self.running.append(sleeper)
 
     def join(self):
-        self.running.append(self.deployment.start_worker())
+        self.running.append(self.deployment.start_worker("--webhook", self.webhook.url))
 
     def leave(self):
         if len(self.running) <= 2:
@@ -86,12 +102,14 @@ class Chaos:
         assert self.running.pop(0).stop() == 0
 
     def restart_broker(self):
-        self.kafka.stop()
-        self.kafka.start()
+        broker = self.luck.choice(self.brokers)
+        broker.stop()
+        broker.start()
 
     def kill_broker(self):
-        self.kafka.kill()
-        self.kafka.start()
+        broker = self.luck.choice(self.brokers)
+        broker.kill()
+        broker.start()
 
 
 def main():
@@ -100,25 +118,29 @@ def main():
     parser.add_argument("--kills", type=int, default=20)
     args = parser.parse_args()
     mishaps = ["kill"] * args.kills + ["pause", "join", "leave"] * 2
-    mishaps += ["restart_broker", "kill_broker"]
+    mishaps += ["restart_broker", "kill_broker"] * 2
     random.Random(args.seed).shuffle(mishaps)
     folder = Path(tempfile.mkdtemp(prefix="railmon-chaos-"))
     print(f"Logs are in {folder}", flush=True)
     traffic = Traffic(folder / "traffic", days=len(mishaps) // 2, seed=args.seed)
     replayed = Replayed(traffic.network, traffic.log)
-    kafka = Kafka(folder)
-    try:
-        kafka.start()
-        with closing(Deployment(kafka.address, folder, traffic.network, SETTINGS)) as deployment:
-            chaos = Chaos(deployment, kafka, args.seed)
-            chaos.run(traffic.lines, mishaps, lambda text: print(text, flush=True))
-            repeats = deployment.assert_equals(replayed, timeout_s=240)
-    finally:
-        kafka.kill()
+    with (
+        closing(Cluster(folder)) as cluster,
+        closing(
+            Deployment(cluster.start().address, folder, traffic.network, SETTINGS)
+        ) as deployment,
+        Webhook() as webhook,
+    ):
+        chaos = Chaos(deployment, cluster.brokers, webhook, args.seed)
+        chaos.run(traffic.lines, mishaps, lambda text: print(text, flush=True))
+        repeats = deployment.assert_equals(replayed, timeout_s=240)
+        alerts, paged_twice = chaos.assert_delivered(replayed)
     print(
         f"After {dict(Counter(mishaps))}, on {len(traffic.lines):,} simulated events: the final "
         f"state equals replay's, all {len(replayed.records):,} alert and advice records came, "
-        f"and the {repeats} repeats were identical."
+        f"and the {repeats} repeats were identical. The webhook refused "
+        f"{len(webhook.requests) - len(webhook.taken):,} requests, and got all {alerts:,} alerts "
+        f"and ends, with {paged_twice} repeats."
     )
 
 

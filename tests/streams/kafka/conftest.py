@@ -6,8 +6,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment, Replayed
-from tests.streams.kafka.servers import Kafka
+from tests.streams.kafka.servers import Kafka, Webhook
 from tests.streams.kafka.traffic import Traffic
 from tests.support import require
 
@@ -42,13 +43,30 @@ def replayed(traffic):
 
 
 @pytest.fixture
-def deploy(request, tmp_path):
+def webhook():
+    with Webhook() as receiver:
+        yield receiver
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    """Or each worker would begin to compile the schedule, and be ended before it has kept any."""
+    warm_up()
+
+
+@pytest.fixture
+def deploy(request, tmp_path, compiled):
     """Makes deployments, and ends their workers after the test."""
     with ExitStack() as stack:
 
         def make(network, *settings, address=None):
             address = address or request.getfixturevalue("broker")
-            quick = ["kafka.forecast_s=0.3", "kafka.forecast_repeat_s=3", *settings]
+            quick = [
+                "kafka.forecast_s=0.3",
+                "kafka.forecast_repeat_s=3",
+                "kafka.session_s=3",
+                *settings,
+            ]
             return stack.enter_context(closing(Deployment(address, tmp_path, network, quick)))
 
         yield make

@@ -3,11 +3,12 @@
 import json
 import secrets
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import zip_longest
 
 import msgspec
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import NoError, RetriableError
 
 from railmon.model.snapshot import merge_snapshots
 from railmon.streams.kafka.forecasts import ForecastPage, Picture
@@ -89,9 +90,9 @@ class Deployment:
     def topic(self, name):
         return f"{self.prefix}.{name}"
 
-    def start_worker(self, *arguments, env=None):
+    def start_worker(self, *arguments, **options):
         log = self.folder / f"{self.prefix}-worker-{len(self.workers)}.log"
-        worker = Worker(["--network", self.network, *self.arguments(), *arguments], log, env)
+        worker = Worker(["--network", self.network, *self.arguments(), *arguments], log, **options)
         self.workers.append(worker)
         return worker.start()
 
@@ -133,6 +134,11 @@ class Deployment:
     def producer(self, **options):
         return closing(KafkaProducer(bootstrap_servers=self.address, **options))
 
+    def send(self, *lines):
+        """As one record of train events."""
+        with self.producer() as producer:
+            producer.send(self.topic("train-events"), b"\n".join(lines)).get(60)
+
     def input_for(self, line):
         return self.topic("car-flows" if b'"car_flow"' in line else "train-events")
 
@@ -152,6 +158,37 @@ class Deployment:
         for record in self._forecasts.news():
             self._picture.add(msgspec.json.decode(record.value, type=ForecastPage), 0, 1)
         return json.loads(msgspec.json.encode(merge_snapshots(self._picture.pages())))
+
+    def forget_forecasts(self):
+        """Have `snapshot` show only what is sent from now on."""
+        self.snapshot()
+        self._picture = Picture()
+
+    def settled_snapshot(self):
+        """One in which every area has caught up with the routing step."""
+
+        def settled(snapshot):
+            times = {page.time for page in self._picture.pages()}
+            return len(times) == 1 and not self._picture.unheard_since(0)
+
+        self.wait_for_snapshot(settled, "every area to catch up")
+        self.forget_forecasts()
+        return self.wait_for_snapshot(settled, "every area to report again")
+
+    def committed(self, group):
+        with KafkaAdminClient(bootstrap_servers=self.address) as admin:
+            offsets = admin.list_group_offsets(group)[group]
+        return {tuple(partition): found.offset for partition, found in offsets.items()}
+
+    def commit(self, group, offsets):
+        def done():  # a new cluster first has to make its topic of offsets
+            with (
+                suppress(RetriableError),
+                KafkaAdminClient(bootstrap_servers=self.address) as admin,
+            ):
+                return set(admin.alter_group_offsets(group, offsets).values()) == {NoError}
+
+        wait_for(done, "the commit")
 
     def check_workers(self):
         for worker in self.workers:

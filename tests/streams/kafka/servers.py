@@ -1,6 +1,7 @@
 """Real brokers and workers, as processes on loopback. The tests and benchmarks share these."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.delivery.parts import Receiver
 from tests.support import RAILMON, ROOT, free_port, wait_for
 
 USER, PASSWORD = "dispatcher", "correct-horse-battery"
@@ -17,7 +19,8 @@ USER, PASSWORD = "dispatcher", "correct-horse-battery"
 class Server:
     """A process whose output goes to a log file."""
 
-    def __init__(self, command, log, env=None):
+    def __init__(self, command, log, env=None, checkout=ROOT):
+        self.checkout = checkout
         self.command, self.log, self.env = [str(word) for word in command], log, env or {}
         self.process, self.ended = None, False
 
@@ -25,7 +28,7 @@ class Server:
         self.ended = False
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                self.command, stdout=log, stderr=log, cwd=ROOT, env=os.environ | self.env
+                self.command, stdout=log, stderr=log, cwd=self.checkout, env=os.environ | self.env
             )
         return self
 
@@ -49,7 +52,7 @@ class Server:
 
 
 class Kafka(Server):
-    """`scripts/kafka`. A secure one also has a SASL_SSL listener, with a certificate of its own."""
+    """`scripts/kafka`. A secure one also has ACLs, and a SASL_SSL listener with a certificate."""
 
     def __init__(self, folder, secure=False):
         self.port = free_port()
@@ -60,10 +63,10 @@ class Kafka(Server):
 
     def start(self):
         super().start()
-        wait_for(self._listens, "Kafka to listen", timeout_s=600)
+        wait_for(self.listens, "Kafka to listen", timeout_s=600)
         return self
 
-    def _listens(self):
+    def listens(self):
         self.check_running()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
@@ -89,17 +92,57 @@ class Kafka(Server):
             "listener.security.protocol.map=CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL\n"
             "sasl.enabled.mechanisms=PLAIN\n"
             f'listener.name.secure.plain.sasl.jaas.config={login} user_{USER}="{PASSWORD}";\n'
+            "authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer\n"
+            "allow.everyone.if.no.acl.found=true\nsuper.users=User:ANONYMOUS\n"
             f"ssl.keystore.type=PEM\nssl.keystore.location={store}\n"
         )
         return properties
 
 
+class Cluster:
+    """Three brokers, each also a controller. Topics have three replicas, and need two in sync."""
+
+    def __init__(self, folder):
+        self.brokers = []
+        controllers = {node: f"127.0.0.1:{free_port()}" for node in (1, 2, 3)}
+        voters = ",".join(f"{node}@{address}" for node, address in controllers.items())
+        for node, controller in controllers.items():
+            (own := folder / f"broker-{node}").mkdir()
+            broker = Kafka(own)
+            (own / "node.properties").write_text(
+                f"node.id={node}\ncontroller.quorum.voters={voters}\n"
+                f"listeners=CLIENT://{broker.address},CONTROLLER://{controller}\n"
+                "default.replication.factor=3\nmin.insync.replicas=2\n"
+                "offsets.topic.replication.factor=3\n"
+            )
+            broker.command.append(str(own / "node.properties"))
+            self.brokers.append(broker)
+        self.address = ",".join(broker.address for broker in self.brokers)
+
+    def start(self):
+        for broker in self.brokers:
+            Server.start(broker)  # none listens before a majority has started
+        for broker in self.brokers:
+            wait_for(broker.listens, "Kafka to listen", timeout_s=600)
+        return self
+
+    def close(self):
+        for broker in self.brokers:
+            broker.kill()
+
+
+class Webhook(Receiver):
+    def ids(self):
+        """The id of each record that it has taken, with any repeats."""
+        return [alert["annotations"]["id"] for alert in self.alerts()]
+
+
 class Worker(Server):
     """`railmon worker`."""
 
-    def __init__(self, arguments, log, env=None):
+    def __init__(self, arguments, log, env=None, checkout=ROOT):
         self.port = free_port()
-        super().__init__([*RAILMON, "worker", "--port", self.port, *arguments], log, env)
+        super().__init__([*RAILMON, "worker", "--port", self.port, *arguments], log, env, checkout)
 
     def get(self, path):
         """A page's status and text. The status is None while nothing listens."""
@@ -114,6 +157,13 @@ class Worker(Server):
 
     def ready(self):
         return self.get("/readyz")[0] == 200
+
+    def wait_until_unready(self, cause):
+        wait_for(lambda: cause in self.get("/readyz")[1], f"/readyz to say {cause!r}", every_s=0.2)
+        assert self.get("/readyz")[0] == 503
+
+    def wait_for_log(self, pattern):
+        wait_for(lambda: self.check_running() or re.search(pattern, self.log.read_text()), pattern)
 
     def samples(self, name):
         families = text_string_to_metric_families(self.get("/metrics")[1])

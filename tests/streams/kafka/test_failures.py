@@ -3,11 +3,9 @@
 import asyncio
 import json
 import random
-import threading
+import re
 from base64 import b85encode
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import pytest
 from aiokafka import AIOKafkaProducer
 
 from railmon.inputs.events.decode import decode_clean
@@ -21,11 +19,13 @@ from tests.streams.kafka.traffic import has_read, position, write_line, write_lo
 from tests.support import wait_for
 
 
-def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed):
+def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed, webhook):
     deployment = deploy(traffic.network, *SETTINGS, address=own_kafka.address)
     mishaps = ["kill", "pause", "restart_broker", "leave"]
-    Chaos(deployment, own_kafka, seed=1).run(traffic.lines, mishaps)
+    chaos = Chaos(deployment, [own_kafka], webhook, seed=1)
+    chaos.run(traffic.lines, mishaps)
     deployment.assert_equals(replayed, timeout_s=240)
+    chaos.assert_delivered(replayed)
 
 
 def noise(number, luck):
@@ -62,7 +62,7 @@ def test_of_two_rival_writers_the_ledger_keeps_exactly_the_one_that_was_told_it_
                 await asyncio.gather(*(write(f"{turn}/{n}", large[:n], end) for n in sizes))
         async with reading(cluster, topic, 0, None) as reader:
             return {
-                at: (e.cursor.decode(), len(e.events)) async for at, _, e in read_entries(reader)
+                at: (e.cursor.decode(), len(e.events)) async for at, _, _, e in read_entries(reader)
             }
 
     assert asyncio.run(race()) == won
@@ -70,7 +70,9 @@ def test_of_two_rival_writers_the_ledger_keeps_exactly_the_one_that_was_told_it_
     assert len(won) >= 3 and len(lost) >= 4
 
 
-def test_a_state_and_a_forecast_over_1_mb_survive_and_old_chunks_are_deleted(deploy, tmp_path):
+def test_a_state_and_a_forecast_over_1_mb_survive_and_so_does_a_damaged_checkpoint(
+    deploy, tmp_path
+):
     deployment = deploy(write_line(tmp_path), "kafka.checkpoint_s=0.5")
     luck = random.Random(1)
     log = write_log(tmp_path / "many.jsonl", [noise(n, luck) for n in range(4000)])
@@ -82,32 +84,26 @@ def test_a_state_and_a_forecast_over_1_mb_survive_and_old_chunks_are_deleted(dep
 
     rows = {r.key: r.value for r in deployment.raw("internal-checkpoints-changelog")}
     kept = [key.split(b"/") for key, value in rows.items() if value and b"sent" not in key]
-    assert len({(slot, at) for slot, at, _, _ in kept}) == 3 < len(kept) < len(rows) - 3
+    assert len({(job, at) for job, at, _, _ in kept}) == 3 * 2 < len(kept)  # two for each job
 
     # With the ledger gone, the trains can come only from the checkpoint.
     deployment.delete_records("internal-ledger", "internal-routed", "train-events")
     deployment.run("publish", write_log(log, [position("one more", "A", 1)]))
-    deployment.start_worker()
+    worker = deployment.start_worker()
     deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4001, "the restored trains")
+    assert worker.stop() == 0
 
-
-@pytest.fixture
-def webhook():
-    """Its address, and the alerts that it has been sent."""
-    alerts = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            alerts.extend(
-                json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"]
-            )
-            self.send_response(204)
-            self.end_headers()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/", alerts
-        server.shutdown()
+    # One bit of the routing step's latest checkpoint flips, so it goes back to the one before.
+    rows = {r.key: r.value for r in deployment.raw("internal-checkpoints-changelog")}
+    parts = [key for key, value in rows.items() if value and re.match(rb"routing/\d", key)]
+    key = max(parts, key=lambda key: int(key.split(b"/")[1]))
+    with deployment.producer() as producer:
+        damaged = rows[key][:-1] + bytes([rows[key][-1] ^ 1])
+        producer.send(deployment.topic("internal-checkpoints-changelog"), damaged, key, partition=0)
+    deployment.send(position("the last", "A", 2))
+    worker = deployment.start_worker()
+    deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4002, "the trains once more")
+    assert has_read(4002)(deployment.snapshot()) and "is damaged" in worker.log.read_text()
 
 
 def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
@@ -115,16 +111,12 @@ def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
 ):
     #  before:  A ---- B ---- C          three trains leave A, and AB holds two
     #  after:   A ---- B ---- C ---- D   B, and with it section BC, moves to a new area
-    url, notified = webhook
     deployment = deploy(write_line(tmp_path))
-    worker = deployment.start_worker("--webhook", url)
+    worker = deployment.start_worker("--webhook", webhook.url)
     log = write_log(tmp_path / "log.jsonl", [position(train, "A", 0) for train in "123"])
     deployment.run("publish", log)
     deployment.wait_for_snapshot(has_read(3), "the trains")
-    wait_for(lambda: notified, "the webhook")
-    assert [
-        a["labels"]["section"] for a in notified if a["labels"]["alertname"] == "section_saturated"
-    ] == ["AB"]
+    wait_for(lambda: webhook.alerts(alertname="section_saturated", section="AB"), "the webhook")
     worker.kill()
 
     write_line(tmp_path, "ABCD", areas=["west", "centre", "east", "east"])

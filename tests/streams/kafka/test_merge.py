@@ -9,17 +9,18 @@ from aiokafka import ConsumerRecord
 from hypothesis import given
 from hypothesis import strategies as st
 
-from railmon.inputs.events.decode import EventDecoder
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables, Station
-from railmon.streams.kafka.blocks import decode_blocks
+from railmon.streams.kafka.blocks import RecordDecoder
 from railmon.streams.kafka.merge import Merge, Place
 from railmon.streams.kafka.order import Order
 from tests.streams.kafka.traffic import START, position
+from tests.streams.serve import test_formats as formats
+from tests.streams.serve.line import network
 
 TRAINS, FLOWS = ("trains", 0), ("flows", 0)
-DECODER = EventDecoder(None, Settings())
+DECODER = RecordDecoder(None, Settings())
 WAIT_S = 0.05
 
 
@@ -38,7 +39,7 @@ def new_merge():
 
 
 def add(merge, records, came_s=0):
-    for block in decode_blocks(records, DECODER, came_s):
+    for block in DECODER.blocks(records, came_s):
         merge.add((records[0].topic, records[0].partition), block)
 
 
@@ -88,11 +89,52 @@ def test_a_published_run_waits_for_its_missing_record_until_it_is_given_up():
     assert (taken(merge), merge.missing(), merge.empty) == ([4], set(), True)
 
 
+@formats.each_feed
+def test_records_of_any_format_give_what_replay_reads(tmp_path, header, parts):
+    decoder = RecordDecoder(network(formats.TABLES), Settings())
+    records = [record(TRAINS, n, (header + part).encode()) for n, part in enumerate(parts)]
+    [block] = decoder.blocks(records, 0)
+    expected = formats.replay_reads(tmp_path, header + "".join(parts))
+    assert (formats.without_ids(block.events), block.dead_letters) == (expected, [])
+
+
+def test_a_dislocation_is_taken_whole_and_remembered_only_once_it_is_taken():
+    header, parts = formats.FEEDS["dislocation"]
+    decoder, places = RecordDecoder(None, Settings()), {TRAINS: Place(0), FLOWS: Place(0)}
+    merge = Merge(places, {}, WAIT_S)
+    [tables] = decoder.blocks([record(TRAINS, 0, (header + "".join(parts)).encode())], 0)
+    times = sorted({event.time for event in tables.events})
+    [between] = decoder.blocks([record(FLOWS, 0, position("1", "A", 0, times[1]))], 0)
+    merge.add(TRAINS, tables)
+    merge.add(FLOWS, between)
+    assert len(times) > 2 and decoder.memory_at(places) is None
+    assert merge.take(1, (), limit=1).events == tables.events
+    assert decoder.memory_at(places) and decoder.memory_at(places) is None
+
+
+def test_a_topics_given_format_holds_for_it_alone():
+    decoder = RecordDecoder(None, Settings(), {TRAINS[0]: "siri"})
+    table = (formats.FEEDS["table"][0] + formats.FEEDS["table"][1][0]).encode()
+    [told], [detected] = (decoder.blocks([record(s, 0, table)], 0) for s in (TRAINS, FLOWS))
+    assert "not SIRI" in told.dead_letters[0].cause and len(detected.events) == 1
+
+
+@given(st.sampled_from(list(formats.FEEDS.values())), st.integers(0, 10**6))
+def test_no_damaged_record_raises_or_spoils_its_neighbour(feed, seed):
+    luck, value = random.Random(seed), bytearray((feed[0] + feed[1][0]).encode())
+    for _ in range(luck.randint(1, 5)):
+        start = luck.randrange(len(value) + 1)
+        value[start : start + luck.choice([0, 1, 30])] = luck.randbytes(luck.randrange(3))
+    records = [record(TRAINS, 0, bytes(value)), record(TRAINS, 1, at(7))]
+    [block] = RecordDecoder(None, Settings()).blocks(records, 0)
+    assert (block.events[-1].train, block.origins[-1]) == ("7", (*TRAINS, 1))
+
+
 def test_local_times_are_read_in_the_networks_zone_on_the_quick_way_too():
     tables = NetworkTables(stations=[Station("A"), Station("C")], timezone="Europe/Helsinki")
-    decoder = EventDecoder(Network(tables), Settings())
+    decoder = RecordDecoder(Network(tables), Settings())
     records = [record(TRAINS, n, at(0).replace(b"+00:00", b"")) for n in range(5000)]
-    times = [e.time for block in decode_blocks(records, decoder, 0) for e in block.events]
+    times = [e.time for block in decoder.blocks(records, 0) for e in block.events]
     assert times == [START - timedelta(hours=2)] * 5000
 
 

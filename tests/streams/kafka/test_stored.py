@@ -58,8 +58,18 @@ def test_a_kill_at_any_row_leaves_the_old_checkpoint_or_the_new_one():
     before = changelog_of({}, old)
     after = changelog_of(dict(before), new)
     found = [recovered(before + after[:rows]).latest for rows in range(len(after) + 1)]
-    assert found == [old] * 3 + [new] * 5  # three chunks, three deletions and the mark
-    assert sum(value is not None for value in dict(before + after).values()) == 4
+    assert found == [old] * 3 + [new] * 2  # three chunks and the mark
+
+
+@given(st.integers(0, 10**6))
+def test_damage_anywhere_in_the_latest_checkpoint_gives_it_whole_or_the_one_before(seed):
+    luck, kept = random.Random(seed), [checkpoint(9, size=50), checkpoint(12, size=50)]
+    rows = dict(changelog_of({}, checkpoint(5, size=50), *kept))
+    [key] = [key for key in rows if key.startswith(b"job/12/")]
+    value, at = rows[key], luck.randrange(len(rows[key]))
+    rows[key] = luck.choice([value[:at], value[:at] + luck.randbytes(1) + value[at + 1 :]])
+    assert recovered(rows).latest in kept
+    assert recovered(rows | {key: value[:-1]}).latest == kept[0]
 
 
 def test_a_stale_rival_cannot_spoil_the_checkpoint_and_its_chunks_are_cleared_later():
@@ -70,7 +80,8 @@ def test_a_stale_rival_cannot_spoil_the_checkpoint_and_its_chunks_are_cleared_la
         assert recovered(start + owner[:cut_at] + rival + owner[cut_at:]).latest == checkpoint(9)
     rows = start + owner + rival
     rows += changelog_of(dict(rows), checkpoint(12, size=10))
-    assert [key.split(b"/")[1] for key, value in dict(rows).items() if value] == [b"sent", b"12"]
+    left = {key.split(b"/")[1] for key, value in dict(rows).items() if value}
+    assert left == {b"sent", b"9", b"12"}
 
 
 def test_what_was_sent_is_trusted_only_under_the_same_setup():

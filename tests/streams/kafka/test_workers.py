@@ -42,9 +42,16 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
     [last] = worker.samples("railmon_last_event_timestamp_seconds")
     assert last.value == datetime.fromisoformat(json.loads(traffic.lines[-1])["time"]).timestamp()
 
+    def lags_not(group, name):
+        ends = {(r.topic, r.partition): r.offset + 1 for r in deployment.raw(name)}
+        return ends.items() <= deployment.committed(deployment.topic(group)).items()
+
+    wait_for(lambda: lags_not("internal-inputs", "train-events"), "the inputs' offsets")
+    wait_for(lambda: lags_not("internal", "internal-routed"), "the agent's offsets")
+
     assert worker.stop() == 0
     log = [json.loads(line) for line in worker.log.read_text().splitlines()]
-    [warning] = [n for n in log if n["logger"].startswith("railmon") and n["level"] != "info"]
+    [warning] = [n for n in log if n["level"] != "info"]
     assert warning["message"].startswith("weak replication: fewer than 3 replicas")
     assert log[-1]["message"] == "stopped"
 
