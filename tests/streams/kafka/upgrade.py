@@ -1,0 +1,115 @@
+"""A deployment that an earlier release wrote, stopped mid-log, carries on under this checkout.
+
+`scripts/kafka-upgrade` runs this module. It needs the repository's history.
+"""
+
+import argparse
+import os
+import subprocess
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from tests.streams.kafka.deployment import Deployment, Replayed
+from tests.streams.kafka.servers import Kafka, Webhook
+from tests.streams.kafka.traffic import has_read, write_log
+from tests.support import RAILMON, ROOT, wait_for
+
+_SETTINGS = ["kafka.forecast_s=0.3", "kafka.forecast_repeat_s=3"]
+
+
+def _unpacked(revision, folder):
+    folder.mkdir()
+    archive = subprocess.run(
+        ["git", "archive", revision], cwd=ROOT, capture_output=True, check=True
+    )
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+def _run_release(release, *arguments):
+    subprocess.run([*RAILMON, *map(str, arguments)], cwd=release, check=True, capture_output=True)
+
+
+def _held(snapshot):
+    """Where each train is, each flow's cars, and the firing alerts."""
+    return (
+        {train["id"]: train["station"] for train in snapshot["trains"]},
+        {(flow["origin"], flow["destination"]): flow["total_cars"] for flow in snapshot["flows"]},
+        {active["alert"]["id"] for active in snapshot["alerts"]},
+    )
+
+
+def _write_with(release, deployment, lines, share):
+    """Two of the release's workers take the log up to a moment at which alerts are firing."""
+    workers = [deployment.start_worker(checkout=release) for _ in range(2)]
+    done, upto = 0, int(share * len(lines))
+    while True:
+        log = write_log(deployment.folder / "part.jsonl", lines[done:upto])
+        _run_release(release, "publish", log, *deployment.arguments())
+        deployment.wait_for_snapshot(has_read(upto), "the release's workers")
+        snapshot = deployment.settled_snapshot()
+        if len(snapshot["alerts"]) >= 2:
+            return workers, upto, snapshot
+        done, upto = upto, upto + 150
+        assert upto < len(lines), "no alerts fire in the rest of the log"
+
+
+def carry_on(release, address, folder, how):
+    network, log = folder / "network.toml", folder / "events.jsonl"
+    lines = log.read_bytes().splitlines()
+    with closing(Deployment(address, folder, network, _SETTINGS)) as deployment, Webhook() as hook:
+        workers, done, before = _write_with(release, deployment, lines, share=0.6)
+        for worker in workers:
+            getattr(worker, how)()
+        deployment.forget_forecasts()
+        workers = [deployment.start_worker("--webhook", hook.url) for _ in range(2)]
+        wait_for(lambda: all(worker.ready() for worker in workers), "the new workers", 240)
+        trains, flows, alerts = _held(before)
+        now_trains, now_flows, now_alerts = _held(deployment.settled_snapshot())
+        assert (now_trains, now_flows) == (trains, flows)
+        keys = {active["alert"]["key"] for active in before["alerts"]}
+        assert alerts <= now_alerts or how == "kill", f"alerts lost: {alerts - now_alerts}"
+
+        deployment.run("publish", write_log(folder / "part.jsonl", lines[done:]))
+        deployment.wait_for_snapshot(has_read(len(lines)), "the rest of the log", 240)
+        final, records = deployment.settled_snapshot(), deployment.read("alerts")
+        assert _held(final)[:2] == _held(Replayed(network, log).snapshot)[:2]
+        last = {record["key"]: record["state"] for record in records}
+        firing = {active["alert"]["key"] for active in final["alerts"]}
+        unended = {key for key, state in last.items() if state == "firing"}
+        assert unended == firing, f"with no end, or no record: {unended ^ firing}"
+        wait_for(
+            lambda: keys - firing <= {a["labels"]["key"] for a in hook.alerts("resolved")},
+            "the ends of the release's alerts at the webhook",
+        )
+    print(
+        f"After {'SIGKILL' if how == 'kill' else 'SIGTERM'} at event {done:,} of {len(lines):,}: "
+        f"all {len(trains)} trains and {len(flows)} flows were kept, and "
+        f"{len(alerts & now_alerts)} of {len(alerts)} firing alerts. "
+        "At the end, trains and flows equal replay's, and each "
+        f"of {len(last)} alerted conditions has its end or still fires.",
+        flush=True,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--release", default="a29ecf8", help="a git revision")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    folder = Path(tempfile.mkdtemp(prefix="railmon-upgrade-"))
+    print(f"Logs are in {folder}", flush=True)
+    release = _unpacked(args.release, folder / "release")
+    _run_release(release, "simulate", "--output", folder, "--days", 4, "--seed", args.seed)
+    kafka = Kafka(folder)
+    try:
+        address = os.environ.get("KAFKA_BROKER") or kafka.start().address
+        for how in ("stop", "kill"):
+            carry_on(release, address, folder, how)
+    finally:
+        kafka.kill()
+
+
+if __name__ == "__main__":
+    main()
