@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from railmon.model.advice import Advice, AdviceKind
 from railmon.model.alerts import Alert, AlertKind, Severity
 from railmon.model.events import Accept, Acknowledge, Action, Shelve
+from railmon.model.language import _, kind_text
 from railmon.model.settings.monitor import AlertSettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
 from railmon.model.times import HOUR_S, MINUTE_S, clock_text, moment
@@ -142,11 +143,11 @@ class AlertStore:
         if state.grouped:
             self._announce_flood()
         elif self._flood_key in state.alerts:
-            self.calm(
-                self._flood_key,
-                f"Alerts in area {self._area} are shown one by one again; "
-                f"{state.cleared_unseen} cleared while they were grouped.",
+            text = _(
+                "Alerts in area {area} are shown one by one again; "
+                "{count} cleared while they were grouped."
             )
+            self.calm(self._flood_key, text.format(area=self._area, count=state.cleared_unseen))
 
     def standing(self, key: str) -> Advice | None:
         active = self.state.advice.get(key)
@@ -235,13 +236,13 @@ class AlertStore:
         if self.sustain(self._flood_key) or self._places_left() < 1:
             return
         self.state.cleared_unseen = 0
-        kinds = Counter(alert.kind.replace("_", " ") for alert in self.state.grouped.values())
-        summary = (
-            f"Area {self._area} is raising alerts faster than they can be read, from "
-            f"{self.clock(self.now_s)}. Further ones ({', '.join(kinds)}) are held back and "
+        kinds = Counter(kind_text(a.kind).replace("_", " ") for a in self.state.grouped.values())
+        summary = _(
+            "Area {area} is raising alerts faster than they can be read, from "
+            "{time}. Further ones ({kinds}) are held back and "
             "follow as there is room, critical first. Look for one common cause, and work from "
             "the section table."
-        )
+        ).format(area=self._area, time=self.clock(self.now_s), kinds=", ".join(kinds))
         now = moment(self.now_s)
         key = self._flood_key
         self._open(

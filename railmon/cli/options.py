@@ -12,6 +12,7 @@ from railmon.inputs.detect import FORMATS
 from railmon.inputs.documents.network_file import load_network
 from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.opening.options import DateOrder, DecimalMark, ReadOptions, column_mapping
+from railmon.model.language import Language
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 
@@ -53,7 +54,9 @@ def _providing(
 def _settings() -> Settings:
     kept = _kept()
     if "loaded" not in kept:
-        kept["loaded"] = load_settings(kept.get("settings"), os.environ, kept.get("set", ()))
+        language = [f"display.language={kept['language']}"] if kept.get("language") else []
+        overrides = [*kept.get("set", ()), *language]
+        kept["loaded"] = load_settings(kept.get("settings"), os.environ, overrides)
     settings: Settings = kept["loaded"]
     return settings
 
@@ -109,6 +112,12 @@ def with_settings(command: Callback) -> Callback:
         _option("--settings", metavar="FILE", envvar="RAILMON_SETTINGS", help="A settings file."),
         _option("--set", metavar="GROUP.NAME=VALUE", multiple=True, help="Override one setting."),
     )
+
+
+def with_language(command: Callback) -> Callback:
+    """For a command that speaks to dispatchers: adds --language, which goes into `settings`."""
+    about = "The language of what dispatchers read. Default: the setting display.language."
+    return _option("--language", type=_choice(get_args(Language)), help=about)(command)
 
 
 def with_read_options(command: Callback) -> Callback:

@@ -16,10 +16,12 @@ from railmon.inputs.documents.atomic import write_atomically
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model.errors import InputError
+from railmon.model.language import _, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import MINUTE_S
+from railmon.model.words import number_text
 from railmon.streams.replay.runner import Replay, Viewer
 from railmon.streams.replay.spread import SpreadMonitor, worth_spreading
 from railmon.streams.replay.state import Bookmark, load_state, save_state
@@ -70,7 +72,7 @@ def run_replay(job: ReplayJob) -> None:
     output = (
         JsonLines(terminal, job.snapshot_every)
         if job.as_json
-        else Timeline(terminal, job.snapshot_every, job.network)
+        else Timeline(terminal, job.snapshot_every, job.network, job.settings.display.language)
     )
     viewers: list[Viewer] = [output]
     with ExitStack() as stack:
@@ -88,7 +90,7 @@ def run_replay(job: ReplayJob) -> None:
         replay = Replay(monitor, viewers, rejections.add, job.until, bookmarks)
         for share in replay.read(read_logs(job.logs, job.network, job.settings, job.read_options)):
             if terminal.progress_due:
-                terminal.progress(_progress_text(share, replay.events, monitor.clock, job.network))
+                terminal.progress(_progress_text(share, replay.events, monitor.clock, job))
         final = replay.finish()
         rejections.sum_up()
         output.finish(final)
@@ -99,7 +101,8 @@ def run_replay(job: ReplayJob) -> None:
     if job.report:
         report.add_snapshot(final)
         report.write(job.report)
-        terminal.warn(f"Wrote the report to {job.report}")
+        with speaking(job.settings.display.language):
+            terminal.warn(_("Wrote the report to {file}").format(file=job.report))
     if replay.unreadable and final.time is None:
         raise InputError("no line is an event; check the files, or give --format")
 
@@ -144,13 +147,15 @@ def _start_monitor(
     return monitor, saved.bookmarks if saved else []
 
 
-def _progress_text(
-    share: float | None, events: int, clock: datetime | None, network: Network
-) -> str:
+def _progress_text(share: float | None, events: int, clock: datetime | None, job: ReplayJob) -> str:
     done = "" if share is None else f"{share:4.0%}  "
-    if clock is None or not events:
-        return f"{done}reading the logs"
-    return f"{done}{events:,} events, at {clock.astimezone(network.timezone):%Y-%m-%d %H:%M}"
+    with speaking(job.settings.display.language):
+        if clock is None or not events:
+            return done + _("reading the logs")
+        time = f"{clock.astimezone(job.network.timezone):%Y-%m-%d %H:%M}"
+        return done + _("{count} events, at {time}").format(
+            count=number_text(events, ","), time=time
+        )
 
 
 def _write_metrics(snapshot: Snapshot, path: Path) -> None:

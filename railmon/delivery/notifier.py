@@ -15,7 +15,7 @@ from railmon.delivery.webhook import Webhook
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
-from railmon.model.language import _
+from railmon.model.language import _, in_own_language
 from railmon.model.settings import Settings
 from railmon.model.settings.delivery import DeliverySettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
@@ -54,6 +54,7 @@ class Notifier:
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
         saved = _load(state)
+        self.language = settings.display.language
         self._flush_s = settings.delivery.flush_s
         self._wall_clock = wall_clock
         self._lock = Condition()
@@ -90,6 +91,7 @@ class Notifier:
             owed = _Owed(OWED_VERSION, list(self._standing.values()), queues, list(self._taken))
             return msgspec.msgpack.encode(owed)
 
+    @in_own_language
     def submit(self, records: Iterable[Record]) -> None:
         """Take the monitor's output, in order. A record that was taken before is ignored."""
         if not self._queues or not (records := list(records)):
@@ -110,6 +112,7 @@ class Notifier:
                 del self._taken[old]
             self._end_escalated()
 
+    @in_own_language
     def sync(self, alerts: Iterable[ActiveAlert], advice: Iterable[ActiveAdvice] = ()) -> None:
         """Set what stands, from a snapshot of the moment that `submit` has reached.
 

@@ -21,6 +21,7 @@ from railmon.engine.section_views import section_views
 from railmon.engine.silent_trains import SilentTrains, SilentTrainsState
 from railmon.engine.train_views import add_waits, train_views
 from railmon.model.events import Action, CarFlow, Restriction
+from railmon.model.language import _
 from railmon.model.settings import Settings
 from railmon.model.snapshot import AreaView, Record, Snapshot
 from railmon.model.times import HOUR_S, moment
@@ -205,7 +206,7 @@ class Area:
         present = {saturated_key(section) for section in self._saturation.sections}
         for key in self._alert_store.keys("section_saturated"):
             if key not in present:
-                self._alert_store.resolve(key, "The section is no longer in the network.")
+                self._alert_store.resolve(key, _("The section is no longer in the network."))
 
     def hear(self, now_s: float, event: CarFlow | Restriction | Action) -> None:
         self._alert_store.now_s = now_s

@@ -26,6 +26,7 @@ from railmon.engine.tracking.steps import step_on
 from railmon.engine.tracking.train import RejectionError, unknown_station
 from railmon.engine.tracking.train_registry import RegistryState, TrainRegistry
 from railmon.model import events as ev
+from railmon.model.language import in_own_language
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S, moment
@@ -85,6 +86,7 @@ class Router:
     ) -> None:
         self._network_index = network_index
         self._settings = settings
+        self.language = settings.display.language
         self._areas = areas
         self._state = state = state or RoutingState()
         self.faults = Counter(state.faults)
@@ -147,6 +149,7 @@ class Router:
     def last_event_s(self) -> float | None:
         return self._state.last_event_s
 
+    @in_own_language
     def process(self, events: Iterable[ev.Event]) -> list[Rejected]:
         """Apply the events. Most are a train at its next point, and take the short way."""
         registry, state, dispatcher = self._registry, self._state, self.dispatcher
@@ -202,6 +205,7 @@ class Router:
         self._state.next_review_s = self._step_after(self._registry.now_s)
         self._feed_alert.resolve()
 
+    @in_own_language
     def advance(self, time_s: float) -> None:
         """Move the clock, with a review at each step on the way."""
         registry = self._registry
@@ -343,6 +347,7 @@ class Router:
         state.in_force = self._restrictions.events()
         return state
 
+    @in_own_language
     def _restore(self, edited: bool) -> None:
         self._alert_store.now_s = self._registry.now_s
         self._registry.restore(self._state.registry, edited)
@@ -351,6 +356,7 @@ class Router:
         if edited:
             self.place_anew()
 
+    @in_own_language
     def place_anew(self) -> None:
         """Tell the areas every restriction and every run again, as after an edit of the network."""
         if (now_s := self.now_s) is None:

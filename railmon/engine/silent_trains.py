@@ -5,7 +5,7 @@ from typing import TypeAlias
 from railmon.agents.alert_store import AlertStore
 from railmon.agents.run import Run
 from railmon.agents.saturation.limits import CountedSection
-from railmon.model.language import _, ngettext
+from railmon.model.language import _
 from railmon.model.network import Network
 from railmon.model.words import listed
 
@@ -47,13 +47,16 @@ class SilentTrains:
             )
             for run in runs
         ]
-        summary = ngettext(
-            "No report from train {trains}. Section loads still include it. Ask the driver or the "
-            "station, then report the position or the end of the run.",
-            "No report from trains {trains}. Section loads still include them. Ask the drivers or "
-            "the stations, then report the positions or the ends of the runs.",
-            len(runs),
-        )
+        if len(runs) == 1:
+            summary = _(
+                "No report from train {trains}. Section loads still include it. Ask the driver or "
+                "the station, then report the position or the end of the run."
+            )
+        else:
+            summary = _(
+                "No report from trains {trains}. Section loads still include them. Ask the drivers "
+                "or the stations, then report the positions or the ends of the runs."
+            )
         self._alert_store.fire(
             key,
             "train_silent",

@@ -2,8 +2,10 @@
 
 from enum import Enum, auto
 
+from railmon.model.language import _
 from railmon.model.settings.set_aside import SetAsideSettings
 from railmon.model.tables import Link, Station
+from railmon.model.words import number_text
 
 # Keeps a value that is exactly on a bound from failing by rounding.
 _MARGIN = 1e-9
@@ -30,17 +32,26 @@ def station_fault(station: Station, settings: SetAsideSettings, parked: int = 0)
     """Why the station can take no train beyond those `parked` there or on their way."""
     reserve = track_reserve(station, settings, parked)
     if reserve is None:
-        return f"no track data ({', '.join(_missing_track_data(station))} not given)"
+        return _("no track data ({fields} not given)").format(
+            fields=", ".join(_missing_track_data(station))
+        )
     if reserve < 1 - _MARGIN:
-        taken = f" after {parked} set aside or on the way" if parked else ""
-        return f"no free track (reserve {min(reserve, 0.99):.2f}{taken}, 1 needed)"
+        if parked:
+            text = _(
+                "no free track (reserve {reserve} after {count} set aside or on the way, 1 needed)"
+            )
+        else:
+            text = _("no free track (reserve {reserve}, 1 needed)")
+        return text.format(reserve=number_text(min(reserve, 0.99), ".2f"), count=parked)
     if station.crews == 0:
-        return "no inspection crew"
+        return _("no inspection crew")
     load = crew_load(station, parked)
     if load is not None and load > settings.max_crew_load + _MARGIN:
-        return f"inspection crews overloaded (load {load:.2f}, above {settings.max_crew_load:g})"
+        text = _("inspection crews overloaded (load {load}, above {bound})")
+        return text.format(load=number_text(load, ".2f"), bound=number_text(settings.max_crew_load))
     if load is not None and load < settings.min_crew_load - _MARGIN:
-        return f"inspection crews underloaded (load {load:.2f}, below {settings.min_crew_load:g})"
+        text = _("inspection crews underloaded (load {load}, below {bound})")
+        return text.format(load=number_text(load, ".2f"), bound=number_text(settings.min_crew_load))
     return None
 
 
@@ -72,9 +83,9 @@ def link_has_reserve(link: Link, capacity: float | None = None) -> bool:
 def unchecked_rules(station: Station, length_m: float | None, dangerous_goods: bool) -> list[str]:
     """The rules that the station has no data for, which a dispatcher must check by hand."""
     lacking = {
-        "inspection crews": crew_load(station) is None,
-        "track length": length_m is not None and station.track_length_m is None,
-        "dangerous goods": dangerous_goods and station.dangerous_goods is None,
+        _("inspection crews"): crew_load(station) is None,
+        _("track length"): length_m is not None and station.track_length_m is None,
+        _("dangerous goods"): dangerous_goods and station.dangerous_goods is None,
     }
     return [rule for rule, lacks in lacking.items() if lacks]
 

@@ -11,9 +11,11 @@ from msgspec import Struct, field
 
 from railmon.agents.set_aside.rules import link_has_reserve, station_fault, unchecked_rules
 from railmon.model.advice import RejectedStation
+from railmon.model.language import Language, _, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.settings.set_aside import SetAsideSettings
+from railmon.model.words import number_text
 from railmon.planning.arcs import TIE_BREAK, Array, arc_table
 
 # Most answers are near, so a short search (in km or minutes) is tried before a full one.
@@ -51,7 +53,9 @@ class Choice(Struct, kw_only=True):
 
 def choose_station(network: Network, settings: Settings, query: Query) -> Choice:
     """Answer one query, whose stations and links must be in the network."""
-    return _search(network, settings.set_aside, settings.saturation.speed_kmh).choose(query)
+    language, speed_kmh = settings.display.language, settings.saturation.speed_kmh
+    with speaking(language):
+        return _search(network, settings.set_aside, speed_kmh, language).choose(query)
 
 
 class _Verdicts:
@@ -130,14 +134,15 @@ class _Search:
             for arc in self._arcs.both_ways(link)
         }
         for station in query.closed_stations:
-            cause = f"{self._network.name(station)} on the way is closed"
+            cause = _("{station} on the way is closed").format(station=self._network.name(station))
             for start in self._network.neighbours[station]:
                 closed[self._arcs.arc[start, station]] = cause
         return closed
 
     def _cut(self, arc: int, why: str) -> str:
         ends = self._arcs.stations[[self._arcs.tails[arc], self._arcs.heads[arc]]]
-        return f"the link {'–'.join(map(self._network.name, ends))} on the way {why}"
+        link = "–".join(map(self._network.name, ends))
+        return _("the link {link} on the way {why}").format(link=link, why=why)
 
     def _in_reach(self, route: Sequence[str]) -> Array:
         if not route:
@@ -154,16 +159,17 @@ class _Search:
             if fault := station_fault(self._network.stations[station], self._settings, parked):
                 verdicts.refuse(index[station], fault)
         for station in query.closed_stations:
-            verdicts.refuse(index[station], "closed")
+            verdicts.refuse(index[station], _("closed"))
         if length_m := query.length_m:
-            verdicts.refuse(sound & (self._track_m < length_m), f"tracks under {length_m:g} m long")
+            too_short = _("tracks under {length} m long").format(length=number_text(length_m))
+            verdicts.refuse(sound & (self._track_m < length_m), too_short)
         if query.dangerous_goods:
-            verdicts.refuse(sound & self._no_dangerous, "does not take dangerous goods")
+            verdicts.refuse(sound & self._no_dangerous, _("does not take dangerous goods"))
         if query.area is not None:
             elsewhere = self._areas != self._network.areas.index(query.area)
-            verdicts.refuse(sound & elsewhere, "its tracks belong to another area")
-        limit_km = self._settings.max_off_route_km
-        verdicts.refuse(sound & ~in_reach, f"over {limit_km:g} km from the train's route")
+            verdicts.refuse(sound & elsewhere, _("its tracks belong to another area"))
+        km = number_text(self._settings.max_off_route_km)
+        verdicts.refuse(sound & ~in_reach, _("over {km} km from the train's route").format(km=km))
         return verdicts
 
     def _nearest(
@@ -198,11 +204,11 @@ class _Search:
         arc_into[heads[arcs]] = arcs
         # Each station looks back until it meets such an arc, doubling its stride each time.
         back = np.where((previous < 0) | (arc_into >= 0), np.arange(len(previous)), previous)
-        for _ in range(len(previous).bit_length()):
+        for _round in range(len(previous).bit_length()):
             back = back[back]
         blamed = arc_into[back[stations]]
         for arc in np.unique(blamed[blamed >= 0]).tolist():
-            cause = closed.get(arc) or self._cut(arc, "has no capacity reserve")
+            cause = closed.get(arc) or self._cut(arc, _("has no capacity reserve"))
             verdicts.refuse(stations[blamed == arc], cause)
 
     def _rejected(self, stations: Array, verdicts: _Verdicts) -> list[RejectedStation]:
@@ -214,4 +220,9 @@ class _Search:
         return list(rejected.tolist())
 
 
-_search = lru_cache(maxsize=4)(_Search)
+@lru_cache(maxsize=4)
+def _search(
+    network: Network, settings: SetAsideSettings, speed_kmh: float, language: Language
+) -> _Search:
+    """It keeps reasons in words, so each language has its own."""
+    return _Search(network, settings, speed_kmh)

@@ -12,6 +12,7 @@ from railmon.agents.schedule.scheduler import Timing
 from railmon.agents.schedule.traffic import Traffic
 from railmon.model.language import _
 from railmon.model.times import MINUTE_S
+from railmon.model.words import number_text
 
 # Forecasts are not exact, so two trains that are to use one track are kept this far apart.
 _MARGIN_S = 3 * MINUTE_S
@@ -42,7 +43,7 @@ class TrackAccount:
         if not row.tracks:
             return _("no loop")
         if facts.length_m and facts.length_m > (row.track_length_m or math.inf):
-            return _("tracks under {length_m:g} m long").format(length_m=facts.length_m)
+            return _("tracks under {length} m long").format(length=number_text(facts.length_m))
         if facts.dangerous_goods and row.dangerous_goods is False:
             return _("does not take dangerous goods")
         return None

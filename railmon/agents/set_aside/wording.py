@@ -8,9 +8,9 @@ from railmon.agents.schedule.blockages import Blockage
 from railmon.agents.schedule.orders import Order
 from railmon.agents.set_aside.rules import Standing
 from railmon.model.advice import RejectedStation
-from railmon.model.language import _, ngettext
+from railmon.model.language import _, ngettext, pgettext
 from railmon.model.times import MINUTE_S
-from railmon.model.words import listed
+from railmon.model.words import capitalised, listed, number_text
 
 _REASONS_IN_WORDS = 2
 
@@ -21,14 +21,14 @@ class Wording:
         self._clock = alerts.clock
 
     def place(self, blockage: Blockage) -> str:
-        """As the subject of a sentence, with no capital."""
+        """With no capital. In English it is a subject; in Russian it says where."""
         event = blockage.restriction and blockage.restriction.event
         if event and event.station:
-            return _("station {station}").format(station=self._name(event.station))
+            return pgettext("where", "station {station}").format(station=self._name(event.station))
         if event and event.section:
-            return _("section {section}").format(section=event.section)
+            return pgettext("where", "section {section}").format(section=event.section)
         start, end = map(self._name, blockage.links[0])
-        return _("link {start}–{end}").format(start=start, end=end)
+        return pgettext("where", "link {start}–{end}").format(start=start, end=end)
 
     def trouble(self, blockage: Blockage) -> str:
         """Such as "station Port is closed until 19:30"."""
@@ -46,10 +46,10 @@ class Wording:
         elif blockage.gap_s:
             text = _("{place} takes a train every {minutes:.0f} min {period}")
         elif restriction.event.speed_kmh:
-            text = _("{place} is limited to {speed:g} km/h {period}")
+            text = _("{place} is limited to {speed} km/h {period}")
         else:
             text = _("{place} has only one track open {period}")
-        minutes, speed = blockage.gap_s / MINUTE_S, restriction.event.speed_kmh
+        minutes, speed = blockage.gap_s / MINUTE_S, number_text(restriction.event.speed_kmh or 0)
         return text.format(place=place, period=period, minutes=minutes, speed=speed)
 
     def until(self, time_s: float | None) -> str:
@@ -69,9 +69,9 @@ class Wording:
         """What to do, as a sentence with no full stop."""
         way = list(map(self._name, order.via))
         if order.kind == "detour" and run.facts.aside:
-            text = _("Lift train {train} and send it round from {station} by {way} to {end}")
+            text = _("Lift train {train} and send it round from {station} {way} to {end}")
         elif order.kind == "detour":
-            text = _("Send train {train} round from {station} by {way} to {end}")
+            text = _("Send train {train} round from {station} {way} to {end}")
         elif order.kind == "lift":
             text = _("Lift train {train} at {station} to leave at {time}")
         elif other and meets:
@@ -90,9 +90,7 @@ class Wording:
         elif run.facts.aside:
             text = _("Leave train {train} set aside at {station}")
         elif order.via:
-            text = _(
-                "Set train {train} aside at {station}, {km:g} km off its route from {junction}"
-            )
+            text = _("Set train {train} aside at {station}, {km} km off its route from {junction}")
         else:
             text = _("Set train {train} aside at {station}")
         return text.format(
@@ -101,10 +99,12 @@ class Wording:
             other=other,
             time=self._clock(leaves_s or 0),
             until=self.until(leaves_s),
-            way=way[len(way) // 2] if len(way) > 2 else _("the direct line"),
+            way=_("by {station}").format(station=way[len(way) // 2])
+            if len(way) > 2
+            else _("by the direct line"),
             junction=way and way[0],
             end=way and way[-1],
-            km=km,
+            km=number_text(km),
         )
 
     def reversing(self, stations: Sequence[str]) -> str:
@@ -131,7 +131,10 @@ class Wording:
         return _("Unchecked: {rules}.").format(rules=listed(rules)) if rules else ""
 
     def passed_over(self, rejected: Sequence[RejectedStation]) -> str:
-        parts = [f"{self._name(r.station)}, {r.reason}" for r in rejected[:_REASONS_IN_WORDS]]
+        parts = [
+            _("{station}, {reason}").format(station=self._name(one.station), reason=one.reason)
+            for one in rejected[:_REASONS_IN_WORDS]
+        ]
         if more := len(rejected) - len(parts):
             parts.append(
                 ngettext("{count} more station", "{count} more stations", more).format(count=more)
@@ -163,7 +166,6 @@ class Wording:
     def blocked(
         self, blockage: Blockage, trains: list[str], before: str, due_s: float, advised: bool
     ) -> str:
-        trouble = self.trouble(blockage)
         summary = ngettext(
             "{trouble}, and {count} train must wait ({trains}); "
             "it is due to leave {station} at {time}.",
@@ -171,7 +173,7 @@ class Wording:
             "the first is due to leave {station} at {time}.",
             len(trains),
         ).format(
-            trouble=trouble[0].upper() + trouble[1:],
+            trouble=capitalised(self.trouble(blockage)),
             count=len(trains),
             trains=listed(trains),
             station=self._name(before),
@@ -189,8 +191,7 @@ class Wording:
             if blockage.closed
             else _("{place}: the restriction is over.")
         )
-        place = self.place(blockage)
-        return text.format(place=place[0].upper() + place[1:])
+        return text.format(place=capitalised(self.place(blockage)))
 
     def no_station(
         self, blockage: Blockage, train: str, due_s: float, rejected: Sequence[RejectedStation]

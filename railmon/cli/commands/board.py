@@ -3,7 +3,7 @@
 import click
 
 from railmon.cli.kafka_options import with_broker
-from railmon.cli.options import with_network, with_settings
+from railmon.cli.options import with_language, with_network, with_settings
 from railmon.cli.server_options import reloader, with_host, with_port
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -14,6 +14,7 @@ from railmon.model.settings import Settings
 @with_broker
 @with_port
 @with_host
+@with_language
 @with_settings
 def command(network: Network, broker: str, port: int, host: str, settings: Settings) -> None:
     """Show the board for a Kafka deployment, across all its workers.

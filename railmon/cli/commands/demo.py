@@ -7,13 +7,15 @@ from tempfile import TemporaryDirectory
 import click
 
 from railmon.cli.commands.replay import with_json, with_report
-from railmon.cli.options import with_settings
+from railmon.cli.options import with_language, with_settings
 from railmon.cli.replay_job import ReplayJob, run_replay
 from railmon.cli.server_options import with_port
 from railmon.model.errors import InputError
 from railmon.model.events import Event
+from railmon.model.language import _, ngettext, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.words import number_text
 from railmon.simulation.closed_loop import PASSENGER_WEIGHT, DoNothing, Played
 from railmon.simulation.closed_loop import play as play_day
 from railmon.simulation.demo import demo_railway, demo_traffic
@@ -36,6 +38,7 @@ from railmon.simulation.output import write_scenario
     show_default=True,
     help="Simulated seconds that the board plays in one second, to begin with.",
 )
+@with_language
 @with_settings
 def command(
     as_json: bool,
@@ -60,8 +63,9 @@ def command(
 
         play(network, settings, events, port, speed)
         return
-    who = "Dispatchers follow" if follow else "Nobody follows"
-    click.echo(f"A simulated day on an invented railway. {who} the advice.", err=True)
+    with speaking(settings.display.language):
+        who = _("Dispatchers follow the advice.") if follow else _("Nobody follows the advice.")
+        click.echo(_("A simulated day on an invented railway.") + " " + who, err=True)
     with TemporaryDirectory() as folder:
         log = str(write_scenario(tables, events, Path(folder)).log)
         run_replay(
@@ -71,11 +75,13 @@ def command(
         )
     if as_json:
         return
-    _compare(play_day(demo_railway(), DoNothing()), followed or _follow_advice(settings)[0])
-    if not follow:
-        click.echo("\nSee the day with the advice followed: railmon demo --follow", err=True)
-    if not report:
-        click.echo("See it on the dispatcher's board: railmon demo --serve", err=True)
+    with speaking(settings.display.language):
+        _compare(play_day(demo_railway(), DoNothing()), followed or _follow_advice(settings)[0])
+        if not follow:
+            hint = _("See the day with the advice followed: railmon demo --follow")
+            click.echo(f"\n{hint}", err=True)
+        if not report:
+            click.echo(_("See it on the dispatcher's board: railmon demo --serve"), err=True)
 
 
 def _follow_advice(settings: Settings) -> tuple[Played, list[Event]]:
@@ -85,20 +91,31 @@ def _follow_advice(settings: Settings) -> tuple[Played, list[Event]]:
 
 
 def _compare(ignored: Played, followed: Played) -> None:
-    rows: dict[str, Callable[[Played], float]] = {
-        "Passenger trains late, hours": lambda day: day.late_hours(freight=False),
-        "Freight trains late, hours": lambda day: day.late_hours(freight=True),
-        f"Weighted hours (passenger × {PASSENGER_WEIGHT})": lambda day: day.weighted_hours,
+    def hours(late: Callable[[Played], float]) -> list[str]:
+        return [number_text(late(day), ".1f") for day in (ignored, followed)]
+
+    weighted = _("Weighted hours (passenger × {weight})").format(weight=PASSENGER_WEIGHT)
+    rows = {
+        _("Advice"): [_("ignored"), _("followed")],
+        _("Passenger trains late, hours"): hours(lambda day: day.late_hours(freight=False)),
+        _("Freight trains late, hours"): hours(lambda day: day.late_hours(freight=True)),
+        weighted: hours(lambda day: day.weighted_hours),
+        _("Deadlines missed"): [str(day.missed_deadlines) for day in (ignored, followed)],
     }
-    click.echo(f"\nThe same {len(ignored.journeys)} simulated trains, each to the end of its run:")
-    click.echo(f"{'Advice':32}{'ignored':>10}{'followed':>10}")
-    for name, hours in rows.items():
-        click.echo(f"{name:32}{hours(ignored):10.1f}{hours(followed):10.1f}")
-    click.echo(
-        f"{'Deadlines missed':32}{ignored.missed_deadlines:10}{followed.missed_deadlines:10}"
+    heading = ngettext(
+        "The same {count} simulated train, to the end of its run:",
+        "The same {count} simulated trains, each to the end of its run:",
+        len(ignored.journeys),
     )
+    click.echo("\n" + heading.format(count=len(ignored.journeys)))
+    name_width = max(map(len, rows)) + 2
+    width = max(len(cell) for cells in rows.values() for cell in cells) + 2
+    for name, cells in rows.items():
+        click.echo(name.ljust(name_width) + "".join(cell.rjust(width) for cell in cells))
     saved = ignored.weighted_hours - followed.weighted_hours
-    click.echo(
-        f"Following the advice {'saved' if saved >= 0 else 'cost'} {abs(saved):.1f} weighted "
-        f"train-hours, or {abs(saved) / ignored.weighted_hours:.0%}."
-    )
+    if saved >= 0:
+        verdict = _("Following the advice saved {hours} weighted train-hours, or {share}.")
+    else:
+        verdict = _("Following the advice cost {hours} weighted train-hours, or {share}.")
+    share = f"{abs(saved) / ignored.weighted_hours:.0%}"
+    click.echo(verdict.format(hours=number_text(abs(saved), ".1f"), share=share))

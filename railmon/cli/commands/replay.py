@@ -9,7 +9,12 @@ import click
 from railmon.cli.delivery_options import delivery_options
 from railmon.cli.durations import Duration
 from railmon.cli.learned_option import with_learned
-from railmon.cli.options import with_optional_network, with_read_options, with_settings
+from railmon.cli.options import (
+    with_language,
+    with_optional_network,
+    with_read_options,
+    with_settings,
+)
 from railmon.cli.replay_job import ReplayJob, run_replay
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
@@ -38,6 +43,7 @@ with_report = click.option("--report", type=_FILE, help="Write an HTML page for 
 @click.option("--single-process", is_flag=True, help="Use no helper processes for a long log.")
 @with_learned
 @with_read_options
+@with_language
 @with_settings
 @click.option("--notify", is_flag=True, help="Really send the alerts. Without it, nobody is told.")
 @delivery_options

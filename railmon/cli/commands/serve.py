@@ -8,7 +8,7 @@ import click
 
 from railmon.cli.delivery_options import delivery_options
 from railmon.cli.learned_option import with_learned
-from railmon.cli.options import with_network, with_read_options, with_settings
+from railmon.cli.options import with_language, with_network, with_read_options, with_settings
 from railmon.cli.server_options import reloader, with_host, with_port, with_recovery
 from railmon.model.network import Network
 from railmon.model.settings import Settings
@@ -34,6 +34,7 @@ from railmon.model.settings import Settings
 @with_learned
 @with_recovery
 @with_read_options
+@with_language
 @with_settings
 @delivery_options
 def command(network: Network, settings: Settings, **options: Any) -> None:

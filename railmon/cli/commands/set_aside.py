@@ -7,13 +7,15 @@ import click
 from msgspec import json
 
 from railmon.agents.set_aside.search import Choice, Query, choose_station
-from railmon.cli.options import with_network, with_settings
+from railmon.cli.options import with_language, with_network, with_settings
 from railmon.cli.output.terminal import Terminal
 from railmon.cli.stations import station_named
 from railmon.inputs.parsing.names import StationIndex
 from railmon.model.errors import InfeasibleError, InputError
+from railmon.model.language import _, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.words import number_text
 
 _MOST_SHOWN = 30
 
@@ -34,6 +36,7 @@ _MOST_SHOWN = 30
     help="A train is already set aside there, or on its way. Repeat it for each train.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@with_language
 @with_settings
 def command(
     network: Network,
@@ -71,7 +74,8 @@ def command(
     if as_json:
         click.echo(json.encode(choice))
     else:
-        _describe(choice, network, Terminal())
+        with speaking(settings.display.language):
+            _describe(choice, network, Terminal())
     if choice.station is None:
         raise InfeasibleError(f"no station can take a train from {network.name(origin)}")
 
@@ -79,18 +83,23 @@ def command(
 def _describe(choice: Choice, network: Network, terminal: Terminal) -> None:
     name = network.name
     if choice.station is None:
-        terminal.say("No station qualifies.")
+        terminal.say(_("No station qualifies."))
     elif len(choice.route) == 1:
-        terminal.say(f"Set the train aside where it is, at {name(choice.station)}.")
+        text = _("Set the train aside where it is, at {station}.")
+        terminal.say(text.format(station=name(choice.station)))
     else:
-        way = f"{choice.km:g} km, {choice.minutes:.0f} min"
-        terminal.say(f"Set the train aside at {name(choice.station)}: {way}.")
-        terminal.say(" → ".join(map(name, choice.route)), lead="Route: ")
+        text = _("Set the train aside at {station}: {km} km, {minutes:.0f} min.")
+        km = number_text(choice.km or 0)
+        terminal.say(text.format(station=name(choice.station), km=km, minutes=choice.minutes))
+        terminal.say(" → ".join(map(name, choice.route)), lead=_("Route:") + " ")
     if choice.unchecked:
-        terminal.say(", ".join(choice.unchecked), lead="Unchecked, for lack of data: ")
+        terminal.say(", ".join(choice.unchecked), lead=_("Unchecked, for lack of data:") + " ")
     if choice.rejected:
-        terminal.say("Rejected, nearest first:")
+        terminal.say(_("Rejected, nearest first:"))
     for rejected in choice.rejected[:_MOST_SHOWN]:
         terminal.say(f"{name(rejected.station)}: {rejected.reason}", lead="  ")
     if (more := len(choice.rejected) - _MOST_SHOWN) > 0:
-        terminal.say(f"and {more:,} more, which --json lists", lead="  ")
+        terminal.say(
+            _("and {count} more, which --json lists").format(count=number_text(more, ",")),
+            lead="  ",
+        )

@@ -9,7 +9,7 @@ import click
 
 from railmon.agents.restrictions import missing_place
 from railmon.cli.durations import Duration
-from railmon.cli.options import with_network, with_read_options, with_settings
+from railmon.cli.options import with_language, with_network, with_read_options, with_settings
 from railmon.cli.output.plan_printing import Printer
 from railmon.cli.output.rejections import Rejections
 from railmon.cli.output.terminal import Terminal
@@ -21,10 +21,11 @@ from railmon.inputs.parsing.names import StationIndex
 from railmon.inputs.parsing.values import Values
 from railmon.model.errors import InputError
 from railmon.model.events import Restriction
+from railmon.model.language import _, kind_text, ngettext, pgettext, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import clock_text
-from railmon.model.words import counted
+from railmon.model.words import number_text
 from railmon.simulation.what_if import WhatIf, what_if
 from railmon.streams.replay.runner import Replay
 
@@ -44,6 +45,7 @@ _MOST_TRAINS_SHOWN = 40
 @click.option("--speed-kmh", type=_AMOUNT, metavar="N", help="Its speed limit.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @with_read_options
+@with_language
 @with_settings
 def command(
     logs: Sequence[str],
@@ -68,7 +70,7 @@ def command(
     monitor, terminal = Monitor(network, settings), Terminal()
     rejections = Rejections(network, terminal, None, strict=False)
     replay = Replay(monitor, [], rejections.add, start)
-    for _ in replay.read(read_logs(logs, network, settings, read_options)):
+    for _share in replay.read(read_logs(logs, network, settings, read_options)):
         terminal.progress(f"{replay.events:,} events")
     rejections.sum_up()
     if monitor.clock is None:
@@ -79,7 +81,8 @@ def command(
     until = start + timedelta(seconds=lasts_s) if lasts_s else None
     answer = what_if(network, settings, monitor.save(), Restriction(start, until=until, **limit))
     printer = Printer(terminal, as_json, as_csv=False)
-    printer.show(answer, (), lambda: _describe(answer, network, printer))
+    with speaking(settings.display.language):
+        printer.show(answer, (), lambda: _describe(answer, network, printer))
 
 
 def _limit(
@@ -114,7 +117,7 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
     start_s = answer.restriction.time.timestamp()
 
     def clock(time: datetime | None) -> str:
-        return clock_text(time.timestamp(), network.timezone, start_s) if time else "unknown"
+        return clock_text(time.timestamp(), network.timezone, start_s) if time else _("unknown")
 
     def name(station: str | None) -> str:
         return network.name(station) if station else ""
@@ -122,26 +125,37 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
     def hours(loads: list[int], limits: list[int]) -> str:
         return " ".join(f"{load}/{limit}" for load, limit in zip(loads, limits, strict=True))
 
-    printer.say(
-        f"From {clock(answer.restriction.time)}, the restriction would affect "
-        f"{counted(len(answer.trains), 'train')}."
+    effect = ngettext(
+        "From {time}, the restriction would affect {count} train.",
+        "From {time}, the restriction would affect {count} trains.",
+        len(answer.trains),
     )
+    printer.say(effect.format(time=clock(answer.restriction.time), count=len(answer.trains)))
     printer.table(
-        ["Train", "Kind", "At", "For", "Was due", "Unregulated", "Late, min", "Deadline"],
+        [
+            *(
+                _("Train"),
+                pgettext("of a train", "Kind"),
+                pgettext("of a train", "At"),
+                pgettext("of a train", "For"),
+            ),
+            *(_("Was due"), _("Unregulated"), _("Late, min"), _("Deadline")),
+        ],
         [
             [
-                *(train.id, train.category, name(train.station), name(train.destination)),
+                *(train.id, kind_text(train.category)),
+                *(name(train.station), name(train.destination)),
                 *(clock(train.arrival_before), clock(train.arrival)),
                 None if train.delay_min is None else round(train.delay_min),
-                "missed" if train.misses_deadline else "",
+                _("missed") if train.misses_deadline else "",
             ]
             for train in answer.trains[:_MOST_TRAINS_SHOWN]
         ],
     )
     if (more := len(answer.trains) - _MOST_TRAINS_SHOWN) > 0:
-        printer.say(f"and {more:,} more, which --json lists")
+        printer.say(_("and {count} more, which --json lists").format(count=number_text(more, ",")))
     printer.table(
-        ["Section", "Towards", "Load/limit by hour, without", "With the restriction"],
+        [_("Section"), _("Towards"), _("Load/limit by hour, without"), _("With the restriction")],
         [
             [
                 s.id,
@@ -152,8 +166,8 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
             for s in answer.sections
         ],
     )
-    for title, records in (("Alerts", answer.alerts), ("Advice", answer.advice)):
+    for title, records in ((_("Alerts"), answer.alerts), (_("Advice"), answer.advice)):
         printer.say()
-        printer.say(f"{title}:" if records else f"{title}: none")
+        printer.say(f"{title}:" if records else f"{title}: {_('none')}")
         for record in records:
             printer.say(record.summary, lead="  ")

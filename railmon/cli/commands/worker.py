@@ -12,7 +12,7 @@ import click
 from railmon.cli.delivery_options import delivery_options
 from railmon.cli.kafka_options import with_broker
 from railmon.cli.learned_option import with_learned
-from railmon.cli.options import with_network, with_settings
+from railmon.cli.options import with_language, with_network, with_settings
 from railmon.cli.server_options import reloader, with_host, with_recovery
 from railmon.engine.monitor import Monitor
 from railmon.engine.warm_up import warm_up
@@ -41,6 +41,7 @@ _log = logging.getLogger(__name__)
 @with_host
 @with_learned
 @with_recovery
+@with_language
 @with_settings
 @delivery_options
 def command(

@@ -4,6 +4,7 @@ from msgspec import field
 
 from railmon.model.settings.base import Group
 from railmon.model.settings.delivery import DeliverySettings
+from railmon.model.settings.display import DisplaySettings
 from railmon.model.settings.feeds import FeedSettings
 from railmon.model.settings.flows import FlowSettings
 from railmon.model.settings.infer import InferSettings
@@ -42,3 +43,4 @@ class Settings(Group, frozen=True):
     delivery: DeliverySettings = field(default_factory=DeliverySettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     kafka_feed: KafkaFeedSettings = field(default_factory=KafkaFeedSettings)
+    display: DisplaySettings = field(default_factory=DisplaySettings)

@@ -23,7 +23,8 @@ from railmon.streams.kafka.topics import Topics
 
 ROUTING_PARTITION = 0  # the routing step goes with the first area
 _NETWORK = "the network"
-_RUNNERS_OWN = ("kafka", "kafka_feed", "serve", "delivery")  # the engine never reads these
+# These change no decision of the engine's.
+_RUNNERS_OWN = ("kafka", "kafka_feed", "serve", "delivery", "display")
 
 
 def _digest(value: object) -> str:

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 from railmon.engine.area import Area, AreaState
 from railmon.engine.messages import deliver
+from railmon.model.language import Language, in_own_language
 from railmon.model.snapshot import Record, Snapshot, TrainView
 
 # Where processors are few, the routing step goes first, so that the helpers never run out of work.
@@ -40,10 +41,12 @@ class Packed(NamedTuple):
 class Areas:
     """The areas of one helper. They write their records to `out`."""
 
-    def __init__(self, areas: Mapping[str, Area], out: list[Record]) -> None:
+    def __init__(self, areas: Mapping[str, Area], out: list[Record], language: Language) -> None:
+        self.language = language
         self._areas = areas
         self._out = out
 
+    @in_own_language
     def process(self, messages: Mapping[str, bytes]) -> list[tuple[str, int, Record]]:
         """Each record with its area, and the number in that area's messages of its cause."""
         records = []

@@ -73,9 +73,8 @@ class SpreadMonitor(EventFront):
 
         def make_areas(names: Sequence[str]) -> Areas:
             out: list[Record] = []
-            return Areas(
-                {n: Area(network_index, settings, n, out, saved.areas.get(n)) for n in names}, out
-            )
+            areas = {n: Area(network_index, settings, n, out, saved.areas.get(n)) for n in names}
+            return Areas(areas, out, settings.display.language)
 
         self._helpers: list[Helper] = []
         self._shares = _shares(network)

@@ -51,6 +51,7 @@ class Owed:
             self.notifier.stop()
             self.notifier = self._notifier(settings, self.notifier.save())
             self._settings, self._saved_revision = settings, -1
+        self.notifier.language = settings.display.language
 
     def submit(self, seq: int, records: Sequence[Record]) -> None:
         if seq > self._seq:
