@@ -13,6 +13,7 @@ from railmon.engine.messages import AreaInput, Outbox, deliver
 from railmon.engine.router import Rejected, Router, RoutingState
 from railmon.engine.state import flow_states, pack, unpack
 from railmon.model.events import Event
+from railmon.model.language import in_own_language
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
@@ -113,11 +114,13 @@ class AreaStage:
     def __init__(
         self, network: Network, settings: Settings, area: str, state: bytes | None = None
     ) -> None:
+        self.language = settings.display.language
         self._name = area
         self._out: list[Record] = []
         saved = unpack(state).areas.get(area)
         self._area = Area(_network_index(network, settings), settings, area, self._out, saved)
 
+    @in_own_language
     def process(self, messages: bytes) -> list[Record]:
         deliver(messages, self._area, self._out)
         return take(self._out)
