@@ -82,6 +82,7 @@ def run_replay(job: ReplayJob) -> None:
             from railmon.web.report import ReportBuilder
 
             viewers.append(report := ReportBuilder(job.network, job.settings))
+            monitor.keep_history(report.lost_time)
         if job.notify:
             viewers.append(notifying := _Notifying(job.settings))
             stack.enter_context(closing(notifying.notifier))

@@ -27,6 +27,7 @@ from railmon.agents.schedule.waits import scheduled_runs
 from railmon.agents.set_aside.agent import SetAsideAgent
 from railmon.agents.set_aside.state import SetAsideState
 from railmon.agents.set_aside.tracks import keeps_a_track
+from railmon.engine.history import History
 from railmon.engine.messages import AreaInput, copy_facts
 from railmon.engine.tracking.train import Train
 from railmon.engine.tracking.train_registry import TrainRegistry
@@ -88,6 +89,7 @@ class Dispatcher:
             network_index, settings, self._forecaster, restrictions, self._runs, state.expected
         )
         self._agent = SetAsideAgent(self._runs, self._alerts, self._notify, state.set_aside)
+        self._history: History | None = None
         self.watched: set[str] = set()
         self.attentive_s = 0.0
 
@@ -128,7 +130,16 @@ class Dispatcher:
             state.set_aside.planned.append(given.pop(serial).order)
         self._note_watched()
 
+    def keep_history(self, history: History) -> None:
+        self._history = history
+        history.begin(self._registry.now_s)
+        history.restricted(self._restrictions.by_place.values(), self._registry.now_s)
+        for train in self._trains.values():
+            history.follow(train.facts)
+
     def announced(self, train: Train) -> None:
+        if self._history:
+            self._history.follow(train.facts)
         facts, former = train.facts, self._runs.get(train.facts.serial)
         self._trains[facts.serial] = train
         run = self._runs[facts.serial] = Run(facts, train.route, "")
@@ -145,6 +156,8 @@ class Dispatcher:
         serial, now_s = train.facts.serial, self._registry.now_s
         if serial not in self._runs:
             return
+        if self._history:
+            self._history.ended(train.facts, now_s)
         self._alerts.now_s = now_s
         self._expected.note_entries(self._runs[serial])
         watched = train.number in self.watched
@@ -162,6 +175,8 @@ class Dispatcher:
             self._forecaster.retired.append(run)
 
     def restricted(self) -> None:
+        if self._history:
+            self._history.restricted(self._restrictions.by_place.values(), self._registry.now_s)
         self._forecaster.note_restrictions(self._registry.now_s)
         self._state.urgent = True
 

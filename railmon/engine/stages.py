@@ -9,6 +9,7 @@ from msgspec import Struct
 from railmon.agents.alert_store import Records
 from railmon.agents.network_index import NetworkIndex
 from railmon.engine.area import Area
+from railmon.engine.history import History
 from railmon.engine.messages import AreaInput, Outbox, deliver
 from railmon.engine.router import Rejected, Router, RoutingState
 from railmon.engine.state import flow_states, pack, unpack
@@ -55,6 +56,10 @@ class EventFront:
     def last_event_s(self) -> float | None:
         """The latest time in an event of the feed that could be used."""
         return self._router.last_event_s
+
+    def keep_history(self, history: History) -> None:
+        """Tell it of every run and restriction from now on."""
+        self._router.dispatcher.keep_history(history)
 
     def count_unreadable(self, records: int) -> None:
         """Count records that never became events, as read and as rejected."""

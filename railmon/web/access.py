@@ -51,9 +51,11 @@ def user_of(request: web.Request) -> User:
 class RateLimit:
     """A token bucket for each address."""
 
-    def __init__(self, per_s: float, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, per_s: float, clock: Callable[[], float] = time.monotonic, burst: float = 1
+    ) -> None:
         self._per_s = per_s
-        self._burst = max(1.0, per_s * _BURST_S)
+        self._burst = max(burst, per_s * _BURST_S)
         self._clock = clock
         self._buckets: dict[str, tuple[float, float]] = {}  # least recently seen first
 

@@ -1,6 +1,7 @@
 """The routes of the board and the API, over any source of the picture."""
 
 import asyncio
+import math
 import secrets
 import time
 from threading import Lock
@@ -8,25 +9,32 @@ from typing import Protocol
 
 import msgspec
 from aiohttp import web
-from msgspec import Struct, structs
+from msgspec import Struct
 
+from railmon.agents.restrictions import missing_place
 from railmon.inputs.detect import FORMATS
+from railmon.inputs.events.decode import EventDecoder
 from railmon.inputs.live import Decoded, LiveDecoder
 from railmon.model.errors import InputError
-from railmon.model.events import Signable, is_action
+from railmon.model.events import Restriction, Signable, is_action
+from railmon.model.language import _, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
+from railmon.model.times import MINUTE_S
 from railmon.streams.serve.feed_reader import FeedReader
 from railmon.streams.serve.live import Arrivals, Receipt
-from railmon.web.access import refusal, user_of
+from railmon.web.access import RateLimit, refusal, user_of
 from railmon.web.frames import Frame, FrameMaker
 from railmon.web.pages import STATIC, board_page
+from railmon.web.previews import Previewer
 from railmon.web.users import NotAllowedError, User
 
 _LISTED_REJECTIONS = 100
 _QUOTED_CHARACTERS = 500
 _MAX_UNREADABLE = 10_000
+_MAX_PREVIEW_BYTES = 10_000
+_PREVIEWS_AT_ONCE = 10
 _UNWATCHED_S = 60
 _REST_PER_WORK = 4  # so that open boards take at most a fifth of the monitor's time
 
@@ -57,6 +65,10 @@ class Source(Protocol):
 
     def snapshot(self) -> Snapshot: ...
 
+    def state(self) -> bytes:
+        """What the whole monitor would save. Raises OSError if that cannot be had."""
+        ...
+
     def take(self, arrivals: Arrivals) -> Receipt:
         """Raises OSError if the arrivals could not be recorded."""
         ...
@@ -71,14 +83,17 @@ class Board:
         """`posts` takes what is posted in place of the source, where its decoder has a memory."""
         self._source, self._posts = source, posts
         self._decoding, self._framing = Lock(), asyncio.Lock()
+        self._previewer = Previewer()
         self.reload(network, settings)
 
     def reload(self, network: Network, settings: Settings) -> None:
         """Take an edited network or settings. Open pages see the new edition and load it."""
-        self._network = network
+        self._network, self._settings = network, settings
+        per_s = settings.serve.previews_per_min / MINUTE_S
+        self._preview_rate = RateLimit(per_s, burst=_PREVIEWS_AT_ONCE)
         self._page, self._edition = board_page(network, settings)
         self._decoder = LiveDecoder(network, settings)
-        self._frames = FrameMaker(settings)
+        self._frames = FrameMaker(network, settings)
         self._run = secrets.token_hex(4)  # revisions start again with each process
         self._latest: tuple[int, Frame] | None = None
         self._rest_until_s = 0.0
@@ -89,15 +104,19 @@ class Board:
             web.get("/healthz", self._health),
             web.get("/api/snapshot", self._snapshot),
             web.post("/api/events", self._events),
+            web.post("/api/what-if", self._what_if),
             web.get("/board/frame", self._frame),
             web.static("/static", STATIC),
         ]
 
     async def keep_watching(self) -> None:
         """Look now and then while no page does, so that the graph has the runs that have ended."""
-        while True:
-            await asyncio.sleep(_UNWATCHED_S)
-            await self._latest_frame()
+        try:
+            while True:
+                await asyncio.sleep(_UNWATCHED_S)
+                await self._latest_frame()
+        finally:
+            await self._previewer.close()
 
     async def _home(self, request: web.Request) -> web.Response:
         return web.Response(text=self._page, content_type="text/html")
@@ -162,17 +181,55 @@ class Board:
             decode(self._decoder)
         return arrivals, self._source.take(arrivals)
 
+    async def _what_if(self, request: web.Request) -> web.Response:
+        with speaking(self._settings.display.language):
+            return await self._preview(request)
+
+    async def _preview(self, request: web.Request) -> web.Response:
+        try:
+            restriction = self._restriction(await request.read(), user_of(request))
+            # One allowance for everybody, since each preview takes a copy of the state.
+            if not self._preview_rate.allows(""):
+                most = self._settings.serve.previews_per_min
+                cause = _("too many previews; the limit is {number} a minute")
+                retry = {"Retry-After": str(math.ceil(MINUTE_S / most))}
+                return refusal(429, cause.format(number=f"{most:g}"), retry)
+            body = await self._previewer.preview(
+                self._network, self._settings, self._source.state, restriction
+            )
+        except NotAllowedError as error:
+            return refusal(403, str(error))
+        except InputError as error:
+            return refusal(400, str(error))
+        except OSError as error:
+            return refusal(503, str(error), {"Retry-After": "5"})
+        return web.Response(body=body + b"\n", content_type="application/json")
+
+    def _restriction(self, body: bytes, user: User) -> Restriction:
+        if user.role not in (None, "dispatcher"):
+            raise NotAllowedError(f"{user.name} has the role {user.role}, which may not preview")
+        if len(body) > _MAX_PREVIEW_BYTES:
+            raise InputError(f"the body is over {_MAX_PREVIEW_BYTES:,} bytes: send one restriction")
+        events, unreadable = EventDecoder(self._network, self._settings).decode(body, "body")
+        if unreadable:
+            raise InputError(unreadable[0].cause)
+        if len(events) != 1 or not isinstance(events[0], Restriction):
+            raise InputError("send one event, of the type restriction")
+        if cause := missing_place(self._network, events[0]):
+            raise InputError(cause)
+        return events[0]
+
     async def _frame(self, request: web.Request) -> web.Response:
-        """The status, and the frame unless the page has it. Traces are those of one section."""
+        """The status, and the frame unless the page has it, with what the page's views need."""
         drawn, frame = await self._latest_frame()
-        section = self._network.sections.get(request.query.get("section", ""))
-        revision = f"{self._run}/{drawn}/{section.id if section else ''}"
-        answer = {"edition": self._edition, "revision": revision, "status": self._source.status()}
+        views = [request.query.get(name, "") for name in ("section", "train", "station")]
+        revision = "/".join([self._run, str(drawn), *views])
+        with speaking(self._settings.display.language):
+            status = self._source.status()
+        answer = {"edition": self._edition, "revision": revision, "status": status}
         answer["user"] = user_of(request)
         if request.query.get("have") != revision:
-            stations = set(section.stations if section else ())
-            traces = [trace for trace in frame.traces if trace.touches(stations)]
-            answer["frame"] = structs.replace(frame, traces=traces)
+            answer["frame"] = await asyncio.to_thread(self._frames.narrowed, frame, *views)
         response = json_answer(answer)
         response.enable_compression()
         return response

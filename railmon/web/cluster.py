@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from railmon.model.errors import InputError
+from railmon.model.language import _
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Snapshot
@@ -52,10 +53,11 @@ class ClusterSource:
     def status(self) -> Status:
         """A dead worker must not look like a quiet railway."""
         unheard = [
-            f"area {area}" if area else "train routing" for area in self._view.silent_areas()
+            _("area {area}").format(area=area) if area else _("train routing")
+            for area in self._view.silent_areas()
         ]
-        trouble = f"No worker is reporting on {listed(unheard)}." if unheard else None
-        return Status(revision=int(time.monotonic()), trouble=trouble)
+        trouble = _("No worker is reporting on: {names}.").format(names=listed(unheard))
+        return Status(revision=int(time.monotonic()), trouble=trouble if unheard else None)
 
     def snapshot(self) -> Snapshot:
         return self._view.snapshot()

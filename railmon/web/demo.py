@@ -39,11 +39,9 @@ def play(
     """Serve the board until stopped, playing the events at `speed` times their own pace."""
     access = Access(settings.serve, host)
     player = Player(Monitor(network, settings), events, speed)
-    routes = [
-        *Board(network, settings, player).routes(),
-        web.post("/board/playback", player.change),
-    ]
-    run_server(access, routes, port, [player.run])
+    board = Board(network, settings, player)
+    routes = [*board.routes(), web.post("/board/playback", player.change)]
+    run_server(access, routes, port, [player.run, board.keep_watching])
 
 
 class Player:
@@ -65,6 +63,10 @@ class Player:
     def snapshot(self) -> Snapshot:
         with self._lock:
             return self._monitor.snapshot()
+
+    def state(self) -> bytes:
+        with self._lock:
+            return self._monitor.save()
 
     def take(self, arrivals: Arrivals) -> Receipt:
         with self._lock:

@@ -14,6 +14,7 @@ class DrawnStation(Struct, array_like=True):
     x: float
     y: float
     area: str
+    tracks: int | None
 
 
 class DrawnSection(Struct):
@@ -25,6 +26,7 @@ class DrawnSection(Struct):
 class Diagram(Struct):
     stations: list[DrawnStation]
     links: list[tuple[str, str]]
+    link_km: list[float]
     sections: list[DrawnSection]
     areas: list[str]
     shapes: list[tuple[str, str, list[list[float]]]]  # a link, and the x and y of its bends
@@ -34,10 +36,14 @@ def draw_network(network: Network) -> Diagram:
     places = place_stations(network)
     return Diagram(
         stations=[
-            DrawnStation(s, network.name(s), round(x, 3), round(y, 3), network.area_of[s])
+            DrawnStation(
+                *(s, network.name(s), round(x, 3), round(y, 3)),
+                *(network.area_of[s], network.stations[s].tracks),
+            )
             for s, (x, y) in places.items()
         ],
         links=[(link.start, link.end) for link in network.tables.links],
+        link_km=[round(link.km, 2) for link in network.tables.links],
         sections=[
             DrawnSection(section.id, section.stations, _km_posts(network, section.stations))
             for section in network.sections.values()

@@ -10,16 +10,18 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
+from railmon.model.language import _, speaking, spoken, translations
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.web.diagram import draw_network
 
 STATIC = Path(__file__).parent / "static"
-_STYLES = ("theme.css", "panels.css", "alerts.css", "tables.css", "drawings.css")
+_STYLES = ("theme.css", "panels.css", "alerts.css", "tables.css", "drawings.css", "views.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("railmon.web"), autoescape=True, undefined=jinja2.StrictUndefined
 )
+_TEMPLATES.globals.update(_=_, spoken=spoken)
 
 
 def board_page(network: Network, settings: Settings) -> tuple[str, str]:
@@ -27,8 +29,7 @@ def board_page(network: Network, settings: Settings) -> tuple[str, str]:
     data = _embedded(_constants(network, settings))
     scripts = _bundle("board.js")
     edition = _digest(data + scripts)
-    page = _TEMPLATES.get_template("board.html").render(data=data, styles=_STYLES, edition=edition)
-    return page, edition
+    return _render("board.html", settings, data=data, styles=_STYLES, edition=edition), edition
 
 
 def report_page(network: Network, settings: Settings, shift: Mapping[str, object]) -> str:
@@ -39,7 +40,9 @@ def report_page(network: Network, settings: Settings, shift: Mapping[str, object
         f"default-src 'none'; base-uri 'none'; form-action 'none'; "
         f"style-src 'sha256-{_digest(style)}'; script-src 'sha256-{_digest(script)}'"
     )
-    return _TEMPLATES.get_template("report.html").render(
+    return _render(
+        "report.html",
+        settings,
         data=_embedded({**_constants(network, settings), "shift": shift}),
         policy=policy,
         style=Markup(style),
@@ -47,13 +50,22 @@ def report_page(network: Network, settings: Settings, shift: Mapping[str, object
     )
 
 
+def _render(template: str, settings: Settings, **values: object) -> str:
+    with speaking(settings.display.language):
+        return _TEMPLATES.get_template(template).render(values)
+
+
 def _constants(network: Network, settings: Settings) -> dict[str, object]:
     return {
+        "language": settings.display.language,
+        "catalogue": translations(settings.display.language),
         "diagram": draw_network(network),
         "timezone": network.timezone.key,
         "graph_hours": settings.serve.graph_hours,
         "warn_chance": settings.forecast.warn_chance,
         "feed_silent_min": settings.alerts.feed_silent_min,
+        "on_time_min": settings.serve.on_time_min,
+        "freight_on_time_min": settings.serve.freight_on_time_min,
         "max_shelve_hours": settings.alerts.max_shelve_hours,
     }
 

@@ -111,6 +111,9 @@ class Service:
     def snapshot(self) -> Snapshot:
         return self._live.snapshot()
 
+    def state(self) -> bytes:
+        return self._live.state()
+
     def take(self, arrivals: Arrivals) -> Receipt:
         return self._live.take(arrivals)
 

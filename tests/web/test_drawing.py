@@ -63,7 +63,7 @@ def test_any_mix_of_coordinates_gives_every_station_a_place(links, located):
 
 
 def test_a_frame_places_a_train_and_keeps_its_line_for_three_hours_after_its_end():
-    monitor, frames = Monitor(network()), FrameMaker(settings())
+    monitor, frames = Monitor(network()), FrameMaker(network(), settings())
 
     def frame_after(*lines):
         monitor.process(arrivals(*lines).events)

@@ -1,7 +1,7 @@
 """`railmon what-if`: try a restriction at any moment of a log."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,6 +15,7 @@ from railmon.cli.output.rejections import Rejections
 from railmon.cli.output.terminal import Terminal
 from railmon.cli.stations import station_named
 from railmon.engine.monitor import Monitor
+from railmon.engine.what_if import LaterAdvice, WhatIf, what_if
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.parsing.names import StationIndex
@@ -26,7 +27,6 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.times import clock_text
 from railmon.model.words import number_text
-from railmon.simulation.what_if import WhatIf, what_if
 from railmon.streams.replay.runner import Replay
 
 _AMOUNT = click.FloatRange(0, 1e6)
@@ -36,13 +36,15 @@ _MOST_TRAINS_SHOWN = 40
 @click.command("what-if")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @with_network
-@click.option("--at", metavar="TIME", help="When the restriction starts. Default: the log's end.")
+@click.option("--at", metavar="TIME", help="When it is announced. Default: the log's end.")
 @click.option("--station", metavar="STATION", help="Restrict a station.")
 @click.option("--link", nargs=2, metavar="FROM TO", help="Restrict a link.")
 @click.option("--section", metavar="ID", help="Restrict a section.")
+@click.option("--in", "notice_s", type=Duration(), help="Announce it this long before it starts.")
 @click.option("--for", "lasts_s", type=Duration(), help="Such as 4h. Default: with no stated end.")
 @click.option("--capacity", type=_AMOUNT, metavar="N", help="The trains a day that it takes.")
 @click.option("--speed-kmh", type=_AMOUNT, metavar="N", help="Its speed limit.")
+@click.option("--tracks", type=click.IntRange(0, 100), help="How many tracks stay open.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @with_read_options
 @with_language
@@ -53,23 +55,24 @@ def command(
     settings: Settings,
     read_options: ReadOptions,
     at: str | None,
+    notice_s: int | None,
     lasts_s: int | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Show the trains, loads, alerts and advice that a restriction would bring.
 
-    With neither --capacity nor --speed-kmh, the place is closed. Nothing in the log after --at is
-    used.
+    With no --capacity, --speed-kmh or --tracks, the place is closed. Nothing in the log after --at
+    is used.
     """
     limit = _limit(network, **options)
     try:
-        start = None if at is None else Values(read_options.for_network(network)).time(at)
+        now = None if at is None else Values(read_options.for_network(network)).time(at)
     except InputError as error:
         raise InputError(f"--at: {error}") from None
     monitor, terminal = Monitor(network, settings), Terminal()
     rejections = Rejections(network, terminal, None, strict=False)
-    replay = Replay(monitor, [], rejections.add, start)
+    replay = Replay(monitor, [], rejections.add, now)
     for _share in replay.read(read_logs(logs, network, settings, read_options)):
         terminal.progress(f"{replay.events:,} events")
     rejections.sum_up()
@@ -77,9 +80,11 @@ def command(
         raise InputError(
             f"--at: the log has no event before {at}" if at else "the log has no event"
         )
-    start = start or monitor.clock
-    until = start + timedelta(seconds=lasts_s) if lasts_s else None
-    answer = what_if(network, settings, monitor.save(), Restriction(start, until=until, **limit))
+    now = now or monitor.clock
+    start = now + timedelta(seconds=notice_s) if notice_s else None
+    until = (start or now) + timedelta(seconds=lasts_s) if lasts_s else None
+    restriction = Restriction(now, start=start, until=until, **limit)
+    answer = what_if(network, settings, monitor.save(), restriction)
     printer = Printer(terminal, as_json, as_csv=False)
     with speaking(settings.display.language):
         printer.show(answer, (), lambda: _describe(answer, network, printer))
@@ -92,6 +97,7 @@ def _limit(
     section: str | None,
     capacity: float | None,
     speed_kmh: float | None,
+    tracks: int | None,
 ) -> dict[str, Any]:
     """The restriction's place and limits, checked before a long log is read."""
     if sum(place is not None for place in (station, link, section)) != 1:
@@ -105,7 +111,8 @@ def _limit(
         "station": None if station is None else station_named(index, "--station", station),
         "link": link and tuple(station_named(index, "--link", end) for end in link),
         "section": section,
-        "capacity": 0.0 if capacity is None and speed_kmh is None else capacity,
+        "capacity": 0.0 if (capacity, speed_kmh, tracks) == (None, None, None) else capacity,
+        "tracks": tracks,
         "speed_kmh": speed_kmh,
     }
     if cause := missing_place(network, Restriction(datetime.min, **limit)):
@@ -130,7 +137,8 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
         "From {time}, the restriction would affect {count} trains.",
         len(answer.trains),
     )
-    printer.say(effect.format(time=clock(answer.restriction.time), count=len(answer.trains)))
+    start = answer.restriction.start or answer.restriction.time
+    printer.say(effect.format(time=clock(start), count=len(answer.trains)))
     printer.table(
         [
             *(
@@ -139,7 +147,7 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
                 pgettext("of a train", "At"),
                 pgettext("of a train", "For"),
             ),
-            *(_("Was due"), _("Unregulated"), _("Late, min"), _("Deadline")),
+            *(_("Was due"), _("Expected"), _("Late, min"), _("Advised"), _("Deadline")),
         ],
         [
             [
@@ -147,6 +155,7 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
                 *(name(train.station), name(train.destination)),
                 *(clock(train.arrival_before), clock(train.arrival)),
                 None if train.delay_min is None else round(train.delay_min),
+                clock(train.arrival_advised or train.arrival),
                 _("missed") if train.misses_deadline else "",
             ]
             for train in answer.trains[:_MOST_TRAINS_SHOWN]
@@ -171,3 +180,26 @@ def _describe(answer: WhatIf, network: Network, printer: Printer) -> None:
         printer.say(f"{title}:" if records else f"{title}: {_('none')}")
         for record in records:
             printer.say(record.summary, lead="  ")
+    for title, lines in (
+        (_("Advice that would follow later"), [_later_text(s, name, clock) for s in answer.later]),
+        (_("Advice that it would withdraw"), [advice.summary for advice in answer.withdrawn]),
+    ):
+        if lines:
+            printer.say()
+            printer.say(f"{title}:")
+        for line in lines:
+            printer.say(line, lead="  ")
+
+
+def _later_text(
+    step: LaterAdvice, name: Callable[[str], str], clock: Callable[[datetime], str]
+) -> str:
+    texts = {
+        "set_aside": _("Set train {train} aside at {station}"),
+        "detour": _("Send train {train} round from {station}"),
+    }
+    text = texts.get(step.kind) or _("Hold train {train} at {station}")
+    until = step.until and _("until {time}").format(time=clock(step.until))
+    return ", ".join(
+        filter(None, [text.format(train=step.train, station=name(step.station)), until])
+    )

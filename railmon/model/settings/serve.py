@@ -55,6 +55,12 @@ class ServeSettings(Group, frozen=True):
     poll_user: Annotated[
         str, about("The Digitraffic-User header: your organisation and application.")
     ] = "railmon"
+    previews_per_min: Annotated[
+        Positive, about("Previews of restrictions a minute, by all users, after the first ten.")
+    ] = 20
+    preview_timeout_s: Annotated[
+        Positive, about("A preview is given up after this long, its wait for a turn included.")
+    ] = 120
     graph_hours: Annotated[
         float, Meta(ge=1, le=12), about("Hours before and after now in the time-distance graph.")
     ] = 3
@@ -62,6 +68,12 @@ class ServeSettings(Group, frozen=True):
         int, Meta(ge=2, le=5000), about("The most moments that a report can step through.")
     ] = 150
     report_mb: Annotated[Positive, about("The most space that a report's moments take.")] = 5
+    on_time_min: Annotated[
+        Positive, about("In a report, a passenger train at most this late is punctual.")
+    ] = 5
+    freight_on_time_min: Annotated[
+        Positive, about("In a report, a freight train at most this late is punctual.")
+    ] = 30
     report_alerts: Annotated[
         PositiveCount, about("The most alerts that a report lists. Its rates count them all.")
     ] = 1000

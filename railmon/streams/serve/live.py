@@ -15,7 +15,7 @@ from railmon.inputs.events.decode import Unreadable, encode_event
 from railmon.inputs.ordering.clock_guard import Admitted, ClockGuard, latest_allowed
 from railmon.model.errors import InputError
 from railmon.model.events import Event, is_action
-from railmon.model.language import _
+from railmon.model.language import Language, _, in_own_language, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import ActiveAlert, Snapshot
@@ -102,6 +102,11 @@ class LiveMonitor:
         return self._pulse.heard_s
 
     @property
+    def language(self) -> Language:
+        return self.settings.display.language
+
+    @property
+    @in_own_language
     def trouble(self) -> str | None:
         """Why events cannot be taken, or cannot be used."""
         clock = self._monitor.clock
@@ -116,6 +121,10 @@ class LiveMonitor:
     def snapshot(self, trains: bool = True) -> Snapshot:
         with self._lock:
             return self._monitor.snapshot(trains)
+
+    def state(self) -> bytes:
+        with self._lock:
+            return self._monitor.save()
 
     def mark(self, name: str) -> bytes | None:
         """The cursor that a source gave with its latest arrivals."""
@@ -217,7 +226,8 @@ class LiveMonitor:
                 yield
                 self._disk.succeed()
             except JournalError as error:
-                self._disk.fail(error, self._wall_clock())
+                with speaking(self.language):
+                    self._disk.fail(error, self._wall_clock())
                 raise
 
     @contextmanager
@@ -265,6 +275,7 @@ class LiveMonitor:
         self.owed.notifier.submit(self._monitor.process([]).records)
         self._sync_notifier()
 
+    @in_own_language
     def _sync_notifier(self) -> None:
         self._synced_s, notifier = self._wall_clock(), self.owed.notifier
         if notifier.enabled:

@@ -78,6 +78,15 @@ export function onCommands(handlers) {
   });
 }
 
+/** Run `handlers[name](dataset and fields)` when a form with `data-send="name"` is sent. */
+export function onForms(handlers) {
+  document.addEventListener("submit", (event) => {
+    const form = event.target;
+    event.preventDefault();
+    handlers[form.dataset.send]?.({ ...form.dataset, ...Object.fromEntries(new FormData(form)) });
+  });
+}
+
 /** Call `draw(width, height)` whenever the element's size changes. */
 export function onResize(element, draw) {
   new ResizeObserver(() => draw(element.clientWidth, element.clientHeight)).observe(element);
@@ -85,6 +94,29 @@ export function onResize(element, draw) {
 
 export function pathThrough(points) {
   return points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+}
+
+export function listTable(heads, rows, style = "") {
+  const cells = (tag) => (row) =>
+    html("tr", {}, row.map((cell) => html(tag, {}, cell)));
+  return html(
+    "table",
+    { class: `list ${style}` },
+    html("thead", {}, cells("th")(heads)),
+    html("tbody", {}, rows.map(cells("td"))),
+  );
+}
+
+/** Fill a panel's body. With nothing to show, the panel gives up its room. */
+export function fillPanel(id, body) {
+  byId(id).closest(".panel").hidden = !body;
+  update(byId(id), body);
+}
+
+/** Terms with their descriptions. An entry that is false is left out. */
+export function factList(facts, style) {
+  const entry = ([term, text]) => [html("dt", {}, term), html("dd", {}, text)];
+  return html("dl", { class: style }, facts.filter(Boolean).map(entry));
 }
 
 export function nothing(text) {

@@ -1,28 +1,36 @@
 // Car flows against their expected bands.
 
-import { html, nothing, svg, update } from "./dom.js";
+import { html, nothing, svg } from "./dom.js";
+import { _, fill, ngettext } from "./language.js";
 import { stationName } from "./railway.js";
-import { HOUR_S, counted, numberText, spanText, spelt } from "./words.js";
+import { HOUR_S, numberText, spanText } from "./words.js";
 
 const MAX_FLOWS = 60;
 
-export function drawFlows(element, flows) {
-  if (!flows.length) return update(element, nothing("No car flows have been reported."));
+export function flowsTable(flows) {
   const ranked = flows.toSorted((a, b) => Boolean(b.deviation) - Boolean(a.deviation));
   const left = ranked.length - MAX_FLOWS;
-  return update(
-    element,
+  return [
     html("table", { class: "flows" }, html("tbody", {}, ranked.slice(0, MAX_FLOWS).map(flowRow))),
-    left > 0 && nothing(`${counted(left, "more flow")} not shown. Choose an area.`),
-  );
+    left > 0 && nothing(ngettext("{count} more flow not shown. Choose an area.", "{count} more flows not shown. Choose an area.", left)),
+  ];
+}
+
+function deviationText(deviation) {
+  return {
+    surplus: _("Surplus"),
+    shortfall: _("Shortfall"),
+    off_time: _("Off time"),
+    unplanned: _("Unplanned"),
+  }[deviation];
 }
 
 function flowRow(flow) {
   const name = `${stationName(flow.origin)} → ${stationName(flow.destination)}`;
   const learning = flow.low_cars === null || flow.high_cars === null;
   const band = learning
-    ? "still learning"
-    : `expected ${numberText(flow.low_cars)}–${numberText(flow.high_cars)}`;
+    ? _("still learning")
+    : fill(_("expected {low}–{high}"), { low: numberText(flow.low_cars), high: numberText(flow.high_cars) });
   return html(
     "tr",
     {
@@ -33,14 +41,15 @@ function flowRow(flow) {
       "th",
       { scope: "row", title: name },
       name,
-      flow.deviation && html("small", {}, `△ ${spelt(flow.deviation)}`),
+      flow.deviation && html("small", {}, `△ ${deviationText(flow.deviation)}`),
     ),
     html("td", {}, flowGauge(flow, learning)),
     html(
       "td",
       {},
-      html("b", {}, numberText(flow.cars)),
-      ` cars in ${spanText(flow.window_hours * HOUR_S)}`,
+      fill(ngettext("{count} car in {span}", "{count} cars in {span}", Math.round(flow.cars)), {
+        span: spanText(flow.window_hours * HOUR_S),
+      }),
       html("small", {}, band),
     ),
   );

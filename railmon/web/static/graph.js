@@ -1,197 +1,239 @@
-// The time–distance graph of one section: each train's run so far, and its forecast.
+// The time–distance graph: each train's run so far, its expected schedule and the advised one.
 
 import { nothing, pathThrough, svg, update } from "./dom.js";
 import { pointAlong } from "./geometry.js";
-import { LabelSpace, centredText, shortened, textWidth } from "./labels.js";
-import { given, restrictedPath, sections, stationName } from "./railway.js";
-import { HOUR_S, clockText, restrictionText, roundTimes, seconds, trainText } from "./words.js";
+import { LabelSpace, centredText, shortened } from "./labels.js";
+import { _, ngettext } from "./language.js";
+import { graphScales, restrictedZone, stationAxis, timeAxis } from "./plot.js";
+import { given } from "./railway.js";
+import { HOUR_S, MINUTE_S, WAIT_SIGNS, seconds, trainText, trainTitle, waitText } from "./words.js";
 
-const EDGE_PX = { top: 24, right: 14, bottom: 26 };
-const NAME_PX = 120;
 const LABEL_SHARES = [0.12, 0.37, 0.62, 0.87, 0.25, 0.5, 0.75, 1]; // along a line, where its number may go
-const PX_PER_TRAIN = 22; // a busier graph shows a shorter time
+const PX_PER_TRAIN = 16; // a busier graph shows a shorter time
 const LEAST_REACH_S = 1200;
-const MAX_BANDS = 8; // more intervals than this would hide the lines
+const MAX_BANDS = 4; // more intervals than this would hide the lines
+const WAIT_ON_LINE = 0.8; // of a link: a train that waits on the line is drawn short of its end
+const LEAST_DRAWN_WAIT_S = 300;
+const MARK_PX = 12;
 
-export function drawGraph(element, frame, row) {
-  const section = sections.get(row?.id);
-  if (!section || !frame?.time) return update(element, nothing("No section to show yet."));
+/**
+ * `view` has the `path` of stations, and may have the station that trains run `towards`, a chosen
+ * `train` or `station`, and the `plan` to show: expected, advised or both.
+ */
+export function drawGraph(element, frame, view) {
+  if (!(view?.path.length > 1) || !frame?.time)
+    return update(element, nothing(_("No section to show yet.")));
   const now = seconds(frame.time);
-  const { plot, lines } = fittedLines(frame, row, element, given.graph_hours * HOUR_S);
-  const space = new LabelSpace(plot.left, EDGE_PX.top - 12, plot.right, plot.bottom);
+  const { plot, lines } = fittedLines(frame, view, element, given.graph_hours * HOUR_S);
+  const space = new LabelSpace(plot.left, plot.top - 12, plot.right, plot.bottom);
   const due = lines.filter((line) => line.forecast.length && !line.opposite);
-  const banded = new Set(
-    due.sort((a, b) => a.forecast[0][0][1] - b.forecast[0][0][1]).slice(0, MAX_BANDS),
-  );
+  due.sort((a, b) => a.forecast[0][0].at - b.forecast[0][0].at);
+  const banded = new Set(view.train ? lines.filter((l) => l.chosen) : due.slice(0, MAX_BANDS));
+  const zones = frame.restrictions.map((r) => restrictedZone(r, plot, now, space));
+  // The lines that matter most are drawn last, and are the first to get room for their marks.
+  const marks = lines.toReversed().map((line) => waitMarks(line, frame, view.plan, plot, space));
+  const drawn = lines.toReversed().map((line) => drawnLine(line, banded.has(line), space, plot));
   const { left, right } = plot;
   const clip = { x: left, y: 0, width: Math.max(0, right - left), height: element.clientHeight };
+  const label = ngettext(
+    "Time–distance graph with {count} train",
+    "Time–distance graph with {count} trains",
+    lines.length,
+  );
+  const waitsAt = lines.toReversed().flatMap((line) => line.waits.map((wait) => wait.station));
   return update(
     element,
     svg(
       "svg",
-      { role: "img", "aria-label": `Time–distance graph with ${lines.length} trains` },
+      { role: "img", "aria-label": label, class: view.train && "one-train" },
       svg("clipPath", { id: "plot" }, svg("rect", clip)),
+      svg("clipPath", { id: "ahead" }, svg("rect", { ...clip, x: plot.x(0) })),
       timeAxis(plot, now),
-      stationAxis(section, plot),
-      svg(
-        "g",
-        { "clip-path": "url(#plot)" },
-        frame.restrictions.map((r) => restrictedZone(r, plot, now, space)),
-      ),
-      svg(
-        "g",
-        { "clip-path": "url(#plot)" },
-        lines.map((line) => drawnLine(line, banded.has(line), space, plot)),
-      ),
+      stationAxis(plot, [view.station, ...waitsAt]),
+      [zones, drawn.reverse(), marks].map((layer) => svg("g", { "clip-path": "url(#plot)" }, layer)),
     ),
   );
 }
 
-function fittedLines(frame, row, element, reach) {
-  const section = sections.get(row.id);
-  const plot = graphScales(section, element.clientWidth, element.clientHeight, reach);
-  const stopped = new Set(frame.trains.filter((t) => t.status === "set_aside").map((t) => t.id));
+function fittedLines(frame, view, element, reach) {
+  const plot = graphScales(view.path, element.clientWidth, element.clientHeight, reach);
+  const waits = frame.traces.find(({ id }) => id === view.train)?.waits ?? [];
+  const awaited = new Set(waits.map((wait) => wait.train));
   const lines = frame.traces
-    .map((trace) => trainLine(trace, plot, stopped.has(trace.id)))
-    .filter((line) => line.run.length || line.forecast.length)
+    .map((trace) => trainLine(trace, plot, view.plan))
+    .filter((line) => line.run.length || line.forecast.length || line.advised.length)
     .map((line) => ({
       ...line,
-      opposite: !row.single_track && runsAwayFrom(line, plot.y.get(row.towards), plot),
+      chosen: line.id === view.train,
+      awaited: awaited.has(line.id),
+      opposite: Boolean(view.towards) && runsAwayFrom(line, plot.y.get(view.towards)),
     }))
-    .sort((a, b) => b.opposite - a.opposite || b.freight - a.freight);
+    .sort(
+      (a, b) =>
+        a.chosen - b.chosen ||
+        a.awaited - b.awaited ||
+        b.opposite - a.opposite ||
+        a.freight - b.freight,
+    );
   const crowded =
+    !view.train &&
     lines.filter((line) => !line.opposite).length * PX_PER_TRAIN > element.clientWidth &&
     reach / 2 >= LEAST_REACH_S;
-  return crowded ? fittedLines(frame, row, element, reach / 2) : { plot, lines };
+  return crowded ? fittedLines(frame, view, element, reach / 2) : { plot, lines };
 }
 
-function runsAwayFrom(line, goalY, plot) {
-  const gaps = [...line.run, ...line.forecast]
-    .flat()
-    .map(([station]) => Math.abs(plot.y.get(station) - goalY));
+function runsAwayFrom(line, goalY) {
+  const gaps = [...line.run, ...line.forecast].flat().map(({ y }) => Math.abs(y - goalY));
   return gaps.at(-1) > gaps[0];
 }
 
-function graphScales(section, width, height, reach) {
-  const names = section.stations.map((id) => textWidth(shortened(stationName(id), NAME_PX)));
-  const [left, right] = [Math.max(...names) + 18, width - EDGE_PX.right];
-  const [top, bottom] = [EDGE_PX.top, Math.max(EDGE_PX.top, height - EDGE_PX.bottom)];
-  const km = section.km.at(-1);
-  const share = (i) => (km ? section.km[i] / km : i / (section.km.length - 1));
-  return {
-    left,
-    right,
-    top,
-    bottom,
-    reach,
-    x: (offset) => left + ((offset + reach) / (2 * reach)) * (right - left),
-    y: new Map(section.stations.map((id, i) => [id, top + share(i) * (bottom - top)])),
-  };
-}
-
-function timeAxis({ x, left, right, top, bottom, reach }, now) {
-  const ahead = { x: x(0), y: top, width: Math.max(0, right - x(0)), height: bottom - top };
-  return svg(
-    "g",
-    {},
-    svg("rect", { class: "ahead", ...ahead }),
-    roundTimes(now - reach, now + reach, (right - left) / 50).map((time) => [
-      svg("path", { class: "grid", d: `M${x(time - now)} ${top}V${bottom}` }),
-      x(time - now) < right - 4 &&
-        centredText([x(time - now), bottom + 14], clockText(time), "axis"),
-    ]),
-    svg("path", { class: "now", d: `M${x(0)} ${top - 8}V${bottom + 4}` }),
-    centredText([x(0), top - 15], `now ${clockText(now)}`, "name main"),
-  );
-}
-
-function stationAxis(section, { y, left, right, bottom }) {
-  let lastNamed = -Infinity;
-  return svg(
-    "g",
-    {},
-    section.stations.map((id, i) => {
-      const end = i === 0 || i === section.stations.length - 1;
-      const named = end || (y.get(id) - lastNamed >= 13 && bottom - y.get(id) >= 13);
-      if (named) lastNamed = y.get(id);
-      const place = { class: end ? "side name main" : "side name", x: left - 8, y: y.get(id) };
-      return [
-        svg("path", { class: end ? "grid end" : "grid", d: `M${left} ${y.get(id)}H${right}` }),
-        named && svg("text", place, shortened(stationName(id), NAME_PX)),
-      ];
-    }),
-  );
-}
-
-function restrictedZone(restriction, plot, now, space) {
-  const path = restrictedPath(restriction);
-  if (!path.length || !path.every((id) => plot.y.has(id))) return null;
-  const levels = path.map((id) => plot.y.get(id));
-  const [top, bottom] = [Math.min(...levels) - 4, Math.max(...levels) + 4];
-  const left = Math.max(plot.left, plot.x(seconds(restriction.time) - now));
-  const right = Math.min(
-    plot.right,
-    restriction.until ? plot.x(seconds(restriction.until) - now) : Infinity,
-  );
-  const text = restrictionText(restriction, now);
-  const centre = space.beside([left + textWidth(text) / 2 + 6, (top + bottom) / 2], text, [5]);
-  return [
-    svg("rect", {
-      class: "restriction",
-      x: left,
-      y: top,
-      width: Math.max(0, right - left),
-      height: bottom - top,
-    }),
-    centre && centredText(centre, text, "name main"),
-  ];
-}
-
-/** The unbroken stretches of a train's points that lie on the section. */
+/** The unbroken stretches of a train's points that lie on the path, within the time shown. */
 function stretches(points, plot) {
   const found = [[]];
-  for (const point of points) {
-    if (plot.y.has(point[0])) found.at(-1).push(point);
+  for (const [station, at, low = at, high = at] of points) {
+    if (plot.y.has(station)) found.at(-1).push({ station, y: plot.y.get(station), at, low, high });
     else found.push([]);
   }
-  return found.filter((s) => s.length > 1 && s.at(-1)[1] > -plot.reach && s[0][1] < plot.reach);
+  return found.filter((s) => s.length > 1 && s.at(-1).at > plot.past && s[0].at < plot.reach);
 }
 
-function trainLine(trace, plot, setAside) {
+/** A train that waits on the line runs up to the signal, stands, and then comes in. */
+function withWaitsOnLine(stretch, waits) {
+  return stretch.flatMap((point, i) => {
+    const before = stretch[i - 1];
+    const left = before?.station !== point.station && before?.station;
+    const wait = waits.find(({ on_line, station }) => on_line && station === left);
+    if (!wait || wait.end <= before.at) return [point];
+    const y = before.y + (point.y - before.y) * WAIT_ON_LINE;
+    const start = Math.min(point.at, Math.max(before.at, wait.start));
+    const lastPart = (start - before.at) * (1 - WAIT_ON_LINE);
+    const stand = (at) => ({ y, at, low: at, high: at, wait });
+    return [stand(start - lastPart), stand(point.at - lastPart), point];
+  });
+}
+
+/** The advised times give no waits, so a leg far slower than the expected one is taken to hold one. */
+function advisedWaitsOnLine(stretch, expected, waits) {
+  return stretch.slice(1).flatMap((point, i) => {
+    const before = stretch[i];
+    const same = expected.findIndex(
+      ([station], at) => station === before.station && expected[at + 1]?.[0] === point.station,
+    );
+    if (same < 0 || before.station === point.station) return [];
+    const wait = waits.find(({ on_line, station }) => on_line && station === before.station);
+    const arrives = wait ? wait.start : expected[same + 1][1];
+    const start = before.at + Math.max(0, arrives - expected[same][1]);
+    const waited = point.at - start >= LEAST_DRAWN_WAIT_S;
+    return waited ? [{ on_line: true, station: before.station, start, end: point.at }] : [];
+  });
+}
+
+/** The parts of a stretch that the expected times do not also draw. */
+function departures(stretch, expected) {
+  const agrees = (point) =>
+    expected.some(({ y, at }) => y === point.y && Math.abs(at - point.at) < MINUTE_S);
+  const parts = [[]];
+  stretch.forEach((point, i) => {
+    if (i && agrees(point) && agrees(stretch[i - 1])) parts.push([]);
+    parts.at(-1).push(point);
+  });
+  return parts.filter((part) => part.length > 1);
+}
+
+function trainLine(trace, plot, plan) {
   const last = trace.run.at(-1);
-  const stands = last && (setAside || trace.forecast[0]?.[0] === last[0]);
+  const stands = last && (trace.status === "set_aside" || trace.forecast[0]?.[0] === last[0]);
   const run = stands ? [...trace.run, [last[0], 0]] : trace.run;
-  const known = run.slice(-1).map(([station, offset]) => [station, offset, offset, offset]);
-  const forecast = stretches([...known, ...trace.forecast], plot);
-  const line = { ...trace, run: stretches(run, plot), forecast };
+  const ahead = (points) => stretches([...run.slice(-1), ...points], plot);
+  const differs = plan !== "expected" && trace.advised.length > 0;
+  const replaced = differs && plan === "advised";
+  const waits = replaced ? [] : trace.waits;
+  const forecast = replaced ? [] : ahead(trace.forecast).map((part) => withWaitsOnLine(part, waits));
+  const expected = [...run.slice(-1), ...trace.forecast];
+  const advised = (differs ? ahead(trace.advised) : []).map((part) =>
+    withWaitsOnLine(part, advisedWaitsOnLine(part, expected, trace.waits)),
+  );
+  const line = { ...trace, waits, run: stretches(run, plot), forecast, advised };
   // A train that only calls at an end station is another section's.
-  const visited = new Set([...line.run, ...forecast].flat().map(([station]) => station));
-  const atEnd = [plot.top, plot.bottom].includes(plot.y.get([...visited][0]));
-  return visited.size === 1 && atEnd ? { ...line, run: [], forecast: [] } : line;
+  const levels = new Set([line.run, line.forecast, line.advised].flat(2).map(({ y }) => y));
+  const atEnd = levels.size === 1 && [plot.top, plot.bottom].includes([...levels][0]);
+  return atEnd && !waits.some(({ station }) => plot.y.has(station))
+    ? { ...line, run: [], forecast: [], advised: [] }
+    : line;
 }
 
 function drawnLine(line, banded, space, plot) {
-  const at = (column) => (point) => [plot.x(point[column]), plot.y.get(point[0])];
-  const joined = (parts) => parts.map((part) => pathThrough(part.map(at(1)))).join("");
-  const band = (part) => `${pathThrough([...part.map(at(2)), ...part.map(at(3)).reverse()])}Z`;
-  const points = [...line.run, ...line.forecast].flat().map(at(1));
+  const place = (time) => (point) => [plot.x(point[time]), point.y];
+  const joined = (parts) => parts.map((part) => pathThrough(part.map(place("at")))).join("");
+  const band = (part) =>
+    `${pathThrough([...part.map(place("low")), ...part.map(place("high")).reverse()])}Z`;
+  const ahead = line.forecast.length ? line.forecast : line.advised;
+  const points = [...line.run, ...ahead].flat().map(place("at"));
   const text = shortened(trainText(line.id), 90);
   let centre;
   for (const share of line.opposite ? [] : LABEL_SHARES)
     centre ??= space.on(pointAlong(points, share), text);
+  const kinds = ["freight", "opposite", "chosen", "awaited"].filter((kind) => line[kind]);
   return svg(
     "g",
     {
-      class: `trace ${line.opposite ? "opposite" : line.freight ? "freight" : ""}`,
+      class: ["trace", ...kinds].join(" "),
       "data-key": line.id,
+      "data-do": "inspect",
+      "data-train": line.id,
     },
-    svg("title", {}, `${line.freight ? "Freight train" : "Train"} ${line.id}`),
+    svg("title", {}, trainTitle(line.id, line.freight)),
     svg("path", {
       class: banded ? "interval" : "interval on-hover",
       d: line.forecast.map(band).join(""),
     }),
+    svg("path", { class: "grip", d: joined([...line.run, ...line.forecast, ...line.advised]) }),
     svg("path", { class: "run", d: joined(line.run) }),
     svg("path", { class: "forecast", d: joined(line.forecast) }),
+    line.advised.length > 0 &&
+      svg("path", {
+        class: "advised",
+        "clip-path": "url(#ahead)",
+        d: joined(line.advised.flatMap((part) => departures(part, line.forecast.flat()))),
+      }),
     centre && centredText(centre, text, "number"),
+  );
+}
+
+/** Each conflict that costs the train a wait, and each wait that advice asks of it. */
+function waitMarks(line, frame, plan, plot, space) {
+  const expected = line.waits.map((wait) => {
+    const onLine = line.forecast.flat().filter((point) => point.wait === wait);
+    const [start, end] = onLine.length ? onLine.map(({ at }) => at) : [wait.start, wait.end];
+    const y = wait.on_line ? onLine[0]?.y : plot.y.get(wait.station);
+    const title = `${trainTitle(line.id)}\n${waitText(wait, wait.end - wait.start)}`;
+    return { style: "expected", sign: WAIT_SIGNS[wait.cause], start, end, y, title };
+  });
+  const orders = plan === "expected" ? [] : frame.advice.filter((a) => a.advice.train === line.id);
+  const advised = orders.map(({ advice }) => {
+    const schedule = line.advised.length ? line.advised : line.forecast;
+    const there = schedule.flat().filter(({ station }) => station === advice.station);
+    const [start, end, y] = [there[0]?.at, there.at(-1)?.at, there[0]?.y];
+    const sign = { set_aside: "◆", lift: "▸", detour: "↷" }[advice.kind] ?? "‖";
+    return { style: "ordered", sign, start, end, y, title: advice.summary };
+  });
+  const shown = ({ y, start, end }) => y !== undefined && start < plot.reach && end >= 0;
+  return [...advised, ...expected].filter(shown).map((mark) => waitMark(mark, line, plot, space));
+}
+
+function waitMark({ style, sign, start, end, y, title }, line, plot, space) {
+  const [left, right] = [plot.x(Math.max(0, start)), plot.x(Math.min(end, plot.reach))];
+  const spots = [left, (left + right) / 2, right, left + MARK_PX];
+  const x = spots.find((spot) => space.on([spot, y], sign, MARK_PX));
+  return svg(
+    "g",
+    {
+      class: `wait ${style} ${line.chosen ? "chosen" : ""}`,
+      "data-do": "inspect",
+      "data-train": line.id,
+    },
+    svg("title", {}, title),
+    svg("path", { d: `M${left} ${y}H${right}` }),
+    x !== undefined && [svg("circle", { cx: x, cy: y, r: MARK_PX / 2 }), centredText([x, y], sign)],
   );
 }

@@ -57,8 +57,7 @@ export class LabelSpace {
   }
 
   /** The point itself, if `text` is free to stand on it. */
-  on(point, text) {
-    const width = textWidth(text) + 4;
+  on(point, text, width = textWidth(text) + 4) {
     if (!this.#free(point, width, LINE_PX)) return undefined;
     this.reserve(point, width, LINE_PX);
     return point;

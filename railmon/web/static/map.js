@@ -3,12 +3,14 @@
 import { pathThrough, svg, update } from "./dom.js";
 import { distanceTo, lengthOf, midpoint, travelled } from "./geometry.js";
 import { LabelSpace, centredText, shortened } from "./labels.js";
+import { _, fill } from "./language.js";
 import { badge, trainLabel, trainMark } from "./marks.js";
 import {
   LEVELS,
   SIGNS,
   firstHourOver,
   given,
+  neighbours,
   restrictedPath,
   sections,
   stations,
@@ -17,6 +19,7 @@ import { Viewport, boundsOf } from "./viewport.js";
 import { restrictionText, seconds } from "./words.js";
 
 const CLICK_PX = 14;
+const MARK_CLICK_PX = 7;
 const MAX_TRAINS = 500; // more would hide the lines, so only the odd ones show until zoomed in
 const MAX_BADGES = 30;
 const PX2_PER_NAME = 14_000;
@@ -24,9 +27,7 @@ const PX2_PER_NAME = 14_000;
 const sectionEnds = new Set(
   [...sections.values()].flatMap((s) => [s.stations[0], s.stations.at(-1)]),
 );
-const linkCounts = new Map();
-for (const id of given.diagram.links.flat()) linkCounts.set(id, (linkCounts.get(id) ?? 0) + 1);
-const importance = ({ id }) => (linkCounts.get(id) ?? 0) + 3 * sectionEnds.has(id);
+const importance = ({ id }) => neighbours(id).length + 3 * sectionEnds.has(id);
 const byImportance = [...stations.values()].sort((a, b) => importance(b) - importance(a));
 
 const bends = new Map();
@@ -44,14 +45,16 @@ export class NetworkMap {
   #scene = { frame: null, rows: [], selected: null };
   #points = new Map();
   #sought = {};
+  #marks = []; // the trains and stations that can be clicked
 
+  /** `onSelect` hears of a click on a train, a station or a section. */
   constructor(element, onSelect) {
     this.canvas = element.appendChild(svg("svg"));
     this.viewport = new Viewport(element, byImportance, {
       onMove: () => this.#drawSoon(),
       onClick: (point) => {
-        const id = this.#sectionAt(point);
-        if (id !== undefined) onSelect(id);
+        const found = this.#markAt(point) ?? { section: this.#sectionAt(point) };
+        if (found.train || found.station || found.section) onSelect(found);
       },
     });
   }
@@ -70,17 +73,17 @@ export class NetworkMap {
     }
   }
 
-  /** Ring a train or a station, and go to its surroundings. With neither, take the ring away. */
-  seek({ train, station }) {
-    this.#sought = { train, station };
-    const at = this.#scene.frame?.trains.find(({ id }) => id === train)?.station ?? station;
-    const around = given.diagram.links.filter((link) => link.includes(at)).flat();
-    if (around.length)
-      this.viewport.fit(
-        around.map((id) => stations.get(id)),
-        0.25,
-      );
+  /** Ring a train or a station. With neither, take the ring away. */
+  ring(sought) {
+    this.#sought = sought;
     this.#drawSoon();
+  }
+
+  goToRing() {
+    const { train, station } = this.#sought;
+    const at = this.#scene.frame?.trains.find(({ id }) => id === train)?.station ?? station;
+    const around = stations.has(at) ? [at, ...neighbours(at)].map((id) => stations.get(id)) : [];
+    if (around.length > 1) this.viewport.fit(around, 0.25);
   }
 
   #drawSoon() {
@@ -97,10 +100,14 @@ export class NetworkMap {
     const space = new LabelSpace(0, 0, width, height);
     const worst = new Map(rows.toReversed().map((row) => [row.id, row]));
     const inView = this.#placedTrains(frame?.trains ?? [], roomy);
-    const odd = ({ status }) => status === "set_aside" || status === "silent";
+    const odd = ({ status }) => status !== "running" && status !== "standing";
     const trains = inView.length > MAX_TRAINS ? inView.filter(odd) : inView;
     if (roomy) for (const { point } of trains) space.reserve(point, 9, 9);
     if (roomy) for (const { id } of visible) space.reserve(this.#points.get(id), 8, 8);
+    this.#marks = [
+      ...trains.map(({ id, point }) => ({ train: id, point })),
+      ...(roomy ? visible : []).map(({ id }) => ({ station: id, point: this.#points.get(id) })),
+    ];
     const badges = frame
       ? this.#badges(
           rows.filter((row) => worst.get(row.id) === row),
@@ -167,7 +174,8 @@ export class NetworkMap {
   #stationDots(visible, roomy) {
     return (roomy ? visible : []).map(({ id, name, area }) => {
       const [cx, cy] = this.#points.get(id);
-      const title = svg("title", {}, `${name}${name === id ? "" : ` (${id})`}, area ${area}`);
+      const label = name === id ? id : `${name} (${id})`;
+      const title = svg("title", {}, `${label}\n`, fill(_("Area {area}"), { area }));
       return svg("circle", { class: "station", cx, cy, r: sectionEnds.has(id) ? 4.5 : 2.5 }, title);
     });
   }
@@ -217,10 +225,11 @@ export class NetworkMap {
       .filter((row) => row.level in SIGNS)
       .map((row) => {
         const [level, hour] = [row.level, firstHourOver(row)];
+        const when = hour ? fill(_("in {first}–{last} h"), { first: hour, last: hour + 1 }) : _("within 1 h");
         const text = {
           over: `${row.trains}/${row.limit}`,
-          expected: `${row.projected[hour]}/${row.limits[hour]} ${hour ? `in ${hour}–${hour + 1} h` : "within 1 h"}`,
-          closed: "closed",
+          expected: `${row.projected[hour]}/${row.limits[hour]} ${when}`,
+          closed: _("closed"),
         }[level];
         return { level, text: `${SIGNS[level]} ${text}`, point: midpoint(this.#along(row.id)) };
       });
@@ -231,6 +240,11 @@ export class NetworkMap {
     }
     const shown = notes.filter(({ point }) => this.viewport.shows(point)).slice(0, MAX_BADGES);
     return shown.map((note) => badge(note, space));
+  }
+
+  #markAt([x, y]) {
+    const gap = ({ point }) => Math.hypot(point[0] - x, point[1] - y);
+    return this.#marks.filter((mark) => gap(mark) <= MARK_CLICK_PX).sort((a, b) => gap(a) - gap(b))[0];
   }
 
   #sectionAt(point) {

@@ -2,13 +2,15 @@
 
 import { pathThrough, svg } from "./dom.js";
 import { centredText, shortened, textWidth } from "./labels.js";
+import { _, fill } from "./language.js";
 import { stationName } from "./railway.js";
-import { spelt, trainText } from "./words.js";
+import { delayText, statusText, trainText, trainTitle } from "./words.js";
 
 const TRAIN_SHAPES = {
   running: "M6 0L-4 4.5L-2 0L-4 -4.5Z",
   standing: "M-3.5 -3.5h7v7h-7Z",
   set_aside: "M0 -6L6 0L0 6L-6 0Z",
+  stalled: "M0 -6L6 5H-6Z",
   silent: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0",
 };
 
@@ -30,10 +32,11 @@ export function badge({ level, text, point }, space) {
 export function trainMark({ point: [x, y], angle, ...train }, roomy) {
   const turn = train.status === "running" ? (angle * 180) / Math.PI : 0;
   const facts = [
-    `${train.freight ? "Freight train" : "Train"} ${train.id}`,
-    `${spelt(train.status)}, last reported at ${stationName(train.station)}`,
-    train.destination && `Bound for ${stationName(train.destination)}`,
-    train.delay_min && `${Math.abs(train.delay_min)} min ${train.delay_min > 0 ? "late" : "early"}`,
+    trainTitle(train.id, train.freight),
+    statusText(train.status),
+    fill(_("Last reported at {station}"), { station: stationName(train.station) }),
+    train.destination && fill(_("Bound for {station}"), { station: stationName(train.destination) }),
+    delayText(train.delay_min),
   ];
   const transform = `translate(${x} ${y}) rotate(${turn}) scale(${roomy ? 1 : 0.75})`;
   return svg(

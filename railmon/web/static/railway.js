@@ -5,9 +5,24 @@ import { byId } from "./dom.js";
 export const given = JSON.parse(byId("given").textContent);
 
 export const stations = new Map(
-  given.diagram.stations.map(([id, name, x, y, area]) => [id, { id, name, x, y, area }]),
+  given.diagram.stations.map(([id, name, x, y, area, tracks]) => [id, { id, name, x, y, area, tracks }]),
 );
 export const sections = new Map(given.diagram.sections.map((section) => [section.id, section]));
+
+const linksFrom = new Map([...stations.keys()].map((id) => [id, new Map()]));
+given.diagram.links.forEach(([from, to], i) => {
+  linksFrom.get(from).set(to, given.diagram.link_km[i]);
+  linksFrom.get(to).set(from, given.diagram.link_km[i]);
+});
+const UNLINKED_KM = 10; // between stations that follow each other on a graph, with no link
+
+export function neighbours(station) {
+  return [...linksFrom.get(station).keys()];
+}
+
+export function linkKm(from, to) {
+  return linksFrom.get(from)?.get(to) ?? UNLINKED_KM;
+}
 
 export function stationName(id) {
   return stations.get(id)?.name ?? id;
@@ -57,13 +72,15 @@ function levelOf(view, warned) {
     : now;
 }
 
-function urgency(view) {
+/** Trouble always leads. `carriesFreight` ranks the rest. */
+function urgency(view, carriesFreight) {
   const hour = firstHourOver(view);
   const peak = Math.max(view.trains, ...view.projected);
   return [
     Math.max(0, view.trains - view.limit),
     Number(view.closed),
     Number(view.level === "expected"),
+    Number(carriesFreight),
     hour < 0 ? 0 : 1 / (1 + hour),
     peak / (view.limit + 1), // so that one train on a section for one is no emergency
     view.trains,
@@ -71,7 +88,7 @@ function urgency(view) {
 }
 
 /** One row for each limit, worst first. The two directions of a single track share theirs. */
-export function rankedRows(frame) {
+export function rankedRows(frame, freightFirst = false) {
   const rows = new Map();
   for (const view of frame.sections) {
     if (!sections.has(view.id)) continue;
@@ -83,9 +100,10 @@ export function rankedRows(frame) {
   }
   const forecasts = frame.alerts.filter(({ alert }) => alert.kind === "saturation_forecast");
   const warned = new Set(forecasts.map(({ alert }) => rowOf(alert, [...rows.values()])));
+  const freight = new Set(freightFirst ? frame.freight_sections : []);
   for (const row of rows.values()) {
     row.level = levelOf(row, warned.has(row));
-    row.urgency = urgency(row);
+    row.urgency = urgency(row, freight.has(row.id));
   }
   return [...rows.values()].sort(
     (a, b) => b.urgency.map((value, i) => value - a.urgency[i]).find(Boolean) ?? 0,

@@ -1,29 +1,32 @@
-// The report of a replay: a summary, the alert timeline, and the board at any kept moment.
+// The report of a replay: a summary, lost time, the alert timeline, and the board at any kept moment.
 
-import { byText } from "./advice.js";
-import { SEVERITY_SIGNS, alertPlace, kindTitle } from "./alerts.js";
+import { accountTable, drawAccount } from "./account.js";
+import { signedText } from "./advice.js";
+import { alertPlace, alertTitle, kindTitle } from "./alerts.js";
 import { saveCsv } from "./csv.js";
-import { byId, html, nothing, onCommands, onResize, update } from "./dom.js";
-import { Panels } from "./panels.js";
+import { byId, fillPanel, html, listTable, nothing, onCommands, onResize, update } from "./dom.js";
+import { _, fill, ngettext } from "./language.js";
+import { Panels, criticalText } from "./panels.js";
 import { given, sections } from "./railway.js";
 import { drawTimeline } from "./timeline.js";
+import { drawTrends } from "./trends.js";
 import {
   HOUR_S,
   clockText,
-  counted,
   dateText,
-  dayText,
+  hoursText,
   numberText,
   seconds,
   spanText,
   spelt,
+  stampText,
 } from "./words.js";
 
 const PLAY_MS = 400;
 
 const { shift } = given;
 const { moments } = shift;
-const panels = new Panels({ live: false });
+const panels = new Panels();
 const slider = byId("moment");
 let player = null;
 
@@ -39,7 +42,7 @@ async function goTo(index) {
   const moment = moments[slider.value];
   const frame = await unpacked(moment);
   if (moment !== moments[slider.value]) return;
-  slider.setAttribute("aria-valuetext", stamp(moment.time_s));
+  slider.setAttribute("aria-valuetext", stampText(moment.time_s));
   panels.show(frame);
   drawTimeline(byId("timeline"), shift, moment.time_s);
 }
@@ -50,50 +53,51 @@ function togglePlay() {
   player = player
     ? clearInterval(player)
     : setInterval(() => (atEnd() ? togglePlay() : goTo(slider.valueAsNumber + 1)), PLAY_MS);
-  update(byId("play"), player ? "Pause" : "Play");
+  update(byId("play"), player ? _("Pause") : _("Play"));
 }
 
 function visit({ alert }) {
-  const index = moments.findIndex((moment) => moment.time_s >= seconds(alert.time));
   if (sections.has(alert.section)) panels.select(alert, true);
-  goTo(index < 0 ? moments.length - 1 : index);
-  byId("panels").scrollIntoView({ block: "nearest" });
+  visitTime(seconds(alert.time));
 }
 
-function stamp(time) {
-  return `${dayText(time)} ${clockText(time)}`;
+function visitTime(time) {
+  const index = moments.findIndex((moment) => moment.time_s >= time);
+  goTo(index < 0 ? moments.length - 1 : index);
+  byId("panels").scrollIntoView({ block: "nearest" });
 }
 
 function drawSummary() {
   const areas = Object.values(shift.areas);
   const total = (field) => areas.reduce((sum, area) => sum + area[field], 0);
   const { read = 0, duplicate = 0, rejected = 0 } = shift.counts;
-  const figure = (value, name, note) =>
-    html("div", {}, html("b", {}, value), html("span", {}, name), html("small", {}, note));
+  const figure = (name, value, note) =>
+    html("div", {}, html("span", {}, name), html("b", {}, value), html("small", {}, note));
   const burst = Math.max(0, ...areas.map((area) => area.most_in_10_min));
   const busiest = Math.max(0, ...areas.map((area) => area.fired));
-  const period = `${dateText(shift.start_s)} ${clockText(shift.start_s)} to ${stamp(shift.end_s)}`;
-  update(
-    byId("period"),
-    shift.end_s
-      ? `${period} (${spanText(shift.end_s - shift.start_s)})`
-      : "The log had no usable events.",
-  );
+  const period = fill(_("{start} to {end} ({span})"), {
+    start: `${dateText(shift.start_s)} ${clockText(shift.start_s)}`,
+    end: stampText(shift.end_s),
+    span: spanText(shift.end_s - shift.start_s),
+  });
+  const { lost_s, regained_s } = shift.lost_time;
+  const faults = { repeats: numberText(duplicate), rejected: numberText(rejected) };
+  update(byId("period"), shift.end_s ? period : _("The log had no usable events."));
   update(
     byId("figures"),
     figure(
-      numberText(total("fired")),
-      total("fired") === 1 ? "alert" : "alerts",
-      `${numberText(total("critical"))} critical`,
+      _("Train-hours lost"),
+      hoursText(lost_s),
+      fill(_("{hours} regained later"), { hours: hoursText(regained_s) }),
     ),
-    figure(perHour(busiest), "alerts an hour", "in the busiest area"),
-    figure(burst, "at most in 10 min", "in one area"),
-    figure(numberText(shift.advice_given), "pieces of advice", "given in all"),
+    figure(_("Alerts"), numberText(total("fired")), criticalText(total("critical"))),
     figure(
-      numberText(read),
-      "events read",
-      `${numberText(duplicate)} repeats, ${numberText(rejected)} rejected`,
+      _("Alerts an hour, busiest area"),
+      perHour(busiest),
+      fill(_("at most {number} in 10 min"), { number: burst }),
     ),
+    figure(_("Advice given"), numberText(shift.advice_given)),
+    figure(_("Events read"), numberText(read), fill(_("{repeats} repeated, {rejected} rejected"), faults)),
   );
 }
 
@@ -101,96 +105,56 @@ function perHour(fired) {
   return numberText(fired / Math.max(1, (shift.end_s - shift.start_s) / HOUR_S), 2);
 }
 
-function table(heads, rows) {
-  const cells = (tag, row) =>
-    html(
-      "tr",
-      {},
-      row.map((cell) => html(tag, {}, cell)),
-    );
-  if (!rows.length) return nothing("None.");
-  return html(
-    "table",
-    { class: "list" },
-    html("thead", {}, cells("th", heads)),
-    html(
-      "tbody",
-      {},
-      rows.map((row) => cells("td", row)),
-    ),
-  );
-}
-
 function drawTables() {
+  const table = (id, heads, rows) => fillPanel(id, rows.length > 0 && listTable(heads, rows));
   const areas = Object.entries(shift.areas).map(([area, rate]) => [
-    area || "Whole railway",
+    area || _("Whole railway"),
     rate.fired,
     rate.critical,
     perHour(rate.fired),
     rate.most_in_10_min,
   ]);
-  update(
-    byId("by-area"),
-    table(["Area", "Alerts", "Critical", "An hour", "Most in 10 min"], areas),
-  );
-  update(
-    byId("by-kind"),
-    table(
-      ["Kind", "Alerts"],
-      Object.entries(shift.kinds).map(([kind, n]) => [kindTitle(kind), n]),
-    ),
-  );
-  update(
-    byId("faults"),
-    table(
-      ["Fault", "Times"],
-      Object.entries(shift.faults).map(([name, n]) => [spelt(name), numberText(n)]),
-    ),
-  );
+  const kinds = Object.entries(shift.kinds).map(([kind, n]) => [kindTitle({ kind }), n]);
+  const faults = Object.entries(shift.faults).map(([name, n]) => [faultName(name), numberText(n)]);
+  table("by-area", [_("Area"), _("Alerts"), _("Critical"), _("An hour"), _("Most in 10 min")], areas);
+  table("by-kind", [_("Kind"), _("Alerts")], kinds);
+  table("faults", [_("Fault"), _("Times")], faults);
   const omitted = Object.values(shift.kinds).reduce((sum, n) => sum + n, 0) - shift.episodes.length;
-  update(
-    byId("episodes"),
-    omitted > 0 &&
-      nothing(
-        `${counted(omitted, "earlier alert")}, warnings first, left out of this list and the timeline's lanes. The rates count them all.`,
-      ),
-    table(
-      ["Fired", "Lasted", "Alert", "What it said, and the advice"],
-      shift.episodes.map(episodeRow),
-    ),
+  const leftOut = ngettext(
+    "{count} earlier alert is left out of this list and the timeline. The rates count it.",
+    "{count} earlier alerts are left out of this list and the timeline. The rates count them.",
+    omitted,
   );
+  const heads = [_("Fired"), _("Lasted"), _("Alert"), _("What it said, and the advice")];
+  const any = shift.episodes.length > 0;
+  byId("timeline").parentElement.hidden = !any;
+  fillPanel(
+    "episodes",
+    any && [omitted > 0 && nothing(leftOut), listTable(heads, shift.episodes.map(episodeRow))],
+  );
+}
+
+/** A fault's name is an id, by which the manual lists it, so it is not translated. */
+function faultName(name) {
+  return given.language === "en" ? spelt(name) : html("code", {}, name);
 }
 
 function episodeRow(episode, index) {
   const { alert, resolved, acknowledged, acknowledged_by, advice, advice_omitted } = episode;
   const fired = seconds(alert.time);
+  const seen = acknowledged && fill(_("Acknowledged {time}"), { time: clockText(seconds(acknowledged)) });
+  const command = { class: "plain place", "data-do": "visit", "data-episode": index };
   return [
-    html(
-      "button",
-      { class: "plain place", "data-do": "visit", "data-episode": index },
-      stamp(fired),
-    ),
+    html("button", command, stampText(fired)),
     [
-      resolved ? spanText(seconds(resolved) - fired) : "to the end",
-      acknowledged &&
-        html(
-          "small",
-          {},
-          `✓ Acknowledged ${clockText(seconds(acknowledged))}${byText(acknowledged_by)}`,
-        ),
+      resolved ? spanText(seconds(resolved) - fired) : _("to the end"),
+      seen && html("small", {}, `✓ ${signedText(seen, acknowledged_by)}`),
     ],
-    [
-      html(
-        "b",
-        { class: alert.severity },
-        `${SEVERITY_SIGNS[alert.severity]} ${kindTitle(alert.kind)}`,
-      ),
-      html("small", {}, alertPlace(alert)),
-    ],
+    [html("b", { class: alert.severity }, alertTitle(alert)), html("small", {}, alertPlace(alert))],
     [
       alert.summary,
-      advice.map((text) => html("small", {}, `Advice: ${text}`)),
-      advice_omitted > 0 && html("small", {}, `and ${advice_omitted} more`),
+      advice.map((text) => html("small", {}, fill(_("Advice: {text}"), { text }))),
+      advice_omitted > 0 && html("small", {}, fill(_("and {number} more"), { number: advice_omitted })),
     ],
   ];
 }
@@ -217,6 +181,8 @@ onCommands({
   step: ({ by }) => goTo(slider.valueAsNumber + Number(by)),
   play: togglePlay,
   visit: ({ episode }) => visit(shift.episodes[episode]),
+  "save-lost-time": () => saveCsv("lost-time.csv", accountTable(shift.lost_time)),
+  "visit-time": ({ time }) => visitTime(Number(time)),
   "save-alerts": () => saveCsv("alerts.csv", episodesTable()),
 });
 slider.max = moments.length - 1;
@@ -226,6 +192,9 @@ onResize(byId("timeline"), () =>
 );
 drawSummary();
 drawTables();
+drawTrends(shift);
+drawAccount(shift);
+byId("freight-only").addEventListener("change", () => drawAccount(shift));
 
 // Open on the worst moment, or on the last if nothing was ever overloaded.
 const mostOver = Math.max(...moments.map((moment) => moment.trains_over));

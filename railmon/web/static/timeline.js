@@ -3,7 +3,9 @@
 import { alertPlace, kindTitle } from "./alerts.js";
 import { svg, update } from "./dom.js";
 import { centredText, shortened } from "./labels.js";
-import { clockText, counted, dayText, roundTimes, seconds, spanText, whenText } from "./words.js";
+import { _, fill, ngettext } from "./language.js";
+import { criticalText, warningsText } from "./panels.js";
+import { clockText, dayText, dotted, roundTimes, seconds, spanText, stampText, whenText } from "./words.js";
 
 const LANE_PX = 17;
 const RATE_PX = 56;
@@ -17,8 +19,8 @@ function timelineLanes(shift) {
   shift.episodes.forEach((episode, index) => {
     const { alert } = episode;
     const topic = alert.kind.includes("saturat")
-      ? "saturation"
-      : kindTitle(alert.kind).toLowerCase();
+      ? _("saturation")
+      : kindTitle(alert).toLowerCase();
     const name = `${alertPlace(alert)} · ${topic}`;
     const [start, end] = [
       seconds(alert.time),
@@ -32,7 +34,7 @@ function timelineLanes(shift) {
   const rest = ranked.length > MAX_LANES ? ranked.splice(MAX_LANES - 1) : [];
   ranked.sort((a, b) => a.spans[0].start - b.spans[0].start);
   if (rest.length)
-    ranked.push({ name: `${rest.length} others`, spans: rest.flatMap((lane) => lane.spans) });
+    ranked.push({ name: ngettext("{count} other", "{count} others", rest.length), spans: rest.flatMap((lane) => lane.spans) });
   return ranked;
 }
 
@@ -54,7 +56,7 @@ export function drawTimeline(element, shift, now) {
       {
         height: bottom + AXIS_PX,
         role: "img",
-        "aria-label": "Alert timeline. The table of alerts has the same facts.",
+        "aria-label": _("Alert timeline. The table of alerts has the same facts."),
       },
       roundTimes(start, end, (right - left) / 70).map((time) => [
         svg("path", { class: "grid", d: `M${x(time)} 8V${bottom}` }),
@@ -66,7 +68,7 @@ export function drawTimeline(element, shift, now) {
       ]),
       label(
         RATE_PX - 8,
-        `New alerts per ${spanText(shift.bars.period_s).replace(/^1 h$/, "hour")}`,
+        fill(_("New alerts per {span}"), { span: spanText(shift.bars.period_s) }),
       ),
       rateBars(shift.bars, x),
       svg("path", { class: "grid end", d: `M${left} ${RATE_PX}H${right}` }),
@@ -92,7 +94,7 @@ function rateBars({ period_s, counts }, x) {
       svg(
         "title",
         {},
-        `From ${dayText(start)} ${clockText(start)}: ${critical} critical, ${counted(warnings, "warning")}`,
+        dotted(stampText(start), criticalText(critical), warningsText(warnings)),
       ),
       svg("rect", { ...column, class: "span warning", y: top, height: tall(warnings) }),
       svg("rect", {
@@ -112,6 +114,6 @@ function spanBar({ alert, index, start, end }, x, y, now) {
   return svg(
     "rect",
     { ...box, class: `span ${alert.severity}`, "data-do": "visit", "data-episode": index },
-    svg("title", {}, `${whenText(start, now)}, for ${spanText(end - start)}\n${alert.summary}`),
+    svg("title", {}, `${dotted(whenText(start, now), spanText(end - start))}\n${alert.summary}`),
   );
 }

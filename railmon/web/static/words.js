@@ -1,12 +1,13 @@
-// Times and amounts as a dispatcher says them. Times are epoch seconds, shown in railway time.
+// Times, amounts and names as a dispatcher says them. Times are epoch seconds, shown in railway time.
 
-import { given } from "./railway.js";
+import { LOCALE, _, fill, ngettext } from "./language.js";
+import { given, sections, stationName } from "./railway.js";
 
 export const MINUTE_S = 60;
 export const HOUR_S = 3600;
 
-function formatter(options) {
-  const format = new Intl.DateTimeFormat("en-GB", { timeZone: given.timezone, ...options });
+function formatter(options, locale = LOCALE) {
+  const format = new Intl.DateTimeFormat(locale, { timeZone: given.timezone, ...options });
   return (time) => format.format(time * 1000);
 }
 
@@ -18,6 +19,8 @@ export const dateText = formatter({
   month: "short",
   year: "numeric",
 });
+// Sweden writes dates as ISO 8601 does.
+const isoDayText = formatter({ dateStyle: "short" }, "sv-SE");
 
 export function seconds(isoTime) {
   return Date.parse(isoTime) / 1000;
@@ -27,27 +30,53 @@ export function isoText(time) {
   return new Date(Math.round(time * 1000)).toISOString();
 }
 
+/** Railway time with no offset, as a form's field holds it. */
+export function fieldTime(time) {
+  return `${isoDayText(time)}T${clockText(time)}`;
+}
+
+export function stampText(time) {
+  return `${dayText(time)} ${clockText(time)}`;
+}
+
 /** A time, with its day if that is not plain from `now`. */
 export function whenText(time, now) {
-  return Math.abs(time - now) > 12 * HOUR_S
-    ? `${dayText(time)} ${clockText(time)}`
-    : clockText(time);
+  return Math.abs(time - now) > 12 * HOUR_S ? stampText(time) : clockText(time);
 }
 
 export function spanText(span) {
-  const minutes = Math.round(span / MINUTE_S);
-  if (span < MINUTE_S) return `${Math.max(0, Math.floor(span))} s`;
-  if (minutes < 60) return `${minutes} min`;
-  if (minutes >= 48 * 60) return `${Math.round(minutes / 1440)} days`;
-  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+  const all = Math.round(span / MINUTE_S);
+  const [hours, minutes] = [Math.floor(all / 60), all % 60];
+  if (span < MINUTE_S) return fill(_("{seconds} s"), { seconds: Math.max(0, Math.floor(span)) });
+  if (!hours) return fill(_("{minutes} min"), { minutes });
+  if (hours >= 48) return ngettext("{count} day", "{count} days", Math.round(hours / 24));
+  return fill(minutes ? _("{hours} h {minutes} min") : _("{hours} h"), { hours, minutes });
 }
 
 export function numberText(value, digits = 0) {
-  return value.toLocaleString("en-GB", { maximumFractionDigits: digits });
+  return value.toLocaleString(LOCALE, { maximumFractionDigits: digits });
 }
 
-export function counted(count, noun) {
-  return `${numberText(count)} ${noun}${count === 1 ? "" : "s"}`;
+/** A number of hours, in tenths, so that those of a column line up. */
+export function hoursText(span) {
+  const tenths = { minimumFractionDigits: 1, maximumFractionDigits: 1 };
+  return (span / HOUR_S).toLocaleString(LOCALE, tenths);
+}
+
+export function shareText(share) {
+  return `${numberText(100 * share)}%`;
+}
+
+export function kmText(km) {
+  return fill(_("{km} km"), { km: numberText(km) });
+}
+
+export function trainsText(count) {
+  return ngettext("{count} train", "{count} trains", count);
+}
+
+export function carsText(count) {
+  return ngettext("{count} car", "{count} cars", count);
 }
 
 /** A train's number without the date that some feeds add to tell its runs apart. */
@@ -55,9 +84,36 @@ export function trainText(id) {
   return id.replace(/(?<=.)\/\d{4}-\d\d-\d\d$/, "");
 }
 
-/** `off_time` as "Off time". */
+export function trainTitle(id, freight = false) {
+  return fill(freight ? _("Freight train {train}") : _("Train {train}"), { train: trainText(id) });
+}
+
+export function statusText(status) {
+  return {
+    planned: _("Not yet started"),
+    running: _("Running"),
+    standing: _("Standing"),
+    set_aside: _("Set aside"),
+    silent: _("Silent"),
+    stalled: _("Stalled"),
+    ended: _("Run ended"),
+  }[status];
+}
+
+export function delayText(minutes) {
+  if (!minutes) return minutes === 0 && _("on time");
+  const span = spanText(Math.abs(minutes) * MINUTE_S);
+  return fill(minutes > 0 ? _("{span} late") : _("{span} early"), { span });
+}
+
+/** `off_time` as "Off time", for a name that has no wording of its own. */
 export function spelt(name) {
   return name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+}
+
+/** The parts that are there, on one line. */
+export function dotted(...parts) {
+  return parts.filter(Boolean).join(" · ");
 }
 
 /** Round times from `start` to `end`, in railway time, and at most `most` of them. */
@@ -72,13 +128,62 @@ export function roundTimes(start, end, most) {
   return times;
 }
 
-export function restrictionText({ capacity, speed_kmh, headway_min, until }, now) {
-  const end = until ? ` to ${whenText(seconds(until), now)}` : "";
-  if (capacity === 0 || speed_kmh === 0) return `⊘ closed${end}`;
+export function endsText(path) {
+  return [path[0], path.at(-1)].map(stationName).join(" – ");
+}
+
+/** A restriction's station, link or section. */
+export function placeText({ station, link, section }) {
+  if (station) return stationName(station);
+  if (link) return endsText(link);
+  const name = sections.has(section) ? endsText(sections.get(section).stations) : section;
+  return fill(_("Section {name}"), { name });
+}
+
+export function isClosure({ capacity, speed_kmh, tracks, station }) {
+  return capacity === 0 || speed_kmh === 0 || (tracks === 0 && !station);
+}
+
+export function limitText(restriction) {
+  if (isClosure(restriction)) return _("closed");
+  const { capacity, speed_kmh, headway_min, tracks } = restriction;
   const limits = [
-    speed_kmh && `${speed_kmh} km/h`,
-    capacity && `${capacity} trains a day`,
-    headway_min && `${headway_min} min headway`,
+    tracks != null && ngettext("{count} track open", "{count} tracks open", tracks),
+    speed_kmh && fill(_("{speed} km/h"), { speed: numberText(speed_kmh) }),
+    capacity && ngettext("{count} train a day", "{count} trains a day", Math.round(capacity)),
+    headway_min && fill(_("{minutes} min headway"), { minutes: numberText(headway_min, 1) }),
   ];
-  return `⊘ ${limits.filter(Boolean).join(", ")}${end}`;
+  return limits.filter(Boolean).join(", ");
+}
+
+export function restrictionText(restriction, now) {
+  const { start, until } = restriction;
+  const parts = [
+    `⊘ ${limitText(restriction)}`,
+    seconds(start) > now && fill(_("from {time}"), { time: whenText(seconds(start), now) }),
+    until && fill(_("to {time}"), { time: whenText(seconds(until), now) }),
+  ];
+  return parts.filter(Boolean).join(" ");
+}
+
+export const WAIT_SIGNS = { meet: "×", overtake: "»", queue: "·", restriction: "⊘", stalled_train: "!" };
+
+/** Whom or what a train waits for. */
+export function waitCause({ cause, train }) {
+  const named = {
+    meet: _("to meet train {train}"),
+    overtake: _("for train {train} to overtake"),
+    queue: _("behind train {train}"),
+    stalled_train: _("for stalled train {train}"),
+  }[cause];
+  if (named && train) return fill(named, { train: trainText(train) });
+  return cause === "restriction" ? _("for a restriction") : _("for the line to clear");
+}
+
+export function waitText(wait, span) {
+  const text = wait.on_line
+    ? _("Waits {span} on the line after {station}, {cause}")
+    : _("Waits {span} at {station}, {cause}");
+  const [station, cause] = [stationName(wait.station), waitCause(wait)];
+  return fill(text, { span: spanText(span), station, cause });
 }

@@ -1,8 +1,9 @@
 // The table of sections by hourly zones: projected load against the limit, worst first.
 
 import { html, nothing, update } from "./dom.js";
+import { _, fill, ngettext } from "./language.js";
 import { SIGNS, levelAhead, levelNow, rowName, sections, stationName } from "./railway.js";
-import { HOUR_S, clockText, counted, isoText, numberText, seconds } from "./words.js";
+import { HOUR_S, clockText, isoText, seconds, shareText } from "./words.js";
 
 const MAX_ROWS = 80;
 
@@ -16,17 +17,17 @@ export function drawZones(element, frame, rows, selected) {
   if (!rows.length) {
     return update(
       element,
-      nothing(sections.size ? "No section to show." : "The network has no sections."),
+      nothing(sections.size ? _("No section to show.") : _("The network has no sections.")),
     );
   }
   const shown = rows.slice(0, MAX_ROWS);
   const entry = shown.find((row) => row.key === selected?.key) ?? shown[0];
-  const hours = rows[0].zones.map((_, hour) =>
+  const hours = rows[0].zones.map((_trains, hour) =>
     html(
       "th",
       { scope: "col" },
-      `+${hour + 1} h`,
-      frame.time && html("small", {}, `to ${clockText(seconds(frame.time) + (hour + 1) * HOUR_S)}`),
+      "+" + fill(_("{hours} h"), { hours: hour + 1 }),
+      frame.time && html("small", {}, fill(_("to {time}"), { time: clockText(seconds(frame.time) + (hour + 1) * HOUR_S) })),
     ),
   );
   const left = rows.length - shown.length;
@@ -41,8 +42,8 @@ export function drawZones(element, frame, rows, selected) {
         html(
           "tr",
           {},
-          html("th", { scope: "col" }, "Section"),
-          html("th", { scope: "col" }, "Now"),
+          html("th", { scope: "col" }, _("Section")),
+          html("th", { scope: "col" }, _("Now")),
           hours,
         ),
       ),
@@ -52,7 +53,7 @@ export function drawZones(element, frame, rows, selected) {
         shown.map((row) => zoneRow(row, row.key === selected?.key, row === entry)),
       ),
     ),
-    left > 0 && nothing(`${counted(left, "quieter row")} not shown. Use Find, or choose an area.`),
+    left > 0 && nothing(ngettext("{count} quieter row not shown. Use Find, or choose an area.", "{count} quieter rows not shown. Use Find, or choose an area.", left)),
   );
 }
 
@@ -74,13 +75,13 @@ function zoneRow(row, chosen, takesTab) {
       class: chosen && "chosen",
     },
     html("th", { scope: "row" }, html("button", button, name)),
-    loadCell(levelNow(row), row.trains, row.limit, "", row.train_ids.join(", ") || "No trains"),
+    loadCell(levelNow(row), row.trains, row.limit, "", row.train_ids.join(", ") || _("No trains")),
     row.zones.map((entering, hour) => {
-      const chance = `${numberText(100 * row.chance[hour])}%`;
+      const chance = shareText(row.chance[hour]);
       const detail = [
-        `${counted(entering, "train")} to enter`,
-        `room for ${row.room[hour]} more`,
-        `${chance} chance of over-saturation`,
+        ngettext("{count} train to enter", "{count} trains to enter", entering),
+        fill(_("room for {number} more"), { number: row.room[hour] }),
+        fill(_("{chance} chance of over-saturation"), { chance }),
       ];
       const level = levelAhead(row, hour);
       const onlyByChance = level === "expected" && row.projected[hour] <= row.limits[hour];
@@ -112,7 +113,7 @@ export function moveThroughZones(event) {
 }
 
 export function zonesTable(frame, rows) {
-  const hours = (rows[0]?.zones ?? []).map((_, hour) => hour);
+  const hours = (rows[0]?.zones ?? []).map((_trains, hour) => hour);
   const columns = ["entering", "projected", "limit"];
   return [
     [

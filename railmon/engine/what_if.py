@@ -6,19 +6,22 @@ from itertools import pairwise
 from msgspec import Struct
 from msgspec.structs import replace
 
-from railmon.agents.restrictions import InForce, Restrictions
+from railmon.agents.restrictions import InForce, Restrictions, missing_place
+from railmon.agents.schedule.orders import OrderKind
 from railmon.engine.monitor import Monitor
+from railmon.engine.state import unpack
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
+from railmon.model.errors import InputError
 from railmon.model.events import Event, Restriction, Tick
 from railmon.model.network import Network
 from railmon.model.settings import Settings
-from railmon.model.snapshot import OUTPUT_VERSION, Snapshot, TrainView
-from railmon.model.times import MINUTE_S
+from railmon.model.snapshot import OUTPUT_VERSION, Snapshot, StationTimes, TrainView, Wait
+from railmon.model.times import MINUTE_S, moment
 
 
 class AffectedTrain(Struct, kw_only=True):
-    """Its arrival at its destination if nobody regulates it; null where that is unknown."""
+    """Its arrival at its destination with no new advice followed; null where that is unknown."""
 
     id: str
     category: str
@@ -28,6 +31,9 @@ class AffectedTrain(Struct, kw_only=True):
     arrival: datetime | None
     delay_min: float | None
     misses_deadline: bool
+    arrival_advised: datetime | None  # if all advice is followed, where that changes its run
+    waits: list[Wait]
+    eta: list[StationTimes]  # from the station where it stands, or else from its next
 
 
 class AffectedSection(Struct, kw_only=True):
@@ -41,6 +47,15 @@ class AffectedSection(Struct, kw_only=True):
     limits: list[int]
 
 
+class LaterAdvice(Struct, frozen=True):
+    """A step of the plan for a restriction, which is given as advice only nearer its time."""
+
+    train: str
+    kind: OrderKind
+    station: str
+    until: datetime | None
+
+
 class WhatIf(Struct, tag="what_if", tag_field="type", kw_only=True):
     """The alerts and advice are those that would not stand without the restriction."""
 
@@ -50,43 +65,68 @@ class WhatIf(Struct, tag="what_if", tag_field="type", kw_only=True):
     sections: list[AffectedSection]
     alerts: list[Alert]
     advice: list[Advice]
+    later: list[LaterAdvice]
+    withdrawn: list[Advice]  # stands only without the restriction
 
 
 def what_if(network: Network, settings: Settings, state: bytes, restriction: Restriction) -> WhatIf:
     """Review a monitor's saved state at the restriction's time, without it and with it."""
-    # One review stands for many here, so it is not rationed.
-    settings = replace(
-        settings,
-        regulation=replace(settings.regulation, max_choices=settings.trains.max_trains),
-        alerts=replace(settings.alerts, max_per_10_min=0),
-    )
+    if cause := missing_place(network, restriction):
+        raise InputError(cause)
+    # One review stands for many here, so its alerts are not rationed.
+    settings = replace(settings, alerts=replace(settings.alerts, max_per_10_min=0))
+    tick = Tick(restriction.time)
 
-    def reviewed(*events: Event) -> Snapshot:
+    def reviewed(first: Event) -> tuple[Snapshot, list[LaterAdvice]]:
         monitor = Monitor(network, settings, state)
-        monitor.process([*events, Tick(restriction.time)])
-        return monitor.snapshot()
+        monitor.process([first, tick])
+        return monitor.snapshot(), _later_advice(monitor.save())
 
-    before, after = reviewed(), reviewed(restriction)
+    # Each side plans twice, so that no difference comes of a longer search.
+    (before, later_before), (after, later) = reviewed(tick), reviewed(restriction)
+    later = [step for step in later if step not in later_before]
+    advised = {step.train for step in later}
     firing = {active.alert.key for active in before.alerts}
-    said = {active.advice.summary for active in before.advice}
-    advice = [active.advice for active in after.advice if active.advice.summary not in said]
+    given = {_gist(active.advice) for active in before.advice}
+    advice = [active.advice for active in after.advice if _gist(active.advice) not in given]
+    subjects = {active.advice.key for active in after.advice}
     in_force = list(Restrictions(network, [restriction]).by_place.values())
     return WhatIf(
         restriction=restriction,
-        trains=_trains(before, after, {item.train for item in advice}, in_force),
+        trains=_trains(before, after, {*advised, *(item.train for item in advice)}, in_force),
         sections=_sections(before, after),
         alerts=[active.alert for active in after.alerts if active.alert.key not in firing],
         advice=advice,
+        later=later,
+        withdrawn=[active.advice for active in before.advice if active.advice.key not in subjects],
     )
+
+
+def _later_advice(state: bytes) -> list[LaterAdvice]:
+    routing = unpack(state).routing
+    if routing is None or routing.dispatcher is None:
+        return []
+    runs = {facts.serial: facts for facts, _ in routing.registry.trains}
+    return [
+        LaterAdvice(facts.train, o.kind, o.station, moment(o.until_s) if o.until_s else None)
+        for o in routing.dispatcher.set_aside.planned
+        if (o.cause or o.via) and not (facts := runs[o.serial]).aside
+    ]
+
+
+def _gist(advice: Advice) -> tuple[object, ...]:
+    """What is to be done, whatever the reasons."""
+    way = repr((advice.route, advice.moves))
+    return advice.key, advice.kind, advice.station, advice.after or advice.until, way
 
 
 def _trains(
     before: Snapshot, after: Snapshot, advised: set[str | None], in_force: list[InForce]
 ) -> list[AffectedTrain]:
-    """Those that are delayed, are advised on, or meet the restriction while it lasts."""
+    """Those whose arrival moves, that are advised on, or that meet the restriction as it lasts."""
     affected = []
     for was, train in zip(before.trains, after.trains, strict=True):
-        arrival_before, arrival = (t.eta[-1].arrival if t.eta else None for t in (was, train))
+        arrival_before, arrival = _arrival(was.eta), _arrival(train.eta)
         delay_min = None
         if arrival and arrival_before:
             delay_min = round((arrival - arrival_before).total_seconds() / MINUTE_S, 1)
@@ -101,9 +141,23 @@ def _trains(
                     arrival=arrival,
                     delay_min=delay_min,
                     misses_deadline=bool(arrival and train.deadline and arrival > train.deadline),
+                    arrival_advised=_arrival(train.advised),
+                    waits=train.waits,
+                    eta=_way_ahead(train),
                 )
             )
     return sorted(affected, key=lambda train: -(train.delay_min or 0))
+
+
+def _arrival(stops: list[StationTimes]) -> datetime | None:
+    return stops[-1].arrival if stops else None
+
+
+def _way_ahead(train: TrainView) -> list[StationTimes]:
+    stops = [StationTimes(stop.station, stop.arrival, stop.departure) for stop in train.eta]
+    if train.station and train.departure:
+        stops.insert(0, StationTimes(train.station, None, train.departure))
+    return stops
 
 
 def _meets(train: TrainView, restriction: InForce) -> bool:
@@ -111,7 +165,7 @@ def _meets(train: TrainView, restriction: InForce) -> bool:
     return any(
         (link in restriction.links or link[1] == restriction.event.station)
         and stop.arrival is not None
-        and stop.arrival.timestamp() < restriction.until_s
+        and restriction.holds(stop.arrival.timestamp())
         for link, stop in zip(pairwise(starts), train.eta, strict=True)
     )
 

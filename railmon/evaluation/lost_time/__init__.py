@@ -1,0 +1,1 @@
+"""Where trains lost time, and why, from what they reported."""
