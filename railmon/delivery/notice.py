@@ -56,6 +56,10 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     def updated(self, record: Alert | Advice) -> "Notice":
         return replace(self, id=record.id, summary=record.summary, event_time=record.time)
 
+    def closed(self, text: str) -> "Notice":
+        """For an end that has no record. `text` quotes the `{summary}`."""
+        return replace(self, id=f"{self.id}/end", summary=text.format(summary=self.summary))
+
     def on_the_wire(self, link: str) -> dict[str, object]:
         """The fields that Alertmanager's API and its webhook format have in common."""
         annotations = {

@@ -125,15 +125,14 @@ class Notifier:
         with self._lock:
             for notice in list(self._standing.values()):
                 if notice.answers and notice.subject not in advised:
-                    text = _("This advice no longer stands: {summary}")
+                    text = _("This advice was carried out, or has lapsed: {summary}")
                 elif not (notice.answers or notice.escalated_to or notice.subject in firing):
                     text = _(
                         "This alert is no longer tracked, after a change to railmon: {summary}"
                     )
                 else:
                     continue
-                summary = text.format(summary=notice.summary)
-                self._end(replace(notice, id=f"{notice.id}/end", summary=summary))
+                self._end(notice.closed(text))
                 self._taken[_ended_unlisted(notice.subject)] = None
             for active in firing.values():
                 self._sync_alert(active)
@@ -191,9 +190,11 @@ class Notifier:
 
     def _take_advice(self, advice: Advice) -> None:
         earlier = self._standing.get(advice_subject(advice))
-        if advice.kind == "withdrawn" or not advice.alert:
+        if advice.kind == "withdrawn":
             if earlier or _ended_unlisted(advice_subject(advice)) not in self._taken:
                 self._end((earlier or self._new_notice(advice)).updated(advice))
+        elif earlier and not advice.alert:
+            self._end(_replaced(earlier))
         elif not earlier or earlier.spell != advice.id:
             self._begin(advice)
 
@@ -220,9 +221,7 @@ class Notifier:
         if notice == before:
             return
         if before and before.spell != notice.spell:
-            summary = _("Replaced: {summary}").format(summary=before.summary)
-            same = before.labels == notice.labels
-            self._end(replace(before, id=f"{before.id}/end", summary=summary, superseded=same))
+            self._end(replace(_replaced(before), superseded=before.labels == notice.labels))
             before = None
         if notice.ended:
             self._standing.pop(notice.subject, None)
@@ -233,6 +232,10 @@ class Notifier:
             queue.offer(notice, before)
         if alert := self._standing.get(notice.answers or ""):
             self._update(replace(alert, advice=self._advice_for(alert.subject)))
+
+
+def _replaced(notice: Notice) -> Notice:
+    return notice.closed(_("Replaced: {summary}"))
 
 
 def _ended_unlisted(subject: str) -> str:

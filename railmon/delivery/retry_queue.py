@@ -147,7 +147,7 @@ class RetryQueue:
         pause_s = 0.0
         while batch := self._next_batch(pause_s):
             try:
-                self._receiver.send(batch)
+                self._send(batch)
             except DeliveryError as error:
                 if error.final or not pause_s:
                     plan = "giving these up" if error.final else "trying until it does"
@@ -162,6 +162,15 @@ class RetryQueue:
                 pause_s = 0.0
             if not pause_s:
                 self._settle(batch)
+
+    def _send(self, batch: list[Notice]) -> None:
+        """Any fault is a failed request: were the thread to die, no rule would notice."""
+        try:
+            self._receiver.send(batch)
+        except DeliveryError:
+            raise
+        except Exception as error:
+            raise DeliveryError(repr(error)) from error
 
     def _next_batch(self, pause_s: float) -> list[Notice]:
         """Wait for something to send. An empty batch means stop."""

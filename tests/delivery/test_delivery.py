@@ -306,6 +306,24 @@ def test_the_advice_for_one_alert_goes_in_one_request_and_so_does_its_end(notifi
     assert len({alert["fingerprint"] for alert in receiver.alerts(train="2")}) == 1
 
 
+def test_routine_advice_that_replaces_paged_advice_ends_it_and_is_not_sent(notifier, receiver):
+    sender = notifier(webhook_url=receiver.url)
+    sender.submit([advice("A", "detour"), advice(None), advice(None, "withdrawn")])
+    sender.close()
+    assert messages(receiver) == [("firing", ["detour 7"]), ("resolved", ["detour 7/end"])]
+    assert receiver.taken[1]["commonAnnotations"] == {"summary": "Replaced: Detour 7 at B."}
+
+
+def test_an_unforeseen_fault_counts_as_a_failure_and_is_retried(notifier, receiver, monkeypatch):
+    sender = notifier(webhook_url=receiver.url)
+    with monkeypatch.context() as broken:
+        broken.delattr("railmon.delivery.webhook.sha256")
+        sender.submit([firing("A")])
+        wait_for(lambda: sender.stats.failures, every_s=0.01)
+    sender.close()
+    assert heard(receiver) == [("A", "firing")]
+
+
 def test_advice_does_not_hold_up_an_alert_while_it_waits(notifier, receiver):
     sender = notifier(webhook_url=receiver.url, advice_wait_s=600)
     sender.submit([advice("A"), firing("B")])
