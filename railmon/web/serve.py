@@ -8,11 +8,13 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from threading import Thread
 
 from aiohttp import web
 from msgspec import Struct
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from railmon.engine.warm_up import warm_up
 from railmon.inputs.opening.options import ReadOptions
 from railmon.inputs.opening.text import STDIN, is_pipe
 from railmon.model.network import Network
@@ -58,6 +60,7 @@ def serve(network: Network, settings: Settings, options: ServeOptions) -> None:
         check_railway(journal, network, options.replace_network)
         if options.rewind or options.rewind_to:
             rewind(journal, settings, options.rewind_to)
+        Thread(target=warm_up, name="railmon-warm-up", daemon=True).start()
         live = stack.enter_context(
             closing(LiveMonitor(network, settings, journal, options.learned))
         )

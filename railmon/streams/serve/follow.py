@@ -77,6 +77,8 @@ class Follower:
 
     def _open(self) -> BinaryIO:
         """The file that the cursor is in, even if it was renamed while nobody followed it."""
+        if self._path.is_fifo():
+            raise OSError(f"{self._path} is a pipe now; restart railmon to read it")
         if self._cursor.offset:
             renamed = (p for p in self._path.parent.iterdir() if _inode(p) == self._cursor.inode)
             for path in filter(Path.is_file, [self._path, *renamed]):

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 _CAUGHT_UP_S = 2  # a feed that is still pouring in may be a backlog, which no tick must overtake
 _SYNC_S = 5
+_STUCK_S = 60  # on one batch, as when the disk hangs
 _LOGGED_REJECTIONS = 5
 _ROOM_BYTES = 1 << 18  # that a disk must have before it counts as no longer full
 
@@ -78,6 +79,7 @@ class LiveMonitor:
         self._journal, self._wall_clock = journal, wall_clock
         self._lock = RLock()
         self._disk = DiskWatch()
+        self._busy_since_s: float | None = None
         self._started_s = self._synced_s = wall_clock()
         self.revision = 0  # grows with every change
         self.dead_letters = 0
@@ -109,8 +111,10 @@ class LiveMonitor:
     @in_own_language
     def trouble(self) -> str | None:
         """Why events cannot be taken, or cannot be used."""
-        clock = self._monitor.clock
-        limit = latest_allowed(moment(self._wall_clock()), self.settings)
+        clock, wall_s = self._monitor.clock, self._wall_clock()
+        if wall_s - (self._busy_since_s or wall_s) >= _STUCK_S:
+            return _("The monitor has been busy for over a minute, and new events are waiting.")
+        limit = latest_allowed(moment(wall_s), self.settings)
         if clock and limit and clock > limit:
             return _(
                 "The monitor's clock is at {clock} UTC, ahead of the wall clock. Check this "
@@ -219,6 +223,8 @@ class LiveMonitor:
     def _writing(self) -> Iterator[None]:
         """After a failure, it first tries the disk, which is far cheaper than a recovery."""
         with self._lock:
+            outer_s = self._busy_since_s
+            self._busy_since_s = outer_s or self._wall_clock()
             try:
                 if self._disk.trouble:
                     self._journal.check_room(_ROOM_BYTES)
@@ -229,6 +235,8 @@ class LiveMonitor:
                 with speaking(self.language):
                     self._disk.fail(error, self._wall_clock())
                 raise
+            finally:
+                self._busy_since_s = outer_s
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """A followed file: each line is taken once, whatever happens to the file or to railmon."""
 
 import gzip
+import os
 
 import pytest
 
@@ -108,6 +109,12 @@ def test_bad_and_overlong_lines_are_named_once_and_their_neighbours_are_taken(ta
     ]
     assert "max_line_bytes" in caplog.messages[1]
     assert tail.bench.live.snapshot().counts["rejected"] == 3
+
+
+def test_a_pipe_that_appears_under_the_name_is_a_fault_and_no_endless_wait(tail):
+    os.mkfifo(tail.path)
+    with pytest.raises(OSError, match="is a pipe now"):
+        tail.read()
 
 
 def test_a_packed_file_is_refused(tail):

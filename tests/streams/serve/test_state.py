@@ -203,6 +203,20 @@ def test_the_full_disks_alert_ends_after_a_sound_minute(bench, receiver):
         assert heard(receiver, "journal_unwritable") == ["firing", "resolved"][:statuses]
 
 
+def test_a_hung_disk_is_trouble_after_a_minute(bench, monkeypatch):
+    live, troubles = bench.start(), []
+
+    def hang():
+        for wait_s in (59, 1):
+            bench.wall_s += wait_s
+            troubles.append(live.trouble)
+
+    with monkeypatch.context() as slow:
+        slow.setattr(bench.journal, "merge_log", hang)
+        live.keep_time()
+    assert (troubles[0], "busy" in troubles[1], live.trouble) == (None, True, None)
+
+
 def test_sighup_takes_good_files_and_keeps_the_old_ones_over_bad(serve, receiver, tmp_path):
     settings, tables = tmp_path / "settings.toml", tmp_path / "network.json"
     settings.write_text("")
