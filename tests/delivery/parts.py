@@ -1,6 +1,7 @@
 """Real Prometheus and Alertmanager on loopback, and a webhook receiver that keeps what it gets."""
 
 import json
+import re
 import shutil
 import subprocess
 from contextlib import contextmanager
@@ -114,9 +115,15 @@ def alertmanager(folder, port, receiver, group_wait="100ms"):
 
 
 @contextmanager
-def prometheus(folder, port, target_port, alertmanager_port):
-    """The shipped scraping and rules, at shorter intervals and on the ports given."""
+def prometheus(folder, port, target_port, alertmanager_port, impatient=False):
+    """The shipped scraping and rules, at shorter intervals and on the ports given.
+
+    If it is `impatient`, each rule fires after a second. Their unit tests hold the real waits.
+    """
     shutil.copytree(CONFIG / "prometheus", folder)
+    if impatient:
+        rules = folder / "pipeline.rules.yml"
+        rules.write_text(re.sub(r"for: \d+m", "for: 1s", rules.read_text()))
     path = folder / "prometheus.yml"
     config = yaml.safe_load(path.read_text())
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}

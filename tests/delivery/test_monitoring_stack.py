@@ -2,11 +2,12 @@
 
 import json
 import re
+import resource
 from contextlib import ExitStack
 
 from scripts.dashboards import FOLDER
 from tests.delivery.parts import alertmanager, fetch, prometheus, promtool, running
-from tests.streams.replay.line import at, invoke, records
+from tests.streams.replay.line import MORNING, at, invoke, records
 from tests.support import RAILMON, free_port, wait_for
 
 
@@ -72,6 +73,40 @@ def test_an_overload_pages_once_and_resolves_and_every_dashboard_query_has_data(
             wait_for(lambda: values(prom, query), what=query)  # noqa: B023
         [group] = json.loads(fetch(f"{prom}/api/v1/rules"))["data"]["groups"]
         assert {rule["health"] for rule in group["rules"]} == {"ok"}
+
+
+def test_each_way_of_going_blind_reaches_a_webhook(serve, receiver, tmp_path):
+    def heard(name, status="firing", saying=""):
+        def found():
+            alerts = receiver.alerts(status, alertname=name)
+            return any(saying in alert["annotations"]["summary"] for alert in alerts)
+
+        wait_for(found, f"{name} {saying}")
+
+    am_port, times = free_port(), iter(MORNING)
+    with ExitStack() as stack:
+        am = stack.enter_context(alertmanager(tmp_path / "am", am_port, receiver))
+        quick = ["--set=alerts.feed_silent_min=0.03", "--set=delivery.shortest_alert_s=0.3"]
+        site = serve("--alertmanager", am, "--follow", tmp_path / "mistyped", *quick)
+        stack.enter_context(prometheus(tmp_path / "prom", free_port(), site.port, am_port, True))
+
+        heard("feed_silent", saying="mistyped: No such file")
+        heard("RailmonSourceFailing")
+        heard("RailmonHeartbeat")
+        assert "/dead-mans-switch" in {path for path, _ in receiver.requests}
+
+        (tmp_path / "mistyped").touch()
+        for junk, saying in ((MORNING[0], "repeated itself"), ("garbage", "rejected")):
+            receiver.taken.clear()
+            site.post(next(times))
+            site.ask("POST", "/api/events", junk.encode())
+            heard("feed_silent", saying=saying)
+
+        resource.prlimit(site.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+        site.ask("POST", "/api/events", next(times).encode())
+        heard("RailmonNotReady")
+        site.kill()
+        heard("RailmonDown")
 
 
 def first_overload(alerts):
