@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from msgspec import Struct, field
 
 from railmon.agents.network_index import NetworkIndex
-from railmon.agents.points import arrival_at, station_index
+from railmon.agents.points import arrival_at
 from railmon.agents.restrictions import InForce, place_key
 from railmon.agents.run import RunFacts
 from railmon.evaluation.lost_time.capacity import CapacityUse, SectionUse, headways_s
@@ -136,9 +136,7 @@ class LostTimeAccount:
 
     def follow(self, facts: RunFacts) -> None:
         run = self._runs.get(facts.serial) or self._runs.setdefault(facts.serial, Followed(facts))
-        run.facts, run.ended_s = facts, None
-        if facts.aside:
-            run.set_aside_at.add(facts.stations[station_index(facts.point)])
+        run.update(facts)
 
     def ended(self, facts: RunFacts, now_s: float) -> None:
         self.follow(facts)

@@ -7,7 +7,7 @@ run's losses, less what it regains, are its lateness at its latest report.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import isnan
+from math import inf, isnan
 from typing import NamedTuple, TypeAlias
 
 from railmon.agents.network_index import NetworkIndex, Route
@@ -19,12 +19,25 @@ Link: TypeAlias = tuple[str, str]
 
 @dataclass(slots=True, eq=False)
 class Followed:
-    """A run, with the stations at which it has been set aside."""
+    """A run, with what its facts no longer show.
+
+    Each GPS point dates the latest departure anew, so a stand on the line would pass for one at the
+    station. `left_s` keeps the first date, by point and station.
+    """
 
     facts: RunFacts
     set_aside_at: set[str] = field(default_factory=set)
+    left_s: dict[tuple[int, str], float] = field(default_factory=dict)
     ended_s: float | None = None
     legs: list["Leg"] = field(default_factory=list)
+
+    def update(self, facts: RunFacts) -> None:
+        self.facts, self.ended_s = facts, None
+        station = facts.stations[station_index(facts.point)]
+        if facts.aside:
+            self.set_aside_at.add(station)
+        if facts.approximate and is_departure(facts.point):
+            self.left_s.setdefault((facts.point, station), facts.times_s[facts.point])
 
 
 @dataclass(slots=True, eq=False)
@@ -69,7 +82,9 @@ def cut_into_legs(run: Followed, network_index: NetworkIndex) -> list[Leg]:
     legs: list[Leg] = []
     before, late_s = -1, 0.0
     for point in _reported_points(facts):
-        at, time_s = station_index(point), times_s[point]
+        at = station_index(point)
+        time_s = min(times_s[point], run.left_s.get((point, facts.stations[at]), inf))
+        time_s = max(time_s, legs[-1].end_s) if legs else time_s
         delay_s = time_s - planned_s[point] if planned_s else None
         if delay_s is not None and isnan(delay_s):
             delay_s = None
@@ -77,7 +92,7 @@ def cut_into_legs(run: Followed, network_index: NetworkIndex) -> list[Leg]:
             first, excess_s = at, delay_s or 0.0
             start_s = time_s - max(excess_s, 0.0)
         else:
-            first, start_s = station_index(before), times_s[before]
+            first, start_s = station_index(before), legs[-1].end_s
             allowed_s = run_s[at] - run_s[first]
             if planned_s and not isnan(booked_s := planned_s[point] - planned_s[before]):
                 allowed_s = booked_s
