@@ -22,6 +22,7 @@ _FRAME_BYTES = 5
 _FRAMED_JSON = re.compile(rb"\0.{4}\s*[\[{][^\0]", re.DOTALL)
 _WIDE_TEXT = re.compile(rb"(\0[^\0]){4}|(\0\0\0[^\0]){2}")  # UTF-16 and UTF-32, big-endian
 _NOT_JSON = "its Schema Registry frame holds no JSON; Avro and Protobuf are not read"
+_SETTING_FOR_FLAG = {"--format": "kafka_feed.format", "--column FIELD=HEADER": "inputs.columns"}
 
 
 class RecordDecoder:
@@ -92,6 +93,8 @@ class RecordDecoder:
             for bad in unreadable:
                 line = bad.place.removeprefix(place).removeprefix(":").strip()
                 cause = f"line {line}: {bad.cause}" if line else bad.cause
+                for flag, setting in _SETTING_FOR_FLAG.items():
+                    cause = cause.replace(flag, setting)
                 block.dead_letters.append(dead_letter(origin, cause, bad.text, bad.fault))
 
     def _decoded(

@@ -2,7 +2,11 @@
 
 import json
 import logging
+import re
 import threading
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import count
 
 from railmon.model.times import moment
 
@@ -28,6 +32,18 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, ensure_ascii=False)
 
 
+@lru_cache(1000)
+def _times_said(remark: str) -> Iterator[int]:
+    return count()
+
+
+def _is_no_repeat(record: logging.LogRecord) -> bool:
+    """A reader's remark on a table's columns, say, would come again at each offset."""
+    if not record.name.startswith("railmon.inputs"):
+        return True
+    return not next(_times_said(re.sub(r"\d+", "", record.getMessage())))
+
+
 def _log_thread_error(error: threading.ExceptHookArgs) -> None:
     logging.getLogger(__name__).warning("a thread ended on an error", exc_info=error.exc_value)
 
@@ -40,6 +56,7 @@ def quieten_libraries() -> None:
 def log_as_json() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
+    handler.addFilter(_is_no_repeat)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     threading.excepthook = _log_thread_error

@@ -23,6 +23,7 @@ _Key: TypeAlias = tuple[float, int]  # event time, record timestamp
 _RUNS_KEPT = 32
 _GIVEN_UP = 2**62
 _WITNESSES = 5
+_ROUNDS = 16  # of interleaving in one take, roughly, at most
 _OUTLIER_S = 3600.0
 
 
@@ -50,6 +51,10 @@ class Block(Struct):
     indivisible: bool = False  # it is taken all at once, at the time of its first event
     keys: list[_Key] | None = None
     start: int = 0  # the first event not yet taken
+
+    def stop(self, most: int) -> int:
+        """The index after its next events, of which there may be fewer than `most`."""
+        return min(self.start + most, len(self.events))
 
 
 class Merged(Struct):
@@ -93,13 +98,15 @@ class Merge:
         while len(merged.events) < limit and (heads := self._heads()):
             if self.starved(behind) or now_s < self._ripe_s(heads):
                 break
+            room = limit - len(merged.events)
             if len(heads) == 1:
                 [(source, block)] = heads.items()
-                merged.events += block.events[block.start :]
-                merged.origins += block.origins[block.start :]
-                self._advance(source, len(block.events), merged)
+                stop = len(block.events) if block.indivisible else block.stop(room)
+                merged.events += block.events[block.start : stop]
+                merged.origins += block.origins[block.start : stop]
+                self._advance(source, stop, merged)
             else:
-                self._interleave(heads, merged)
+                self._interleave(heads, merged, max(1, room // len(heads), limit // _ROUNDS))
         return merged
 
     def starved(self, behind: Collection[Source]) -> bool:
@@ -129,14 +136,14 @@ class Merge:
     def _in_turn(self, block: Block) -> bool:
         return block.order is None or block.order.number <= self._runs.get(block.order.run, 0)
 
-    def _interleave(self, heads: dict[Source, Block], merged: Merged) -> None:
-        """Take from every head, up to where the first of them ends."""
+    def _interleave(self, heads: dict[Source, Block], merged: Merged, most: int) -> None:
+        """Take from every head, up to where the first of them ends or has given `most`."""
         for source, block in heads.items():
             if block.start == len(block.events):
                 self._advance(source, block.start, merged)
                 return
         keys = {source: self._keys(source) for source in heads}
-        horizon = min(own[-1] for own in keys.values())
+        horizon = min(keys[source][block.stop(most) - 1] for source, block in heads.items())
         rows: list[tuple[_Key, int, int, Event, Origin]] = []
         for rank, (source, block) in enumerate(heads.items()):
             span = slice(block.start, bisect_right(keys[source], horizon, block.start))

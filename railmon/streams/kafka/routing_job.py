@@ -159,9 +159,11 @@ class RoutingJob(Job):
         self, entry: LedgerEntry, position: int, after: int, backlog: bool
     ) -> list[DeadLetter]:
         """Returns what the entry held that could not be used."""
-        before = self._stage.clock
+        before, began_s = self._stage.clock, time.monotonic()
         with self._counting_work():
             routed = route(self._stage, entry)
+        if self._intake:
+            self._intake.pace(len(entry.events), time.monotonic() - began_s)
         self.position, self.offset, self._bookmark = position, after, self._bookmark.after(entry)
         unusable = entry.dead_letters + _rejected(entry, routed)
         if position <= self.checkpoints.sent:
