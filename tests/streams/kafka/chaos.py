@@ -14,12 +14,12 @@ from pathlib import Path
 
 from tests.streams.kafka.deployment import Deployment, Replayed
 from tests.streams.kafka.servers import Cluster, Server, Webhook
-from tests.streams.kafka.traffic import Traffic, write_log
-from tests.support import RAILMON, wait_for
+from tests.streams.kafka.traffic import LIGHT_PLANNING, Traffic, write_log
+from tests.support import RAILMON, railmon, wait_for
 
 # Checkpoints come every second or so, so that kills also land in the middle of them.
 SETTINGS = ["kafka.checkpoint_s=1", "kafka.connect_s=120", "delivery.retry_max_s=1"]
-_SHARE_S = 4  # how long each mishap's share of the log takes to publish
+_SHARE_S = 3  # how long each mishap's share of the log takes to publish
 _LOG_LINES_A_SECOND = 3300 / 86400
 
 
@@ -52,13 +52,19 @@ class Chaos:
         self.webhook.statuses.clear()
 
     def assert_delivered(self, replayed, timeout_s=120):
-        """Every alert and every end reached the webhook. Returns how many, and the repeats."""
-        alerts = {record["id"] for record in replayed.records if record["type"] == "alert"}
+        """Every alert, end and piece of advice for an alert reached the webhook.
+
+        Returns how many, and the repeats.
+        """
+        alerts = {r["id"] for r in replayed.records if r["type"] == "alert" or r.get("alert")}
         with suppress(AssertionError):
             wait_for(lambda: alerts <= set(self.webhook.ids()), "every page", timeout_s, 0.3)
         pages = [page for page in self.webhook.ids() if page in alerts]
         assert set(pages) == alerts
-        invented = set(self.webhook.ids()) - {record["id"] for record in replayed.records}
+        # Advice that was carried out or replaced has no record of its end.
+        known = {record["id"] for record in replayed.records}
+        ended = {f"{record['id']}/end" for record in replayed.records if record["type"] == "advice"}
+        invented = set(self.webhook.ids()) - known - ended
         assert not invented, f"pages that replay does not have: {invented}"
         return len(alerts), len(pages) - len(alerts)
 
@@ -116,18 +122,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--days", type=int, default=4, help="of simulated traffic")
     args = parser.parse_args()
     mishaps = ["kill"] * args.kills + ["pause", "join", "leave"] * 2
     mishaps += ["restart_broker", "kill_broker"] * 2
     random.Random(args.seed).shuffle(mishaps)
     folder = Path(tempfile.mkdtemp(prefix="railmon-chaos-"))
     print(f"Logs are in {folder}", flush=True)
-    traffic = Traffic(folder / "traffic", days=len(mishaps) // 2, seed=args.seed)
+    railmon("simulate", "--output", folder, "--days", args.days, "--seed", args.seed, check=True)
+    traffic, settings = Traffic(folder), SETTINGS + LIGHT_PLANNING
     replayed = Replayed(traffic.network, traffic.log)
     with (
         closing(Cluster(folder)) as cluster,
         closing(
-            Deployment(cluster.start().address, folder, traffic.network, SETTINGS)
+            Deployment(cluster.start().address, folder, traffic.network, settings)
         ) as deployment,
         Webhook() as webhook,
     ):
@@ -139,8 +147,8 @@ def main():
         f"After {dict(Counter(mishaps))}, on {len(traffic.lines):,} simulated events: the final "
         f"state equals replay's, all {len(replayed.records):,} alert and advice records came, "
         f"and the {repeats} repeats were identical. The webhook refused "
-        f"{len(webhook.requests) - len(webhook.taken):,} requests, and got all {alerts:,} alerts "
-        f"and ends, with {paged_twice} repeats."
+        f"{len(webhook.requests) - len(webhook.taken):,} requests, and got all {alerts:,} alerts, "
+        f"ends and pieces of advice for an alert, with {paged_twice} repeats."
     )
 
 

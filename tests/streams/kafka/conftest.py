@@ -9,7 +9,7 @@ import pytest
 from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment, Replayed
 from tests.streams.kafka.servers import Kafka, Webhook
-from tests.streams.kafka.traffic import Traffic
+from tests.streams.kafka.traffic import LIGHT_PLANNING, Traffic
 from tests.support import require
 
 
@@ -30,13 +30,13 @@ def broker(request):
 
 
 @pytest.fixture(scope="session")
-def traffic(tmp_path_factory):
-    """Two simulated days on two areas."""
-    return Traffic(tmp_path_factory.mktemp("traffic"), days=2)
+def traffic(day):
+    """A simulated day on two areas."""
+    return Traffic(day)
 
 
 @pytest.fixture(scope="session")
-def replayed(traffic):
+def replayed(traffic, compiled):
     replayed = Replayed(traffic.network, traffic.log)
     assert len({(record["type"], record["area"]) for record in replayed.records}) >= 3
     return replayed
@@ -65,6 +65,7 @@ def deploy(request, tmp_path, compiled):
                 "kafka.forecast_s=0.3",
                 "kafka.forecast_repeat_s=3",
                 "kafka.session_s=3",
+                *LIGHT_PLANNING,
                 *settings,
             ]
             return stack.enter_context(closing(Deployment(address, tmp_path, network, quick)))

@@ -1,5 +1,6 @@
 """One deployment under a prefix of its own, driven and observed from outside."""
 
+import asyncio
 import json
 import secrets
 from collections import defaultdict
@@ -10,18 +11,30 @@ import msgspec
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import NoError, RetriableError
 
+from railmon.engine.state import unpack
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
 from railmon.model.snapshot import merge_snapshots
+from railmon.streams.kafka.broker import Broker
 from railmon.streams.kafka.forecasts import ForecastPage, Picture
+from railmon.streams.kafka.saved_state import read_stages
 from tests.streams.kafka.servers import Worker
+from tests.streams.kafka.traffic import LIGHT_PLANNING
+from tests.streams.replay.line import invoke
 from tests.support import railmon, wait_for
+
+
+def set_flags(settings):
+    return [word for setting in settings for word in ("--set", setting)]
 
 
 class Replayed:
     """What `railmon replay` gives: the oracle for the workers."""
 
     def __init__(self, network, *arguments):
-        done = railmon("replay", *arguments, "--network", network, "--json")
-        assert done.returncode == 0, done.stderr
+        flags = ["--network", network, "--json", "--single-process", *set_flags(LIGHT_PLANNING)]
+        done = invoke("replay", *arguments, *flags)
+        assert done.exit_code == 0, done.stderr
         *self.records, self.snapshot = map(json.loads, done.stdout.splitlines())
 
 
@@ -34,6 +47,22 @@ def streams(records):
     for record in first.values():
         grouped[record["type"], record["area"]].append(record)
     return dict(grouped)
+
+
+def flow_histories(states):
+    """Each flow's cars, in all and by hour, from the flow agents' states."""
+    return {
+        (flow.origin, flow.destination): (flow.total_cars, history.first_hour, history.cars)
+        for state in states
+        for flow, history in state.flows
+    }
+
+
+def advisors_flows(state):
+    """The flows that the advisor knows, which must be those that the areas know."""
+    known = flow_histories(state.routing.flows.areas.values())
+    assert known == flow_histories(area.flows for area in state.areas.values())
+    return known
 
 
 def _first_difference(found, expected):
@@ -81,11 +110,7 @@ class Deployment:
         self._forecasts, self._picture = None, Picture()
 
     def arguments(self):
-        return [
-            "--broker",
-            self.commands_address,
-            *(w for s in self.settings for w in ("--set", s)),
-        ]
+        return ["--broker", self.commands_address, *set_flags(self.settings)]
 
     def topic(self, name):
         return f"{self.prefix}.{name}"
@@ -174,6 +199,14 @@ class Deployment:
         self.wait_for_snapshot(settled, "every area to catch up")
         self.forget_forecasts()
         return self.wait_for_snapshot(settled, "every area to report again")
+
+    def state(self):
+        """The whole state, as the board reads it for a preview."""
+        settings = load_settings(None, {}, self.settings)
+        reading = read_stages(
+            Broker(self.address, settings.kafka), load_network(self.network), settings
+        )
+        return unpack(asyncio.run(reading).save())
 
     def committed(self, group):
         with KafkaAdminClient(bootstrap_servers=self.address) as admin:

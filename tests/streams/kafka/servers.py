@@ -26,9 +26,10 @@ class Server:
 
     def start(self):
         self.ended = False
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | self.env  # or each start compiles
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                self.command, stdout=log, stderr=log, cwd=self.checkout, env=os.environ | self.env
+                self.command, stdout=log, stderr=log, cwd=self.checkout, env=env
             )
         return self
 

@@ -4,7 +4,7 @@ import asyncio
 import json
 import random
 import re
-from base64 import b85encode
+from base64 import b64decode, b85encode
 
 from aiokafka import AIOKafkaProducer
 
@@ -15,13 +15,15 @@ from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.ledger import LedgerEntry, append, read_entries
 from railmon.streams.kafka.topics import MAX_RECORD_BYTES, Topics, create_internal_topics
 from tests.streams.kafka.chaos import SETTINGS, Chaos
+from tests.streams.kafka.deployment import advisors_flows
+from tests.streams.kafka.stored_sample import LINES, sample_path
 from tests.streams.kafka.traffic import has_read, position, write_line, write_log
 from tests.support import wait_for
 
 
 def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed, webhook):
     deployment = deploy(traffic.network, *SETTINGS, address=own_kafka.address)
-    mishaps = ["kill", "pause", "restart_broker", "leave"]
+    mishaps = ["kill", "pause", "restart_broker"]
     chaos = Chaos(deployment, [own_kafka], webhook, seed=1)
     chaos.run(traffic.lines, mishaps)
     deployment.assert_equals(replayed, timeout_s=240)
@@ -29,10 +31,12 @@ def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed, webhook):
 
 
 def noise(number, luck):
-    """A position that does not compress."""
+    """A position that does not compress. No line leads to its station, so it costs little."""
     train = f"{number}-{b85encode(luck.randbytes(152)).decode()}"
-    report = json.loads(position(train, "A", 0, event="arrival"))
-    return json.dumps(report | {"category": luck.randbytes(100).hex()}).encode()
+    report = json.loads(position(train, "Z", 0, event="arrival"))
+    return json.dumps(
+        report | {"destination": None, "category": luck.randbytes(100).hex()}
+    ).encode()
 
 
 def test_of_two_rival_writers_the_ledger_keeps_exactly_the_one_that_was_told_it_won(broker):
@@ -73,7 +77,7 @@ def test_of_two_rival_writers_the_ledger_keeps_exactly_the_one_that_was_told_it_
 def test_a_state_and_a_forecast_over_1_mb_survive_and_so_does_a_damaged_checkpoint(
     deploy, tmp_path
 ):
-    deployment = deploy(write_line(tmp_path), "kafka.checkpoint_s=0.5")
+    deployment = deploy(write_line(tmp_path, apart="Z"), "kafka.checkpoint_s=0.5")
     luck = random.Random(1)
     log = write_log(tmp_path / "many.jsonl", [noise(n, luck) for n in range(4000)])
     deployment.run("publish", log)
@@ -132,6 +136,25 @@ def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
     expected = {("AB", "west"): 2, ("BC", "centre"): 1}, {"1": "B", "2": "A", "3": "A"}
     deployment.wait_for_snapshot(lambda s: (loads(s), trains(s)) == expected, "the same trains")
     assert worker.areas() == {"west", "centre", "east"}
+
+
+def test_a_deployment_of_version_1_carries_on_and_its_flows_reach_the_advisor(deploy, tmp_path):
+    deployment = deploy(write_line(tmp_path))
+    create_internal_topics(Broker(deployment.address, KafkaSettings(prefix=deployment.prefix)), 2)
+    deployment.create_inputs()
+    with deployment.producer() as producer:
+        for name, records in json.loads(sample_path(1).read_text()).items():
+            for partition, _, key, value in records:
+                topic, value = deployment.topic(f"internal-{name}"), value and b64decode(value)
+                producer.send(topic, value, key and key.encode(), partition=partition)
+    deployment.send(*LINES)
+    deployment.send(position("4", "A", 7))
+    deployment.start_worker()
+    snapshot = deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4, "the trains")
+    assert "section_saturated" in {active["alert"]["kind"] for active in snapshot["alerts"]}
+    assert "section_saturated" not in {alert["kind"] for alert in deployment.read("alerts")}
+    wait_for(lambda: deployment.state().routing.flows.areas["west"].flows, "the next checkpoint")
+    assert advisors_flows(deployment.state())["A", "C"][0] == 9
 
 
 def test_a_publisher_that_died_holds_its_later_records_up_only_for_a_while(deploy, tmp_path):

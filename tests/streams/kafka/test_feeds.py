@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import shutil
 import subprocess
 from datetime import UTC, datetime, timedelta
 
@@ -69,20 +70,26 @@ def test_trust_is_read_from_another_cluster_where_its_group_stopped(deploy, own_
     assert worker.ready() and "is ignored" not in worker.log.read_text()
 
 
-def test_a_dislocations_cars_are_remembered_through_a_kill(deploy, tmp_path):
+def test_a_dislocations_cars_are_remembered_through_a_disk_fault_and_a_kill(deploy, tmp_path):
     (network := tmp_path / "network.json").write_text(json.dumps(formats.TABLES))
     header, parts = formats.FEEDS["dislocation"]
     deployment = deploy(network)
-    worker = deployment.start_worker()
+    (scratch := tmp_path / "scratch").mkdir()
+    worker = deployment.start_worker(env={"TMPDIR": str(scratch)})
+    wait_for(worker.ready, "the worker")
+    shutil.rmtree(scratch)  # a table is read from a temporary file
     deployment.send((header + parts[0]).encode())
+    worker.wait_until_unready("No such file or directory")
+    scratch.mkdir()
     deployment.wait_for_snapshot(lambda s: s["flows"], "the first table")
     worker.kill()
     for upto in (2, 3):  # each table repeats the rows before it
         deployment.send((header + "".join(parts[:upto])).encode())
     deployment.run("record", "--output", tmp_path / "untaken.jsonl", "--network", network)
     expected = formats.replay_reads(tmp_path, header + "".join(parts))
-    deployment.start_worker()
+    worker = deployment.start_worker()
     deployment.wait_for_snapshot(has_read(len(expected)), "the later tables")
+    assert worker.log.read_text().count("read 'WAGNUM' as car") == 1
     deployment.run("record", "--output", tmp_path / "taken.jsonl")
     for name in ("untaken.jsonl", "taken.jsonl"):
         _, *events = decode_clean((tmp_path / name).read_bytes())

@@ -47,8 +47,8 @@ def feed(merge, source, *values):
     add(merge, [record(source, offset, value) for offset, value in enumerate(values)])
 
 
-def taken(merge, now_s=1, behind=()):
-    return [int(event.train) for event in merge.take(now_s, behind, 1000).events]
+def taken(merge, now_s=1, behind=(), limit=1000):
+    return [int(event.train) for event in merge.take(now_s, behind, limit).events]
 
 
 def test_nothing_passes_a_partition_that_is_behind():
@@ -60,6 +60,14 @@ def test_nothing_passes_a_partition_that_is_behind():
     feed(merge, FLOWS, at(2, 4))
     assert taken(merge, behind={FLOWS}) == [1, 2, 3, 4]
     assert taken(merge) == [7]
+
+
+def test_a_long_record_is_taken_a_few_events_at_a_time():
+    merge = new_merge()
+    feed(merge, TRAINS, at(1, 2, 3, 5, 7))
+    assert taken(merge, limit=2) == [1, 2]
+    feed(merge, FLOWS, at(4, 6, 8))
+    assert [taken(merge, limit=2) for _ in range(4)] == [[3, 4], [5, 6], [7, 8], []]
 
 
 def test_an_idle_partition_is_waited_for_only_briefly():

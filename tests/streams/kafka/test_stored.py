@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from railmon.engine.monitor import Monitor
 from railmon.engine.stages import AreaStage, RoutingStage
 from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.events.decode import decode_clean
 from railmon.inputs.ordering.clock_guard import ClockGuard
 from railmon.model.errors import InputError
@@ -25,7 +26,7 @@ from railmon.streams.kafka.forecasts import ForecastPage, Picture, paginate
 from railmon.streams.kafka.ledger import EntryJoiner, read_cursor
 from railmon.streams.kafka.parts import Joiner, Part, cut, unpack
 from tests.streams.kafka.stored_sample import sample_path
-from tests.streams.kafka.traffic import write_line
+from tests.streams.kafka.traffic import LIGHT_PLANNING, write_line
 
 
 def checkpoint(position, size=2_000_000):
@@ -112,13 +113,13 @@ def test_an_area_gets_each_payload_once_and_in_order_from_writers_that_repeat_ea
 
 
 @pytest.fixture(scope="module")
-def snapshot(traffic):
-    monitor = Monitor(load_network(traffic.network))
-    monitor.process(decode_clean(b"\n".join(traffic.lines[:1200])))
+def snapshot(traffic, compiled):
+    monitor = Monitor(load_network(traffic.network), load_settings(None, {}, LIGHT_PLANNING))
+    monitor.process(decode_clean(b"\n".join(traffic.lines[:300])))
     return monitor.snapshot()
 
 
-def pages_of(snapshot, position, max_bytes=20_000):
+def pages_of(snapshot, position, max_bytes=10_000):
     pages = paginate(snapshot, "west", position, [], max_bytes)
     assert len(pages) > 2 and max(map(len, pages)) <= max_bytes
     assert {json.loads(page)["type"] for page in pages} == {"snapshot"}

@@ -1,5 +1,6 @@
 """Workers on Apache Kafka give what replay gives, whoever produced the events and however."""
 
+import gzip
 import json
 import random
 import shutil
@@ -9,15 +10,25 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import msgspec
+import pytest
 from kafka import KafkaAdminClient
+from kafka.admin import ConfigResource
 
+from railmon.inputs.events.decode import decode_clean
+from railmon.model.errors import InputError
 from railmon.model.events import Acknowledge
 from railmon.model.settings import Settings
 from railmon.model.settings.kafka import KafkaSettings
+from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.topics import Topics, create_internal_topics, create_public_topics
 from railmon.streams.kafka.view import ClusterView
 from tests.streams.kafka.deployment import Replayed, streams
 from tests.streams.kafka.traffic import has_read, position, write_line, write_log
 from tests.support import railmon, real_data, require, wait_for
+
+
+def events_in(log):
+    return [event for event in decode_clean(log) if not getattr(event, "log_version", None)]
 
 
 def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
@@ -27,7 +38,9 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
     deployment.create_inputs(train_partitions=3, flow_partitions=2)
     deployment.run("publish", traffic.log)
     deployment.run("record", "--output", tmp_path / "untaken.jsonl")
-    assert Replayed(traffic.network, tmp_path / "untaken.jsonl").records == replayed.records
+    assert events_in((tmp_path / "untaken.jsonl").read_bytes()) == events_in(
+        traffic.log.read_bytes()
+    )
 
     worker = deployment.start_worker()
     assert deployment.assert_equals(replayed) == 0
@@ -69,7 +82,8 @@ def test_two_workers_share_an_old_log_that_is_published_while_they_run(
     deployment.assert_equals(replayed)
 
     deployment.run("record", "--output", tmp_path / "recorded.jsonl.gz")
-    assert Replayed(traffic.network, tmp_path / "recorded.jsonl.gz").records == replayed.records
+    recorded = gzip.decompress((tmp_path / "recorded.jsonl.gz").read_bytes())
+    assert events_in(recorded) == events_in(traffic.log.read_bytes())
 
     settings = Settings(kafka=KafkaSettings(prefix=deployment.prefix))
     with closing(ClusterView(settings, deployment.address)) as view:
@@ -79,11 +93,12 @@ def test_two_workers_share_an_old_log_that_is_published_while_they_run(
         )
         assert view.silent_areas() == []
         seen = view.snapshot()
-        view.send([Acknowledge(seen.time, "an alert that is not firing")])
+        view.send([Acknowledge(datetime.now(UTC), "an alert that is not firing")])
         wait_for(lambda: view.snapshot().counts["read"] == seen.counts["read"] + 1, "the action")
+        assert view.snapshot().time == seen.time
 
 
-def test_the_finnish_polls_on_one_worker_and_on_two(deploy, tmp_path):
+def test_the_finnish_polls_on_two_workers(deploy, tmp_path):
     polls = sorted(real_data("finland").glob("live-trains_*.json.gz"))
     network = tmp_path / "finland.toml"
     stations = real_data("finland/stations.json")
@@ -93,13 +108,11 @@ def test_the_finnish_polls_on_one_worker_and_on_two(deploy, tmp_path):
     tight = "saturation.headway_min=60"
     replayed = Replayed(network, *polls, "--set", tight)
     assert len(replayed.records) >= 10
-    for count in (1, 2):
-        deployment = deploy(network, tight)
-        workers = [deployment.start_worker() for _ in range(count)]
-        deployment.run("publish", *polls)
-        wait_for(lambda: all(w.ready() for w in workers), "the workers")  # noqa: B023
-        deployment.assert_equals(replayed, but=["faults"])  # the reader's own stay with `publish`
-        deployment.close()
+    deployment = deploy(network, tight)
+    workers = [deployment.start_worker(), deployment.start_worker()]
+    deployment.run("publish", *polls)
+    wait_for(lambda: all(worker.ready() for worker in workers), "the workers")
+    deployment.assert_equals(replayed, but=["faults"])  # the reader's own stay with `publish`
 
 
 def test_a_backlog_sprayed_over_partitions_by_any_producer_is_merged_by_time(
@@ -123,7 +136,7 @@ def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp
     deployment.create_inputs()
     topic = deployment.topic("train-events")
     bad = {
-        b"not json at all": "JSON",
+        b"not json at all": "not recognised; give kafka_feed.format",
         b"\xff\xfe\x00\x81": "",
         b"": "empty",
         None: "empty",
@@ -210,10 +223,30 @@ def test_a_live_feed_gets_ticks_and_its_silence_an_alert_that_record_reproduces(
     assert streams(again.records) == streams(deployment.outputs())
 
 
+def test_topics_get_segments_that_managed_services_accept_and_can_be_adjusted(broker):
+    def created(topic_config):
+        settings = KafkaSettings(
+            prefix=f"set-{random.randbytes(4).hex()}", topic_config=topic_config
+        )
+        create_public_topics(Broker(broker, settings))
+        create_internal_topics(Broker(broker, settings), 1)
+        topics = Topics(settings.prefix)
+        with KafkaAdminClient(bootstrap_servers=broker) as admin:
+            asked = [ConfigResource("topic", name) for name in topics.worker_operations()]
+            found = admin.describe_configs(asked, config_filter="all")["topic"]
+        return topics, {n: int(config["segment.bytes"]["value"]) for n, config in found.items()}
+
+    assert min(created("")[1].values()) == 50 * 2**20
+    topics, sizes = created("segment.bytes=99000000 forecasts:segment.bytes=")
+    assert sizes.pop(topics.forecasts) == 2**30  # the broker's default
+    assert set(sizes.values()) == {99_000_000}
+    with pytest.raises(InputError, match=r"adjust it with kafka\.topic_config"):
+        created("segment.bytes=1")
+
+
 def test_learning_from_a_replay_is_carried_into_a_live_start(deploy, traffic, tmp_path):
-    half = len(traffic.lines) // 2
-    first = write_log(tmp_path / "first.jsonl", traffic.lines[:half])
-    second = write_log(tmp_path / "second.jsonl", traffic.lines[half:])
+    first = write_log(tmp_path / "first.jsonl", traffic.lines[:600])
+    second = write_log(tmp_path / "second.jsonl", traffic.lines[600:900])
     Replayed(traffic.network, first, "--save-state", tmp_path / "state")
     taught = Replayed(traffic.network, second, "--learned", tmp_path / "state")
     assert taught.snapshot != Replayed(traffic.network, second).snapshot

@@ -4,15 +4,15 @@ import json
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-from tests.support import railmon
-
+# Rarer and shorter plans. The schedule and its advice still run, at a fraction of their cost.
+LIGHT_PLANNING = ["regulation.trains_per_step=1", "regulation.search_steps=200000"]
 START = datetime(2026, 3, 2, 8, tzinfo=UTC)
 
 
 class Traffic:
-    def __init__(self, folder, days, seed=1):
-        done = railmon("simulate", "--output", folder, "--days", days, "--seed", seed)
-        assert done.returncode == 0, done.stderr
+    """What `railmon simulate` has written to a folder."""
+
+    def __init__(self, folder):
         self.network, self.log = folder / "network.toml", folder / "events.jsonl"
         self.lines = self.log.read_bytes().splitlines()
 
@@ -22,7 +22,7 @@ def write_log(path, lines):
     return path
 
 
-def write_line(folder, stations="ABC", areas=("west", "west", "east")):
+def write_line(folder, stations="ABC", areas=("west", "west", "east"), apart=""):
     """A --10 km-- B --10 km-- C. Each link is a section that holds two trains."""
     links = list(pairwise(stations))
     tables = {
@@ -30,6 +30,7 @@ def write_line(folder, stations="ABC", areas=("west", "west", "east")):
         "links": [{"from": a, "to": b, "km": 10} for a, b in links],
         "sections": [{"id": a + b, "stations": [a, b], "max_trains": 2} for a, b in links],
     }
+    tables["stations"] += [{"id": id, "area": areas[0]} for id in apart]
     (folder / "line.json").write_text(json.dumps(tables))
     return folder / "line.json"
 

@@ -10,9 +10,9 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from tests.streams.kafka.deployment import Deployment, Replayed
+from tests.streams.kafka.deployment import Deployment, Replayed, advisors_flows
 from tests.streams.kafka.servers import Kafka, Webhook
-from tests.streams.kafka.traffic import has_read, write_log
+from tests.streams.kafka.traffic import LIGHT_PLANNING, has_read, write_log
 from tests.support import RAILMON, ROOT, wait_for
 
 _SETTINGS = ["kafka.forecast_s=0.3", "kafka.forecast_repeat_s=3"]
@@ -63,18 +63,20 @@ def carry_on(release, address, folder, how):
         for worker in workers:
             getattr(worker, how)()
         deployment.forget_forecasts()
+        deployment.settings += LIGHT_PLANNING
         workers = [deployment.start_worker("--webhook", hook.url) for _ in range(2)]
         wait_for(lambda: all(worker.ready() for worker in workers), "the new workers", 240)
         trains, flows, alerts = _held(before)
         now_trains, now_flows, now_alerts = _held(deployment.settled_snapshot())
         assert (now_trains, now_flows) == (trains, flows)
         keys = {active["alert"]["key"] for active in before["alerts"]}
-        assert alerts <= now_alerts or how == "kill", f"alerts lost: {alerts - now_alerts}"
+        assert alerts <= now_alerts, f"alerts lost: {alerts - now_alerts}"
 
         deployment.run("publish", write_log(folder / "part.jsonl", lines[done:]))
         deployment.wait_for_snapshot(has_read(len(lines)), "the rest of the log", 240)
         final, records = deployment.settled_snapshot(), deployment.read("alerts")
         assert _held(final)[:2] == _held(Replayed(network, log).snapshot)[:2]
+        assert advisors_flows(deployment.state()).keys() >= flows.keys()
         last = {record["key"]: record["state"] for record in records}
         firing = {active["alert"]["key"] for active in final["alerts"]}
         unended = {key for key, state in last.items() if state == "firing"}
@@ -101,7 +103,7 @@ def main():
     folder = Path(tempfile.mkdtemp(prefix="railmon-upgrade-"))
     print(f"Logs are in {folder}", flush=True)
     release = _unpacked(args.release, folder / "release")
-    _run_release(release, "simulate", "--output", folder, "--days", 4, "--seed", args.seed)
+    _run_release(release, "simulate", "--output", folder, "--days", 2, "--seed", args.seed)
     kafka = Kafka(folder)
     try:
         address = os.environ.get("KAFKA_BROKER") or kafka.start().address
