@@ -7,8 +7,9 @@ It needs ../shared/data. `--share` uses only that first part of the Canadian day
 
 import argparse
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import timedelta
+from itertools import islice
 from statistics import quantiles
 
 from railmon.engine.monitor import Monitor
@@ -17,6 +18,7 @@ from railmon.inputs.drafting.draft import Known, draft_network
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
 from railmon.model import events as ev
+from railmon.model.alerts import Alert
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from tests.support import ROOT
@@ -35,9 +37,9 @@ def moment_at(events, share):
     return events[0].time + share * (events[-1].time - events[0].time)
 
 
-def silence_alerts(network, events):
-    records = Monitor(network).process(events).records
-    return [r for r in records if r.kind == "train_silent" and r.state == "firing"]
+def fired(monitor, events):
+    records = monitor.process(events).records
+    return [r for r in records if isinstance(r, Alert) and r.state == "firing"]
 
 
 def cut_runs(events, start):
@@ -55,22 +57,32 @@ def cut_runs(events, start):
 def canada(share):
     events = read("canada/via_2025-09_120d.jsonl.gz")
     end, held_out = moment_at(events, share), moment_at(events, TUNING_SHARE)
+    split = held_out if end > held_out else moment_at(events, 0.5)
     events = [event for event in events if event.time <= end]
     network = Network(draft_network(events, Known(), Settings()).tables)
-    alerts = silence_alerts(network, events)
-    late = sum(alert.time > held_out for alert in alerts)
-    print(f"Canada: {len(alerts)} silence alerts, {late} of them in the last 30% of the days")
-    kept, last = cut_runs(events, held_out if end > held_out else moment_at(events, 0.5))
-    named = silence_alerts(network, kept)
-    hours = []
-    for train, heard in last.items():
-        times = [a.time for a in named if f" {train} (" in a.summary and a.time > heard]
-        hours += [(times[0] - heard) / timedelta(hours=1)] if times else []
-    deciles = quantiles(hours, n=10)
-    print(
-        f"  {len(hours)} of {len(last)} runs whose later reports were deleted are named in one: "
-        f"half within {deciles[4]:.1f} h of the last report, 90% within {deciles[8]:.1f} h"
-    )
+    monitor = Monitor(network)
+    early = fired(monitor, [event for event in events if event.time <= split])
+    rest, state = [event for event in events if event.time > split], monitor.save()
+    late = fired(monitor, rest)
+    after_split = Counter(alert.kind for alert in late)
+    for kind, count in Counter(alert.kind for alert in early + late).items():
+        print(f"Canada: {count} {kind} alerts, {after_split[kind]} of them after {split:%F}")
+    kept, last = cut_runs(rest, split)
+    alerts = fired(Monitor(network, state=state), kept)
+    for kinds in (("train_silent",), ("train_silent", "train_stalled")):
+        hours = []
+        for train, heard in last.items():
+            named = (a for a in alerts if a.kind in kinds and names(a, train) and a.time > heard)
+            hours += [(alert.time - heard) / timedelta(hours=1) for alert in islice(named, 1)]
+        deciles = quantiles(hours, n=10)
+        print(
+            f"  {len(hours)} of {len(last)} runs whose later reports were deleted are named by "
+            f"{' or '.join(kinds)}: half within {deciles[4]:.1f} h, 90% within {deciles[8]:.1f} h"
+        )
+
+
+def names(alert, train):
+    return alert.train == train or f" {train} (" in alert.summary
 
 
 def europe():

@@ -1,8 +1,15 @@
 """Which run an event is about, on the railway of tests/engine/line.py."""
 
+import random
+from functools import partial
+from itertools import pairwise
+
 import pytest
+from msgspec import convert
 
 from railmon.engine.monitor import Monitor
+from railmon.model.network import Network
+from railmon.model.tables import NetworkTables
 from tests.engine.line import Timeline, at, event, hhmm, plan, report
 
 
@@ -207,3 +214,59 @@ def test_two_jumps_along_the_trains_own_plan_are_no_second_train():
         report("10:40", "1", "pass", "E"),
     )
     assert (line.places, line.faults) == ({"1": "E"}, {"impossible_jump": 1})
+
+
+@pytest.mark.parametrize("seed", [0, 2, 7])
+def test_daily_runs_under_one_number_are_followed_as_if_each_had_its_own(seed):
+    """Runs take up to 44 hours, are up to 3 hours late, and lose a fifth of their inner reports."""
+    luck = random.Random(seed)
+    hop_min, planned = luck.choice([60, 250, 440]), luck.random() < 0.6
+    rows = [{"from": a, "to": b, "km": 60, "run_min": hop_min} for a, b in pairwise("ABCDEFG")]
+    net = Network(
+        convert({"stations": [{"id": s} for s in "ABCDEFG"], "links": rows}, NetworkTables)
+    )
+    script = []
+    for day in range(4):
+        due = {s: 1440 * day + 480 + hop_min * n for n, s in enumerate("ABCDEFG")}
+        if planned:
+            stops = ", ".join(f"{s} {hhmm(at(minute))}" for s, minute in due.items())
+            script.append((luck.randrange(due["A"] - 60), day, partial(plan, stops=stops)))
+        late_min = 0
+        for station, minute in due.items():
+            late_min += luck.randrange(26)
+            kind = {"A": "dep", "G": "arr"}.get(station, "pass")
+            if kind != "pass" or luck.random() > 0.2:
+                make = partial(report, kind=kind, station=station, destination="G")
+                script.append((minute + late_min, day, make))
+    shared, own = Timeline(net=net), Timeline(net=net)
+    for minute, day, make in sorted(script, key=lambda row: row[:2]):
+        shared.then(make(minute, "1"))
+        own.then(make(minute, f"day{day}"))
+        places = [sorted(filter(None, line.places.values())) for line in (shared, own)]
+        assert (places[0], shared.rejected) == (places[1], [])
+    assert shared.places == {}
+
+
+@pytest.mark.parametrize(("passed", "places"), [("", {"1": "F"}), ("B", {"1": "F", "1#2": "C"})])
+def test_late_times_from_stations_that_a_planned_train_skipped_are_no_second_train(passed, places):
+    line = Timeline(
+        plan("06:00", "1", "A 08:00, B 09:00, C 10:00, D 10:30, E 11:00, F 11:30 13:00, G 14:00"),
+        report("08:00", "1", "dep", "A"),
+        *(report("09:00", "1", "pass", station) for station in passed),
+        report("11:30", "1", "arr", "F"),
+        report("11:31", "1", "pass", "B"),
+        report("11:42", "1", "pass", "C"),
+    )
+    assert line.places == places
+
+
+@pytest.mark.parametrize(("sent", "runs"), [("15:30", 2), ("15:31", 1)])
+def test_a_plan_that_ended_over_six_hours_ago_begins_no_second_run(sent, runs):
+    assert len(Timeline(daily(1), daily(0, sent)).places) == runs
+
+
+@pytest.mark.parametrize(("clock", "runs"), [("14:30", 2), ("14:31", 1)])
+def test_a_number_that_starts_over_ends_a_run_that_is_two_hours_overdue_at_its_end(clock, runs):
+    first = report("07:00", "1", "dep", "A", destination="G"), report("08:00", "1", "pass", "B")
+    line = Timeline(*first, trains={"reuse_hours": 5.5, "silent_min": 180})
+    assert len(line.then(report(clock, "1", "dep", "A", destination="G")).places) == runs

@@ -121,9 +121,17 @@ def test_alone_on_its_last_link_it_is_flagged_and_leaves_the_section_six_hours_o
     assert line.until("14:30").section().trains == 0
 
 
-def test_a_terminal_that_never_reports_raises_no_alerts():
-    line = Timeline(*(last_leg(str(n), 480 + 30 * n) for n in range(10))).until("14:00")
-    assert (line.places, fired(line)) == ({}, [])
+@pytest.mark.parametrize(("trains", "left"), [(5, 5), (6, 0)])
+def test_a_terminal_is_taken_not_to_report_after_six_trains(trains, left):
+    line = Timeline(*(last_leg(str(n), 480 + 30 * n) for n in range(trains)))
+    assert len(line.until("14:00").places) == left
+
+
+def test_a_terminal_that_is_known_not_to_report_raises_no_alerts():
+    line = Timeline(*(last_leg(str(n), 480 + 30 * n) for n in range(6))).until("15:00")
+    line.records.clear()
+    line.then(*(last_leg(f"b{n}", 905 + 35 * n) for n in range(20))).until("28:00")
+    assert (line.places, line.records) == ({}, [])
 
 
 def test_a_closure_ahead_keeps_a_train_from_being_taken_for_finished():
@@ -196,9 +204,9 @@ def test_the_queue_behind_a_stalled_train_is_not_silent_but_a_train_the_other_wa
 
 def test_where_the_last_report_is_seldom_missing_a_train_is_flagged_before_it_is_dropped():
     line = Timeline()
-    for n in range(20):
-        line.then(last_leg(f"a{n}", 10 * n), report(10 * n + 9, f"a{n}", "arr", "F"))
-    line.then(last_leg("1", 480), last_leg("2", 500), report(530, "2", "arr", "F"))
+    for n in range(10):
+        line.then(last_leg(f"a{n}", 40 * n), report(40 * n + 30, f"a{n}", "arr", "F"))
+    line.then(last_leg("1", 480), last_leg("2", 490), report(520, "2", "arr", "F"))
     assert (line.until("11:00").places, fired(line)) == ({}, ["10:30"])
 
 
@@ -207,3 +215,24 @@ def test_harmless_gaps_are_forgotten_after_45_days(days, alerts):
     line = slow_days(2).then(event(1440 * 2 + 490, "end", train="9"))
     line.then(report(1440 * days + 480, "8", "dep", "D", destination="G"))
     assert len(fired(line.until(1440 * days + 700))) == alerts
+
+
+def through(train, start):
+    stops = enumerate((("dep", "D"), ("pass", "E"), ("arr", "F")))
+    return [report(start + 30 * n, train, *stop, destination="F") for n, stop in stops]
+
+
+@pytest.mark.parametrize(("kind", "before", "gone"), [("dep", 719, 720), ("arr", 959, 960)])
+def test_a_silent_train_that_others_get_past_leaves_the_section(kind, before, gone):
+    """It is due at G at 10:00."""
+    line = Timeline(report("08:00", "1", kind, "D", destination="G"), *through("2", 605))
+    assert (line.until(before).places, fired(line)) == ({"1": "D"}, ["10:30"])
+    assert line.until(gone).places == {}
+
+
+def test_where_trains_with_nowhere_to_go_have_vanished_three_times_it_is_no_news():
+    line = Timeline()
+    for n in range(4):
+        line.then(report(300 * n, f"s{n}", "pass", "C"), report(300 * n + 30, f"s{n}", "pass", "D"))
+        line.then(report(300 * n + 60, f"s{n}", "pass", "E"), *through(f"t{n}", 300 * n + 90))
+    assert (line.until(1200).places, len(fired(line))) == ({}, 3)

@@ -1,7 +1,9 @@
 """Tells an impossible jump from a second train that runs under the same number."""
 
+from math import isnan
+
 from railmon.agents.network_index import NetworkIndex
-from railmon.agents.points import station_index
+from railmon.agents.points import arrival_at, departure_from, station_index
 from railmon.engine.tracking import routes
 from railmon.engine.tracking.train import RejectionError, Train
 from railmon.model.events import Position
@@ -57,7 +59,7 @@ class Jumps:
         """The first report of a second train, if this report shows that there is one."""
         suspect = train.memory.suspect
         if suspect and suspect.station and self._follows(suspect, train, station, time_s):
-            return suspect
+            return None if _fills_a_gap(train, suspect.station, station) else suspect
         bound_elsewhere = (
             report.station
             and report.destination in self._network_index.stand_legs
@@ -101,3 +103,18 @@ class Jumps:
     def _km(self, start: str, end: str) -> float:
         bridge = routes.path(self._network_index, start, end)
         return self._network_index.network.km_along(bridge) if bridge else 0.0
+
+
+def _fills_a_gap(train: Train, first: str, second: str) -> bool:
+    """Whether two reports go the way of the train's plan, from a station that had not reported it.
+
+    Then they are its own, and some of its times are wrong.
+    """
+    facts = train.facts
+    return facts.planned_s is not None and any(
+        isnan(facts.times_s[arrival_at(index)])
+        and isnan(facts.times_s[departure_from(index)])
+        and second in facts.stations[index:]
+        for index in train.visits(first)
+        if index > 0
+    )

@@ -55,6 +55,9 @@ class Plans:
     def _add_run(self, event: Plan, plan: RunFacts) -> None:
         """Begin another run under a number that is in use, or let its plan wait."""
         registry, time_s = self._registry, event.time.timestamp()
+        if _span_s(plan)[1] < registry.now_s - self._settings.reuse_hours * HOUR_S:
+            self._faults["late"] += 1  # such as yesterday's, sent again
+            return
         for run in registry.runs(event.train):
             if run.facts.stations[0] == plan.stations[0] and run.is_lost(time_s, self._settings):
                 registry.finish(run, run.heard_s)

@@ -9,6 +9,7 @@ from railmon.engine.tracking.train import Train
 from railmon.model.times import DAY_S, MINUTE_S
 
 _LEAST_RUNS = 3  # before what was seen at a station outweighs what is assumed
+_LEAST_ENDS = 6  # more than a queue behind a breakdown, before a terminal is taken not to report
 _MEMORY_RUNS = 20
 _SELDOM, _MOSTLY = 0.2, 0.8
 _FALSE_ALARMS_KEPT_S = 45 * DAY_S
@@ -71,7 +72,7 @@ class Reporting(Struct, omit_defaults=True):
         for index in range(here + 1, last + 1):
             station = facts.stations[index]
             if index == last and not facts.open_ended:
-                expected = not _is_below(self.at_the_end.get(station), _SELDOM)
+                expected = not _is_below(self.at_the_end.get(station), _SELDOM, _LEAST_ENDS)
             elif facts.approximate:
                 expected = True
             elif station in unlisted:
@@ -111,8 +112,8 @@ def _add(shares: dict[str, Share], station: str, held: bool) -> None:
     shares.setdefault(station, Share()).add(held)
 
 
-def _is_below(record: Share | None, share: float) -> bool:
-    return record is not None and record.runs >= _LEAST_RUNS and record.share < share
+def _is_below(record: Share | None, share: float, runs: int = _LEAST_RUNS) -> bool:
+    return record is not None and record.runs >= runs and record.share < share
 
 
 def _is_above(record: Share | None, share: float) -> bool:

@@ -12,7 +12,6 @@ from railmon.engine.tracking.train_registry import TrainRegistry
 from railmon.model.times import HOUR_S, MINUTE_S
 
 _RUNS_NOTED = 4  # in one sweep: enough to learn from, and cheap on the busiest feed
-_QUEUE_LINKS = 4  # how far back the queue behind a stalled train is taken to reach
 # Between reports that are further apart than this, a train may lose this share of the excess too.
 _LONG_RUN_S, _LONG_RUN_LOSS = 1 * HOUR_S, 0.5
 
@@ -75,6 +74,8 @@ class _Watch:
         self._reporting = registry.reporting
         self._settings = registry.settings
         self._now_s = registry.now_s
+        self._silent_s = self._settings.silent_min * MINUTE_S
+        self._lost_s = self._settings.reuse_hours * HOUR_S
 
     def examine(self, train: Train) -> None:
         registry, facts = self._registry, train.facts
@@ -86,69 +87,79 @@ class _Watch:
         if not train.started or facts.stalled_s:
             return
         expected = self._reporting.next_report(train)
-        overdue_s = self._now_s - _due_s(train, expected)
-        silent_s = self._settings.silent_min * MINUTE_S
-        waited_s = self._now_s - start_s if facts.open_ended and train.standing else overdue_s
-        if waited_s < min(silent_s / 2, self._settings.finished_min * MINUTE_S):
+        overdue_s = self._now_s - _due_s(train, expected, train.memory.excused_s)
+        late_s = self._now_s - _due_s(train, expected)  # as if nothing had held it up
+        if late_s < 0 and not (facts.open_ended and train.standing):
             return
-        if not facts.silent and (self._restrictions.bar(train.ahead) or self._is_queued(train)):
+        if not facts.silent and self._restrictions.bar(train.ahead):
             train.memory.excused_s = self._now_s
-        elif self._has_finished(train, expected, waited_s):
+        elif self._has_finished(train, expected, late_s, overdue_s):
             registry.faults["presumed_finished"] += 1
             train.memory.presumed = True
             registry.finish(train, self._now_s)
-        elif not facts.silent and overdue_s >= silent_s and not self._is_ordinary(train, overdue_s):
+        elif not facts.silent and not self._is_ordinary(train, overdue_s):
             facts.silent = True
             registry.faults["silent"] += 1
             registry.announce(train)
 
-    def _is_queued(self, train: Train) -> bool:
-        """Whether a stalled train blocks one of its next links."""
-        return not self._stalls.isdisjoint(pairwise(train.ahead[: _QUEUE_LINKS + 1]))
-
-    @cached_property
-    def _stalls(self) -> set[tuple[str, ...]]:
-        """The links that stalled trains block: one way, or both on single track."""
-        links = {run.ahead[:2] for run in self._registry.running.values() if run.facts.stalled_s}
-        neighbours = self._registry.network_index.network.neighbours
-        single = (link for link in links if link[1:] and neighbours[link[0]][link[1]].tracks == 1)
-        return links | {link[::-1] for link in single}
-
     def _is_ordinary(self, train: Train, overdue_s: float) -> bool:
         """Whether the gap is within what so long a run may lose, or has proved harmless here."""
-        run_s = self._now_s - overdue_s - train.heard_s
+        run_s = 0.0 if train.standing else self._now_s - overdue_s - _accounted_s(train)
         allowed_s = _LONG_RUN_LOSS * max(0.0, run_s - _LONG_RUN_S)
-        if not train.standing and overdue_s < self._settings.silent_min * MINUTE_S + allowed_s:
+        if overdue_s < self._silent_s + allowed_s:
             return True
         harmless_s = self._reporting.ordinary_gap_s(train, self._now_s)
-        lost = overdue_s >= self._settings.reuse_hours * HOUR_S
-        return self._now_s - train.heard_s < harmless_s and not lost
+        return self._now_s - train.heard_s < harmless_s and overdue_s < self._lost_s
 
-    def _has_finished(self, train: Train, expected: int | None, waited_s: float) -> bool:
-        facts, settings = train.facts, self._settings
-        if waited_s < settings.finished_min * MINUTE_S:
-            return False
-        if facts.open_ended:
-            return train.standing and self._has_stayed(train, waited_s)
-        if expected is None or self._km_to_go(train) <= settings.yard_km:
+    def _has_finished(
+        self, train: Train, expected: int | None, late_s: float, overdue_s: float
+    ) -> bool:
+        facts, finished_s = train.facts, self._settings.finished_min * MINUTE_S
+        if facts.open_ended and train.standing:
+            stood_s = self._now_s - _accounted_s(train)
+            return stood_s >= finished_s and self._has_stayed(train, stood_s)
+        if self._has_left_the_line(train):
             return True
-        if expected < len(facts.stations) - 1:
+        if facts.open_ended:
+            return overdue_s >= finished_s and self._reporting.runs_end_at(train.station)
+        if expected is None:  # no station ahead reports
+            return overdue_s >= 0 or late_s >= self._silent_s
+        if late_s < finished_s:
             return False
-        # Only the report from its last stop is missing.
+        if self._km_to_go(train) <= self._settings.yard_km:
+            return True
+        return expected == len(facts.stations) - 1 and self._missed_end(train, late_s, overdue_s)
+
+    def _missed_end(self, train: Train, late_s: float, overdue_s: float) -> bool:
+        """Whether a train that lacks only the report from its last stop has got there."""
+        terminal = train.facts.stations[-1]
         if not train.memory.missed_end:
             train.memory.missed_end = True
-            self._reporting.note_end(facts.stations[-1], reported=False)
-        if waited_s >= settings.reuse_hours * HOUR_S:
+            self._reporting.note_end(terminal, reported=False)
+        if overdue_s >= self._lost_s:
             return True
         # Where the report is seldom missing, the train may have broken down, and is flagged first.
-        unusual = self._reporting.reports_ends(facts.stations[-1])
-        return (facts.silent or not unusual) and self._was_overtaken(train)
+        # One that has been excused never is, so it is given as long.
+        flagged = train.facts.silent or (overdue_s < late_s and late_s >= self._silent_s)
+        on_last_link = len(train.ahead) == 2 and not train.standing
+        doubted = self._reporting.reports_ends(terminal) and not flagged
+        return on_last_link and not doubted and self._was_overtaken(train)
+
+    def _has_left_the_line(self, train: Train) -> bool:
+        """Whether others have got past a silent train that should long have reached its end."""
+        if not (train.facts.silent and self._was_overtaken(train)):
+            return False
+        overdue_s = self._now_s - _due_s(train, None, train.memory.excused_s)
+        left = overdue_s >= (self._lost_s if train.standing else self._silent_s)
+        if left and train.facts.open_ended:
+            self._reporting.note_long_stand(train.station, True)
+        return left
 
     def _has_stayed(self, train: Train, waited_s: float) -> bool:
         """Whether a train with nowhere to go has ended where it arrived, and is not in a queue."""
         if self._reporting.runs_end_at(train.station):
             return True
-        if waited_s < self._settings.silent_min * MINUTE_S:
+        if waited_s < self._silent_s:
             return False
         stayed = len(train.ahead) == 1 or self._left_s.get(train.ahead[:2], 0.0) > train.heard_s
         if stayed:
@@ -156,11 +167,8 @@ class _Watch:
         return stayed
 
     def _was_overtaken(self, train: Train) -> bool:
-        """Whether a later train has run to the end of its last link, which is therefore clear."""
-        last_link = train.facts.stations[-2:]
-        if len(train.ahead) != 2 or train.standing:
-            return False
-        return self._cleared_s.get(last_link, 0.0) > train.heard_s
+        """Whether a later train has run to the end of its next link, which is therefore clear."""
+        return self._cleared_s.get(train.ahead[:2], 0.0) > train.heard_s
 
     def _km_to_go(self, train: Train) -> float:
         """From its last GPS point to its destination. Station reports say nothing of yards."""
@@ -183,7 +191,7 @@ class _Watch:
         return self._latest_entries_s(cleared=True)
 
     def _latest_entries_s(self, cleared: bool) -> dict[tuple[str, ...], float]:
-        since_s = self._now_s - self._settings.reuse_hours * HOUR_S
+        since_s = self._now_s - self._lost_s
         recent = takewhile(
             lambda run: (run.memory.ended_s or 0) >= since_s,
             reversed(self._registry.ended.values()),
@@ -198,6 +206,11 @@ class _Watch:
         return latest_s
 
 
+def _accounted_s(train: Train) -> float:
+    """When it was last heard, or last known to be held up."""
+    return max(train.heard_s, train.memory.excused_s)
+
+
 def _planned_departure_s(train: Train) -> float:
     """When the plan has it leave the station where it stands; 0 if it does not say."""
     facts = train.facts
@@ -206,18 +219,18 @@ def _planned_departure_s(train: Train) -> float:
     return 0.0
 
 
-def _due_s(train: Train, station: int | None) -> float:
+def _due_s(train: Train, station: int | None, excused_s: float = 0.0) -> float:
     """When it should have reached the station at this index, or else the end of its route.
 
     It gets the longer of the network's running time and its plan's, which includes any stands.
     """
     facts, run_s = train.facts, train.route.run_s
     here, there = station_index(facts.point), len(run_s) - 1 if station is None else station
-    start_s = max(train.heard_s, _planned_departure_s(train), train.memory.excused_s)
+    start_s = max(train.heard_s, _planned_departure_s(train), excused_s)
     due_s = start_s + run_s[there] - run_s[here]
     if facts.planned_s and there > here:
         arrival_s = facts.planned_s[arrival_at(there)]
         planned_s = arrival_s - facts.planned_s[facts.point]
         if not isnan(planned_s):
-            due_s = max(due_s, max(train.heard_s, train.memory.excused_s) + planned_s)
+            due_s = max(due_s, max(train.heard_s, excused_s) + planned_s)
     return due_s

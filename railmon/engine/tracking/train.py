@@ -158,9 +158,9 @@ class Train:
         return last_s + run_s[station_index(point)] - run_s[station_index(last)]
 
     def is_lost(self, time_s: float, settings: TrainSettings) -> bool:
-        """Whether it has been unheard for so long that its number may have been given anew."""
+        """Whether it has long been unheard, and should have finished: its number may be reused."""
         unheard_s = time_s - self.heard_s
         if not self.started or self.facts.aside or unheard_s <= settings.reuse_hours * HOUR_S:
             return False
-        run_s = self.route.run_s[station_index(self.facts.point) :][:2]
-        return unheard_s > run_s[-1] - run_s[0] + settings.silent_min * MINUTE_S
+        to_go_s = self.route.run_s[-1] - self.route.run_s[station_index(self.facts.point)]
+        return unheard_s > to_go_s + settings.silent_min * MINUTE_S
