@@ -33,6 +33,7 @@ _GUESSES = {
     "headway_min": "headways",
     "max_trains": "limits",
     "lat": "coordinates",
+    "shape": "shapes",
 }
 
 
@@ -56,14 +57,15 @@ def drafted_network(
     logs: Sequence[str], settings: Settings, options: ReadOptions, save_to: Path | None
 ) -> Network:
     """Drafts the network, and says on standard error what is a guess."""
-    names: dict[str, str] = {}
     timezone = options.timezone or feed_timezone(logs, options)
+    names: dict[str, str] = {}
     options = structs.replace(options, timezone=timezone, station_names=names)
+    known = Known(timezone=options.zone.key, names=names)
     with _without_warnings():  # the replay will give them
         batches = read_logs(logs, None, settings, options)
         events = (event for batch in batches for event in batch.events)
         try:
-            tables = draft_network(events, Known(timezone=options.zone.key), settings).tables
+            tables = draft_network(events, known, settings).tables
         except InputError as error:
             failure: InputError | None = error
         else:
@@ -71,7 +73,6 @@ def drafted_network(
     if failure:
         _show_bad_lines(logs, settings, options)
         raise InputError(f"{failure}; check the log, or give --network")
-    tables.stations = [structs.replace(s, name=s.name or names.get(s.id)) for s in tables.stations]
     if save_to:
         write_network(tables, save_to)
     for line in _explanation(tables, timezone is None, save_to):
@@ -108,7 +109,8 @@ def _explanation(tables: NetworkTables, zone_is_assumed: bool, saved: Path | Non
     fields = Counter(field for row in rows for field in row.guessed)
     if guesses := [words for field, words in _GUESSES.items() if fields[field]]:
         yield f"  Guessed from the log: {', '.join(guesses)}."
-    yield "  Sections' limits rest on these guesses, and stations' tracks are unknown."
+    with_tracks = sum(station.tracks is not None for station in tables.stations)
+    yield f"  Sections' limits rest on these. Tracks were seen at {counted(with_tracks, 'station')}."
     if zone_is_assumed:
         yield "  Local time is taken to be UTC; --timezone names another zone."
     if saved:

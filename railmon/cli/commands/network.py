@@ -55,11 +55,11 @@ def infer(
     timezone = read_options.timezone or feed_timezone(logs, read_options)
     names: dict[str, str] = {}  # filled in from cells such as "NAME (110006)"
     options = structs.replace(read_options, timezone=timezone, station_names=names)
-    known = Known(timezone=options.zone.key, stations=references.stations, links=references.links)
+    known = Known(
+        timezone=options.zone.key, stations=references.stations, links=references.links, names=names
+    )
     draft = draft_network(_events(logs, known, settings, options), known, settings)
-    tables = draft.tables
-    tables.stations = [structs.replace(s, name=s.name or names.get(s.id)) for s in tables.stations]
-    write_network(tables, output)
+    write_network(draft.tables, output)
     for line in _summary(draft, output):
         Terminal().say(line)
 

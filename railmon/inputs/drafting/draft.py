@@ -31,6 +31,7 @@ class Known(Struct, kw_only=True):
     timezone: str = "UTC"
     stations: dict[str, Station] = field(default_factory=dict)
     links: dict[Pair, GivenLink] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)  # by station; may grow as events are read
 
 
 class Draft(Struct):
@@ -64,6 +65,7 @@ def draft_network(events: Iterable[Event], known: Known, settings: Settings) -> 
     used = evidence.stations | {station for link in given for station in link}
     used |= {call.station for journey in journeys for call in journey.calls}
     stations = {name: catalogue.get(name) or Station(name) for name in sorted(used)}
+    stations = {id: replace(s, name=s.name or known.names.get(id)) for id, s in stations.items()}
     if not stations:
         raise InputError("nothing to draft from: no station is named, and no GPS trace meets one")
     hops = gather_hops(journeys)
