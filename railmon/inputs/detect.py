@@ -8,6 +8,7 @@ from itertools import islice
 from railmon.inputs.common.headers import (
     DISLOCATION_HEADERS,
     EVENT_HEADERS,
+    OPERATION_FIELDS,
     TIME_FIELDS,
     dislocation_fields,
     spellings,
@@ -165,18 +166,22 @@ def _is_siri(head: str) -> bool:
 
 
 def _is_dislocation(head: str, mapped: Mapping[str, str]) -> bool:
-    rows = (
-        _fields_in(row, DISLOCATION_HEADERS, mapped) | {*dislocation_fields(row).values()}
-        for row in _header_rows(head)
-    )
-    return any("car" in fields and fields & {"station", "station_code"} for fields in rows)
+    for row in _header_rows(head):
+        fields = _fields_in(row, DISLOCATION_HEADERS, mapped) | {*dislocation_fields(row).values()}
+        if "car" in fields and fields & {"station", "station_code"}:
+            # In a sheet of trains' arrivals and departures, "Wagon no" is only a detail.
+            of_trains = "train" in fields or "train_number" in fields
+            calls = of_trains and {"arrival", "departure"} <= {*time_fields(row).values()}
+            return not calls or any(f == "time" or f in OPERATION_FIELDS for f in fields)
+    return False
 
 
 def _is_event_table(head: str, mapped: Mapping[str, str]) -> bool:
     for row in _header_rows(head):
         fields = _fields_in(row, EVENT_HEADERS, mapped)
-        timed = fields & {"date", *TIME_FIELDS} or time_fields(row)
-        if timed and fields & {"type", "origin", "train", "station"}:
+        timed = fields & {"date", *TIME_FIELDS} | {*time_fields(row).values()}
+        of_calls = len(timed - {"date", "time"}) > 1
+        if of_calls or (timed and fields & {"type", "origin", "train", "station"}):
             return True
     return False
 

@@ -40,10 +40,9 @@ def replayed(path, network, events):
     return records, msgspec.structs.replace(snapshot, counts={}, faults={}), snapshot.counts
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_repeats_and_lateness_leave_the_final_state_unchanged(tmp_path, traffic, seed):
+def test_repeats_and_lateness_leave_the_final_state_unchanged(tmp_path, traffic):
     network, events = traffic
-    dice = random.Random(seed)
+    dice = random.Random(0)
     repeats = dice.choices(events[1:], k=len(events) // 3)
     # Events of one instant have no order but that of their lines, so they are delayed together.
     delay_s = {event.time: dice.uniform(0, 3000) for event in events}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from railmon.inputs.common.spelling import plain
 
@@ -10,28 +11,32 @@ _STATION = (
     *("timing point", "reporting point", "stop id", "stop name", "stop", "tiploc", "stanox", "crs"),
     *("stn", "loc", "place", "станция", "код станции", "название станции", "станция операции"),
     *("наименование станции", "раздельный пункт", "остановочный пункт", "пункт"),
+    *("stop code", "stop point", "point", "yard", "ст."),
 )
 _TRAIN_NUMBER = (
     *("train number", "train no", "train nr", "train num", "train symbol", "номер поезда"),
-    *("№ поезда", "N поезда", "поезд №"),
+    *("№ поезда", "N поезда", "поезд №", "№ п-да"),
 )
+_STATE = ("state", "province", "province/state", "state/province")
 EVENT_HEADERS = {
     "time": ("timestamp", "date time", "event time", "время", "дата и время"),
     "date": (
         *("service date", "run date", "train date", "operating date", "operating day"),
         *("traffic day", "date of service", "event date", "report date", "day", "дата", "сутки"),
-        *("дата операции", "дата рейса"),
+        *("origin date", "start date", "op date", "operation date", "operational date"),
+        *("дата операции", "дата рейса", "отчетные сутки", "отчетная дата"),
     ),
     "train": (
         *("train id", *_TRAIN_NUMBER, "поезд", "train code", "train ref", "headcode", "trip id"),
         *("reporting number", "индекс поезда", "service id", "service no", "service number"),
-        *("service", "train name"),
+        *("service", "train name", "trip", "trn", "run number", "run no", "symbol"),
     ),
     "station": _STATION,
     "event": (
         *("event type", "movement", "movement type", "operation", "activity", "action"),
         *("arr/dep", "arrival/departure", "a/d", "событие", "операция"),
     ),
+    "cancellation": ("cancelled", "canceled", "is cancelled", "отмена", "отменен"),
     "sequence": ("stop sequence", "seq", "stop order", "порядок"),
     "lat": ("latitude", "широта"),
     "lon": ("longitude", "lng", "долгота"),
@@ -51,7 +56,10 @@ DISLOCATION_HEADERS = {
         *("car id", "equipment number", "equipment no", "equipment id", "equipment", "railcar"),
         *("railcar number", "railcar id", "N вагона", "вагон", "инвентарный номер вагона"),
     ),
-    "car_initial": ("equipment initial", "equipment initials", "car initials", "reporting mark"),
+    "car_initial": (
+        *("equipment initial", "equipment initials", "equipment init", "car initials", "car init"),
+        *("reporting mark", "car mark", "initial", "init"),
+    ),
     "time": (
         *("OPERDATE", "operation time", "event date time", "event time", "sighting time"),
         *("sighting date time", "timestamp", "date time", "дата и время", "время"),
@@ -62,52 +70,68 @@ DISLOCATION_HEADERS = {
         *("event location", "sighting location", "current location", "event city", "location"),
         *("location city", "station code", "станция"),
     ),
-    "station_code": ("станция операции (код)", "код станции"),
-    "destination": (
-        *("ST_ID_DEST", "destination station", "destination id", "destination city", "назначение"),
+    "station_code": (
+        *("станция операции (код)", "код станции", "location splc", "event splc", "splc"),
     ),
-    "destination_code": ("станция назначения (код)",),
+    "station_state": tuple(
+        f"{place} {state}" for place in ("location", "event", "current", "") for state in _STATE
+    ),
+    "destination": (
+        *("ST_ID_DEST", "destination station", "destination id", "destination city", "dest"),
+        "назначение",
+    ),
+    "destination_code": ("станция назначения (код)", "destination splc"),
+    "destination_state": tuple(f"destination {state}" for state in _STATE),
     "origin": ("ST_ID_SEND", "origin station", "origin city", "станция начала рейса"),
-    "origin_code": ("станция отправления (код)",),
+    "origin_code": ("станция отправления (код)", "origin splc"),
+    "origin_state": tuple(f"origin {state}" for state in _STATE),
     "train": ("TRAIN_INDEX", "train id", "индекс", "поезд"),
     "train_number": _TRAIN_NUMBER[1:],
-    "operation": ("event description", "event type", "event"),
-    "operation_mnemonic": ("мнемокод",),
+    "operation": ("event description", "event type", "event", "опер."),
+    "operation_mnemonic": ("мнемокод", "мнем."),
     "operation_code": (
         *("event code", "sighting code", "sight code", "sighting event code", "clm code"),
         "операция (код)",
     ),
 }
+OPERATION_FIELDS = ("operation", "operation_mnemonic", "operation_code")
 TIME_FIELDS = tuple(
     basis + field
     for basis in ("planned_", "")
     for field in ("arrival", "pass", "time", "departure")
 )
 
-# Words that make an unused header look as if it gave the field.
+_ARRIVAL, _DEPARTURE = "arriv|^arr|arr$|^eta$|приб", "depart(?!ment)|^dep(?!ot)|dep$|^etd$|отпр"
+_NOT_BOOKED = "^(?!.*(sch|plan|book|^et[ad]$|expect|план|граф)).*"
+# Words that make an unused header look as if it gave the field. The first that fits is hinted at.
 LOOKS_LIKE = {
-    "planned_arrival": "(?=.*(sch|plan|book|план|граф)).*(arr|приб)",
-    "planned_departure": "(?=.*(sch|plan|book|план|граф)).*(dep|отпр)",
     "operation_date": "(дата|date).*(операц|operation|event)",
-    "arrival": "arriv|^arr|arr$|прибыти",
-    "departure": "depart|^dep$|dep$|отправлени",
-    "time": "time|время",
-    "date": "date|дата",
+    "date": "date|дата|сутки",
+    "arrival": f"{_NOT_BOOKED}({_ARRIVAL})",
+    "departure": f"{_NOT_BOOKED}({_DEPARTURE})",
+    "planned_arrival": _ARRIVAL,
+    "planned_departure": _DEPARTURE,
+    "time": "time|hour|время",
     "destination": "destin|назначени",
     "station": "station|location|станци",
-    "operation": "operation|event|операци",
+    "operation": "operation|event|опер",
     "event": "event|status|операци|событи|статус",
-    "train": "train|поезд",
+    "cancellation": "cancel|status|отмен|статус",
+    "train": "train|^number$|^no$|поезд",
     "cars": "wagon|вагон",
 }
+# Words that rule such a likeness out, as in "Arrival delay".
+NO_FIELD = "delay|late|varia|platform|track|reason|road|опозд|задерж|отклон|путь|причин|дорог"
 
 _WORDS = {
     "planned": "scheduled|schedule|sched|sch|planned|plan|booked|timetabled|timetable|aimed"
-    "|wtt|gbtt|advertised|due"
-    "|планов(?:ое|ая|ый)|плану?|графиковое|графику?|расписани[еюя]|расп",
-    "actual": "actual|act|real|recorded|reported|observed|фактическ(?:ое|ая|ий|и)|факту?",
-    "arrival": "arrival|arrived|arrives|arrive|arr|in|прибыти[ея]|прибыл|приб",
-    "departure": "departure|departed|departs|depart|dept|dep|out|отправлени[ея]|отправился|отпр",
+    "|wtt|gbtt|public|advertised|target|due|норматив(?:ное|у|ному(?:графику)?)?|норм[ае]?"
+    "|планов(?:ое|ая|ый)|плану?|графиковое|графику?|граф|расписани[еюя]|расп",
+    "actual": "actual|act|fact|reali[sz]ed|real|recorded|reported|observed"
+    "|фактическ(?:ое|ая|ий|и)|факту?|исполненно(?:е|му(?:графику)?)|исп",
+    "arrival": "arrival|arrived|arrives|arrive|arrv|arr|ar|in|прибыти[ея]|прибыл|приб",
+    "departure": "departure|departed|departs|depart|dept|dep|dp|out"
+    "|отправлени[ея]|отправился|отпр|убыти[ея]|убыл",
     "pass": "passing|passed|pass|проследовани[ея]|просл",
     "time": "timestamp|time|время",
     "date": "date|дата",
@@ -149,8 +173,12 @@ def spellings(header: str) -> tuple[str, str]:
 
 
 def dislocation_fields(headers: Sequence[str]) -> dict[str, str]:
-    """The field of each long Russian header."""
-    return {
+    """The field of each long Russian header, and of a bare "Number" beside a car's initial."""
+    initials = {*map(plain, DISLOCATION_HEADERS["car_initial"])}
+    numbers = {
+        b: "car" for a, b in pairwise(headers) if plain(a) in initials and plain(b) == "number"
+    }
+    return numbers | {
         header: field
         for header in headers
         if not header.isascii()

@@ -48,7 +48,9 @@ class Run:
             return False
         if date == self.date:
             return True
-        if gap < -_JUST_BEFORE or (call.starts and not stays) or returns:
+        # A station that the train only passes has no arrival either.
+        starts = call.starts and not stays and (last.ends or gap > _LONGEST_GAP_IN_A_RUN)
+        if gap < -_JUST_BEFORE or starts or returns:
             return False
         on_its_way = not (last.ends or stays) and last.timings[-1].movement == "departure"
         return gap <= (_LONGEST_LEG if on_its_way else _LAYOVER)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import groupby, islice, pairwise
 from operator import itemgetter
+from pathlib import PurePath
 from typing import Any
 
 from railmon.inputs.common.headers import TIME_FIELDS
@@ -216,15 +217,18 @@ def _numbered_once(rows: list[tuple[str, Call]]) -> bool:
 
 
 def _date_in_title(table: Table) -> str | None:
-    """A sheet of one day may give its date only once, above the header."""
+    """A sheet of one day may give its date only once: above the header, or in its name."""
     assert table.layout
-    fields, dates = table.layout.fields.values(), set(_DATE.findall(table.title[:2000]))
+    fields, name = table.layout.fields.values(), PurePath(table.layout.place).name
+    titled = set(_DATE.findall(table.title[:2000]))
+    dates = titled or set(_DATE.findall(name))
     if len(dates) != 1 or any(field.endswith("date") for field in fields):
         return None
     times = (cell for field in TIME_FIELDS for cell in table.first_cells(field))
     if all(time_of_day(cell) is None for cell in times):
         return None
-    log.warning("%s: the date %s is taken from the title", table.layout.place, *dates)
+    source = "title" if titled else "file's name"
+    log.warning("%s: the date %s is taken from the %s", table.layout.place, *dates, source)
     return str(dates.pop())
 
 

@@ -23,10 +23,14 @@ from railmon.model.events import FREIGHT, Position
 _DETAILS = frozenset(Position.__struct_fields__) - {"time", "train", "event"}
 _PLANNED = [field for field in TIME_FIELDS if field.startswith("planned_")]
 CALL_FIELDS = {
-    *("type", "train", "event", "date", "sequence", "from", "to", "origin", *_DETAILS),
+    *("type", "train", "event", "date", "sequence", "from", "to", "origin", "cancellation"),
+    *_DETAILS,
     *(field + suffix for field in TIME_FIELDS for suffix in ("", "_date")),
 }
 _CATEGORIES = {"cargo": FREIGHT, "goods": FREIGHT, "грузовой": FREIGHT, "пассажирский": "passenger"}
+_NO_TIME = {"", "na", "none", "null", "nan", "nat", "pass", "noreport", "nr", "нет", "нд", "бо"}
+_CANCELLED = ("canc", "отмен")
+_YES = {"y", "yes", "true", "1", "x", "да", "истина"}
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 _LONGEST_ID = 200
 _MOST_REMEMBERED = 20_000
@@ -63,7 +67,17 @@ def category_of(cell: str) -> str:
 
 
 def is_blank_time(cell: str) -> bool:
-    return not cell[:1].isdigit() and plain(cell) in ("", "na", "none", "null", "nan", "nat")
+    return not cell[:1].isdigit() and (
+        plain(cell) in _NO_TIME or plain(cell).startswith(_CANCELLED)
+    )
+
+
+def _is_cancelled(cells: dict[str, str]) -> bool:
+    """By a column for that, or by a word in place of an actual time."""
+    words = (cells.get(field) for field in ("cancellation", "arrival", "departure", "time"))
+    return plain(cells.get("cancellation", "")) in _YES or any(
+        word and not word[0].isdigit() and plain(word).startswith(_CANCELLED) for word in words
+    )
 
 
 @lru_cache(maxsize=256)
@@ -122,6 +136,8 @@ class CallReader:
             timings, unread, faults = self._timings(row)
             for fault in faults:
                 yield Unreadable(row.place, fault, row.text)
+            if _is_cancelled(row.cells) and all(timing.planned for timing in timings):
+                return  # the call is no part of the plan
             if timings:
                 yield from self._calls(row, timings, unread)
             elif not faults:

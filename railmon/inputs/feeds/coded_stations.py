@@ -10,7 +10,7 @@ from railmon.model.tables import Station
 
 # Where the train was formed, the number of its consist, and where it will be broken up.
 _INDEXES = (
-    re.compile(r"(\w+)[- +/_]+\d+[- +/_]+(\w+)"),
+    re.compile(r"(\w+)[-–— +/_.]+\d+[-–— +/_.]+(\w+)"),
     re.compile(r"(\d{6})\d{3}(\d{6})"),
     re.compile(r"(\d{5})\d{3}(\d{5})"),
     re.compile(r"(\d{4})\d{3}(\d{4})"),
@@ -41,8 +41,14 @@ class CodedStations:
             return StationIndex(self._network.stations.values())
         return StationIndex(Station(id, self._names.get(id)) for id in sorted(self._seen))
 
-    def _named(self, text: str | None, code: str | None) -> str | None:
-        """The station of a name cell and a code cell. The code wins."""
+    def _named(self, text: str | None, code: str | None, state: str | None) -> str | None:
+        """The station of a name cell and a code cell. The code wins.
+
+        Two states may have a town of one name, so the state is part of the name if it can be.
+        """
+        if text and state:
+            names = (f"{text}, {state}", f"{text} {state}", text)
+            text = next(filter(self._known, names), names[0]) if self._network else names[0]
         if not (first := code or text):
             return None
         if self._network:

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from railmon.inputs.common.headers import DISLOCATION_HEADERS, dislocation_fields
+from railmon.inputs.common.headers import DISLOCATION_HEADERS, OPERATION_FIELDS, dislocation_fields
 from railmon.inputs.common.spelling import plain
 from railmon.inputs.common.unreadable import Unreadable
 from railmon.inputs.feeds import table
@@ -37,8 +37,8 @@ log = logging.getLogger(__name__)
 
 # Letters may mark the owner, but a word in lower case is a remark.
 _CAR_NUMBER = re.compile(r"(?![a-zа-я]{5,} )[\w -]{0,20}\d[\w -]{0,20}")
+_DATE_ALONE = re.compile(r"\d{1,4}[-./]\w{1,9}[-./]\d{1,4}")
 _NO_TRAIN = re.compile(r"[-–—+0 ]*")
-_OPERATION_FIELDS = ("operation", "operation_mnemonic", "operation_code")
 _MOST_NAMED = 20
 _IN_A_MOMENT: tuple[Operation, ...] = (
     *("noted", "arrival", "set_aside", "lift", "pass", "departure", "end"),
@@ -116,15 +116,15 @@ class LiveFleet:
         return True
 
 
-def _hinted(layout: Layout) -> list[str]:
+def _hinted(layout: Layout, dates_have_times: bool) -> list[str]:
     """The fields that the table lacks in every form."""
     forms = {
-        "time": ("operation_date",),
+        "time": ("operation_date",) if dates_have_times else (),
         "operation_date": ("time",),
         "station": ("station_code",),
         "destination": ("destination_code",),
         "train": ("train_number",),
-        "operation": _OPERATION_FIELDS,
+        "operation": OPERATION_FIELDS,
     }
     return [field for field, others in forms.items() if not any(f in layout for f in others)]
 
@@ -188,14 +188,18 @@ class _RowReader:
         for path in paths:
             cars = open_log_table(path, options, DISLOCATION_HEADERS, dislocation_fields)
             if cars.layout:
-                cars.layout.explain(_hinted(cars.layout), list_unused=False)
+                dates = list(filter(None, cars.first_cells("operation_date")))
+                timed = not dates or not all(map(_DATE_ALONE.fullmatch, dates))
+                cars.layout.explain(_hinted(cars.layout, timed), list_unused=False)
                 cars.layout.require({"car": "car"})
+                if not timed and "time" not in cars.layout:
+                    log.warning("%s: dates have no times, so each is midnight", cars.layout.place)
             yield from sightings.add(cars.rows(), self.sighting)
         self.warn_of_operations()
 
     def sighting(self, row: Row) -> tuple[datetime, _Sighting]:
         cells, named = row.cells, self._stations.named
-        station = named(cells.get("station"), cells.get("station_code"))
+        station = named(cells.get("station"), cells.get("station_code"), cells.get("station_state"))
         if station is None:
             raise InputError("station is empty")
         trains = (cells.get("train", ""), cells.get("train_number", ""))
@@ -204,15 +208,19 @@ class _RowReader:
             station,
             self._operation(row),
             next(filter(_train_id, trains), None),
-            named(cells.get("origin"), cells.get("origin_code")),
-            named(cells.get("destination"), cells.get("destination_code")),
+            named(cells.get("origin"), cells.get("origin_code"), cells.get("origin_state")),
+            named(
+                cells.get("destination"),
+                cells.get("destination_code"),
+                cells.get("destination_state"),
+            ),
         )
         if not (sighting.train or sighting.destination or sighting.operation == "detached"):
             raise InputError("the car has neither a train nor a destination")
         return _when(row), sighting
 
     def _operation(self, row: Row) -> Operation | Literal["d"]:
-        texts = [row.cells[field] for field in _OPERATION_FIELDS if field in row.cells]
+        texts = [row.cells[field] for field in OPERATION_FIELDS if field in row.cells]
         for text in texts:
             if (letter := plain(text)) in CAR_LETTERS:
                 self._letters.add(letter)

@@ -12,33 +12,38 @@ Operation: TypeAlias = Movement | Literal["set_aside", "lift", "end", "noted", "
 
 MOVEMENTS: tuple[Movement, ...] = ("arrival", "pass", "departure")
 
-# How each operation's plain name or mnemonic starts. The first that fits decides.
+# How each operation's plain name or mnemonic starts. The first that fits decides. The codes of four
+# Latin letters are those of North American car tracing.
 _STARTS: dict[Operation, str] = {
-    "detached": "погр|пгр|выгр|выг\\d|подач|подан|уборк|одпв|отцеп|исключ|искл|ремонт|перечисл"
-    "|перевод|перегруз|промыв|.*подъездн|loaded|loading|unload|placed|placement|actualplace"
-    "|constructive|released?$|pull|badorder|stor(ed|age)|nobill|(de)?ramp",
-    "set_aside": "брос|брош|оставлени|отставлени|отставлен|временн.*отстав|setaside|parked|stabled",
-    "lift": "подъем|подьем|подн[яи]|пдм|lift",
+    "detached": "погр|пгр|выгр|выг\\d|подач|подан|уборк|одпв|[пу]впп|отц|иск[лп]|.*ремонт|ву[23]\\d"
+    "|перечисл|перевод|перегруз|промыв|.*подъездн|loaded|loading|unload|placed|placement"
+    "|actualplace|constructive|released?(empty|load|$)|pull|badorder|stor(ed|age)|nobill|(de)?ramp"
+    "|(in|out)gate|(pact|pcon|pfps|rlod|rmty|ich[dr])$",
+    "lift": "под[ъь]|подн|пдъ?м|.*поднят|lift",
+    "set_aside": "брос|брош|оставлени|отставлен|временн.*отстав|setaside|parked|stabled",
     "end": "расф|brokenup|disband|terminat",
-    "departure": "отпр|отот|dep",
-    "pass": "прос(?!то)|pass(?!eng)",
-    "arrival": "приб|arr|destinationarr|intransitarr",
-    "noted": "форм|включ|вкл|прицеп|коррект|корв|прием|прм|сдач|сдч|передач|готов|смена|переадр"
+    "departure": "отпр|отот|убы[тл]|dep(?!o)|(dp|dflc)$",
+    "pass": "прос(?!то)|прсл|pass(?!eng)",
+    "arrival": "приб|arr|destinationarr|intransitarr|(ar|aril)$",
+    "noted": "форм|вкл|приц|коррект|корв|прием|прм|сдач|сдч|передач|готов|смена|переадр"
     "|перестан|задерж|formed|junction|interchange|held|hold|delayed",
 }
 _PATTERNS = {operation: re.compile(starts) for operation, starts in _STARTS.items()}
+_SUBJECT = re.compile("^(вагон|поезд|train|car)")  # as in "Train departure"
+_UNDOING = re.compile("отмен|cancel")
 _NUMBERS: dict[str, Operation] = {"1": "arrival", "2": "departure", "3": "pass"}
 _TRAIN_LETTERS: dict[str, Operation] = {"a": "arrival", "d": "departure", "p": "pass"}
 # The sighting codes of North American car location messages. D is arrival at the destination.
+# On a code that is no movement, the train field may hold a reason or another railway's mark.
 CAR_LETTERS: dict[str, Operation] = {
     **dict.fromkeys("ad", "arrival"),
     "p": "departure",
-    **dict.fromkeys("hjr", "noted"),
-    **dict.fromkeys("bgnqsuvwxyz", "detached"),
+    **dict.fromkeys("bfghjnqrsuvwxyz", "detached"),
 }
 
 
 def _named(text: str) -> Operation | None:
+    text = "" if _UNDOING.search(text) else _SUBJECT.sub("", text)
     return next((name for name, starts in _PATTERNS.items() if starts.match(text)), None)
 
 

@@ -40,7 +40,7 @@ from railmon.model.settings import Settings
 _FIELDS = [field.name for kind in EVENT_TYPES.values() for field in fields_of(kind).values()]
 _STOP_FIELDS = Stop.__struct_fields__
 _DATES = [f"{field}_date" for field in TIME_FIELDS if not field.endswith("time")]
-_OF_CALLS = (*TIME_FIELDS, *_DATES, "sequence")
+_OF_CALLS = (*TIME_FIELDS, *_DATES, "sequence", "cancellation")
 COLUMNS = {
     name: EVENT_HEADERS.get(name, ())
     for name in ("type", *_FIELDS, *_STOP_FIELDS, "date", "from", "to", *_OF_CALLS)
@@ -84,8 +84,10 @@ def live_reader(
 
 def _unusable(layout: Layout) -> set[str]:
     """What only a table of calls can use. Without a train and a station, it is none."""
-    if "type" not in layout and any(f"planned_{name}" in layout for name in _STOP_FIELDS):
-        layout.explain(("train", "station"), list_unused=False)
+    times = {*layout.fields.values()} & {*TIME_FIELDS} - {"time"}
+    of_flows = "origin" in layout and "cars" in layout and "train" not in layout
+    if times and not ("type" in layout or "lat" in layout or of_flows):
+        layout.explain(("train", "station"), list_unused=True)
         missing = "station" if "train" in layout else "train"
         raise InputError(f"{layout.place}: no {missing} column; give --column {missing}=HEADER")
     return set(_OF_CALLS) - set(_BESIDE_A_DATE)

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TypeAlias
 
-from railmon.inputs.common.headers import LOOKS_LIKE, spellings
+from railmon.inputs.common.headers import LOOKS_LIKE, NO_FIELD, spellings
 from railmon.inputs.common.spelling import plain
 from railmon.inputs.opening.options import AmbiguousError
 from railmon.inputs.parsing.names import did_you_mean, nearest, shown
@@ -83,8 +83,8 @@ class Layout:
         alike = [field for field in LOOKS_LIKE if field in hinted and field in missing]
         for header in self._unused()[:_MOST_COLUMNS]:
             fitting = (field for field in alike if re.search(LOOKS_LIKE[field], plain(header)))
-            field = nearest(header, missing) or next(fitting, None)
-            if field is None or plain(field) == plain(header):
+            field = next(fitting, None) or nearest(header, missing)
+            if not field or plain(field) == plain(header) or re.search(NO_FIELD, plain(header)):
                 others.append(shown(header))
                 continue
             missing = [other for other in missing if other != field]

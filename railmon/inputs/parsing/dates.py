@@ -27,7 +27,7 @@ _MONTHS = {
 _MOST_HOURS = 72  # a timetable counts on past 24:00 for a run that started on an earlier day
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "msk": 3, "мск": 3}
 _WRITTEN = re.compile(
-    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    r"""(?:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|пн|вт|ср|чт|пт|сб|вс)\.?,?\ )?
     (?P<a>\d{1,4}|[^\W\d]{3,9})(?P<mark>\.?\ |[-./])
     (?P<b>\d{1,2}|[^\W\d]{3,9})(?:st|nd|rd|th)?(?:[.,]?\ |[-./])
     (?P<c>\d{1,4})(?:\ ?г)?\.?
@@ -36,6 +36,7 @@ _WRITTEN = re.compile(
     \ ?(?P<zone>z|utc|gmt|msk|мск)?\ ?(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?""",
     re.VERBOSE,
 )
+_RUN_TOGETHER = re.compile(r"^(\d\d?)([a-z]{3})(\d\d|\d{4})\b")  # 17MAR26
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 _COMPACT = re.compile(r"(19[89]\d|20\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)(\d\d)?)?")
 _NUMBER = re.compile(r"\d{1,20}(?:[.,]\d+)?")
@@ -45,12 +46,12 @@ _EPOCH_S = (315_532_800, 4_102_444_800)
 _TIME_OF_DAY = re.compile(
     r"""(?:(?P<days>\d)\ days?,?\ |1900-01-0(?P<sheet_days>\d)[t\ ]|1899-12-3[01][t\ ])?
     (?P<hour>\d{1,2})\ ?[-:.,hч]\ ?(?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
-    (?P<and_a_half>[½h])?\ ?(?P<half>[ap]\.?m\.?)?\ ?(?:\(?\+(?P<later_days>\d)\)?)?""",
+    (?P<and_a_half>[½h])?\ ?(?P<half>[ap](?:\.?m\.?)?)?\ ?(?:\(?\+(?P<later_days>\d)\)?)?\*?""",
     re.VERBOSE,
 )
 _USUAL_TIME_OF_DAY = re.compile(r"([0-2]?\d):([0-5]\d)(?::([0-5]\d))?")
 _ISO_DATE = re.compile(r"20\d\d-\d\d-")
-_BARE_DIGITS = re.compile(r"(\d{1,4}|\d{6})([½h]?)")
+_BARE_DIGITS = re.compile(r"(\d{1,4}|\d{6})([½h]?|(?<=\d{3}) ?[ap]m?)")
 _DAY_FRACTION = re.compile(r"[012][.,]\d{4,20}")
 _ZONED_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")
@@ -86,7 +87,7 @@ def _from_text(text: str, date_order: Callable[[str], DateOrder]) -> datetime:
         return datetime(year, month, day, hour, minute, second)
     if _NUMBER.fullmatch(text):
         return _from_number(float(text.replace(",", ".")))
-    if not (written := _WRITTEN.fullmatch(text.lower())):
+    if not (written := _WRITTEN.fullmatch(_RUN_TOGETHER.sub(r"\1 \2 \3", text.lower()))):
         raise ValueError(text)
     return (_day(written, date_order) + _since_midnight(written)).replace(tzinfo=_offset(written))
 

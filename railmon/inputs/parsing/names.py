@@ -110,7 +110,8 @@ class StationIndex:
 
     def _fitting(self, text: str) -> list[str]:
         key = _loose(text)
-        return self._by_id.get(key) or self._by_name.get(key) or []
+        by_name = self._by_name.get(key) or self._by_name.get(key.removeprefix("ст.").lstrip())
+        return self._by_id.get(key) or by_name or []
 
     def _fitting_both(self, text: str) -> list[str]:
         """A numeric code decides, where the network has such codes. Other codes are only notes."""

@@ -1,8 +1,9 @@
 """Reads a table from CSV, TSV or xlsx, finding its delimiter, its header and its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
-from itertools import chain, dropwhile, islice, zip_longest
+from itertools import chain, dropwhile, islice, pairwise, zip_longest
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -83,6 +84,17 @@ def _under(upper: list[str], lower: list[str]) -> list[str]:
         over = above or (over if below else "")
         joined.append(f"{over} {below}".strip())
     return joined
+
+
+def _beside(headers: list[str]) -> list[str]:
+    """A header that repeats, as in "Arr, Actual, Dep, Actual", belongs to the one before it."""
+    counts = Counter(headers)
+    pairs = pairwise(["", *headers])
+    return [f"{left} {cell}" if cell and counts[cell] > 1 else cell for left, cell in pairs]
+
+
+def _is_words(record: Record) -> bool:
+    return not any(map(str.isdigit, record.text))
 
 
 class Table:
@@ -186,14 +198,14 @@ class Table:
                 + (widest.fault or f"no known header in {shown(widest.text)}")
                 + f"; the columns are {', '.join(self._matcher.columns)}"
             )
-        self.title = "\n".join(record.text for record in head[: head.index(header)])
-        below = head[head.index(header) + 1 :]
-        headers, self._header_rows = header.cells, [header.cells]
-        if below and not any(map(str.isdigit, below[0].text)):
-            joined = _under(headers, below[0].cells)
-            if self._matcher.known(joined) > self._known(header):
-                headers = joined
-                self._header_rows.append(below.pop(0).cells)
+        above, below = head[: head.index(header)], head[head.index(header) + 1 :]
+        self.title = "\n".join(record.text for record in above)
+        readings = [(header.cells, header), (_beside(header.cells), header)]
+        readings += [(_under(header.cells, r.cells), r) for r in below[:1] if _is_words(r)]
+        readings += [(_under(r.cells, header.cells), r) for r in above[-1:] if _is_words(r)]
+        headers, second = max(readings, key=lambda reading: self._matcher.known(reading[0]))
+        self._header_rows = [header.cells, second.cells]
+        below = [record for record in below if record is not second]
         self._records = chain(below, self._records)
         layout = self._matcher.layout(f"{self._name}:{header.line}", headers)
         layout.require(self._matcher.mapped)

@@ -75,6 +75,7 @@ SPELLINGS = {
     "604": lambda time, date: str(int(f"{time:%H%M}")),
     "24:10": since_midnight,
     "6:04 PM": lambda time, date: f"{time:%I:%M %p}",
+    "604P": lambda time, date: f"{time:%I%M%p}"[:-1].removeprefix("0"),
     "with its date": lambda time, date: f"{time:%d.%m.%Y %H:%M}",
 }
 
@@ -120,6 +121,8 @@ def test_any_layout_gives_the_times_that_it_was_written_from(sheet, spelling, or
         ),
         ("Act Arr;ATA;Arrived;Arrival time (hh:mm);Время прибытия (факт)", "arrival"),
         ("Actual Departure;ATD;Dep.;Фактическое отправление;Дата и время отправления", "departure"),
+        ("Sch Ar;Public arrival;Приб. граф.;Прибытие по нормативному графику", "planned_arrival"),
+        ("Act Dp;Realised departure;Убытие;Отправление по исполненному графику", "departure"),
         ("Arrival date;Дата прибытия", "arrival_date"),
         ("Booked;Scheduled time;План", "planned_time"),
         ("Departure station;Estimated arrival;Arrival delay;Department;Platform;Date", None),
@@ -311,3 +314,60 @@ def test_a_log_with_nothing_to_draft_from_shows_why(tmp_path):
     done = invoke("replay", path)
     assert done.exit_code == 2
     assert "log.jsonl:1: time is missing" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Train,Station,Arrival,Actual,Departure,Actual", "10:00,10:05,10:10,10:15"),
+        ("Date,Train,Station,Arr,Plan,Dep,Plan", "10:05,10:00,10:15,10:10"),
+        (",,,Booked,,Actual,\nDate,Train,Station,Arr,Dep,Arr,Dep", "10:00,10:10,10:05,10:15*"),
+        ("Op date,Trip,Yard,Plan arr,Fact arr,Plan dep,Fact dep", "1000,1005,1010,1015"),
+    ],
+)
+def test_other_ways_to_set_booked_and_actual_times_side_by_side(sheet, header, row):
+    events = sheet(header, f",1,A,{row}")
+    assert events[0].stops == [Stop("A", at(10), at(10, 10))]
+    assert times(events) == [at(10, 5), at(10, 15)]
+
+
+@pytest.mark.parametrize("date", ["17MAR26", "17Mar2026", '"вт, 17.03.2026"'])
+def test_more_forms_of_date(sheet, date):
+    assert times(sheet(CALLS, f"{date},1,A,10:00,")) == [at(10)]
+
+
+def test_a_date_in_the_files_name(tmp_path, caplog):
+    (path := tmp_path / "shift 2026-03-17.csv").write_text("Train,Station,Arr\n1,A,10:00")
+    assert times(read(path)[0]) == [at(10)]
+    assert "the date 2026-03-17 is taken from the file's name" in caplog.text
+
+
+@pytest.mark.parametrize("passing", ["", "pass"])
+def test_a_station_that_is_passed_after_midnight_does_not_begin_another_run(sheet, passing):
+    rows = [f"18.03.2026,1,B,{passing},,00:10,00:12", "18.03.2026,1,C,00:30,,,"]
+    [plan] = of_type(sheet(BOOKED, ",1,A,,,23:50,23:52", *rows), Plan)
+    assert [stop.station for stop in plan.stops] == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("last", "planned"),
+    [(",,,N", "ABC"), (",,,Y", "AB"), ("CANC,,,", "AB"), ("10:55,,,Y", "ABC")],
+)
+def test_a_cancelled_call_is_left_out_of_the_plan_unless_it_was_made(sheet, last, planned):
+    rows = [",1,A,,,10:00,10:05,", ",1,B,10:20,10:25,10:30,,", f",1,C,10:50,{last}"]
+    plan = sheet(f"{BOOKED},Cancelled", *rows)[0]
+    assert "".join(stop.station for stop in plan.stops) == planned
+
+
+def test_hints_name_the_field_that_a_column_may_hold_and_no_other(sheet, caplog):
+    sheet("Date,Train,Station,ETA,ATA,Dep delay,Status,Wagon no,ATD", ",1,A,9:00,9:05,5,OK,7,9:10")
+    for hint in ("planned_arrival=ETA", "cancellation=Status", "'cars=Wagon no'"):
+        assert f"give --column {hint}" in caplog.text
+    assert "ignored 'Dep delay'; --column" in caplog.text
+
+
+def test_a_sheet_whose_train_column_is_not_known_stops_with_a_hint(sheet, caplog):
+    with pytest.raises(InputError, match="no train column; give --column train=HEADER"):
+        sheet("Date,Number,Where,Arrival,Departure", ",1,A,10:00,10:05")
+    assert "give --column train=Number" in caplog.text
+    assert "ignored 'Where'" in caplog.text

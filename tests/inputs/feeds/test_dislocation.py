@@ -4,6 +4,7 @@ import msgspec
 import pytest
 
 from railmon.inputs.common import sorter
+from railmon.inputs.feeds.operations import car_operation
 from railmon.model import events as ev
 from railmon.model.errors import InputError
 from railmon.model.network import Network
@@ -160,13 +161,14 @@ ESR = Network(
 
 @pytest.mark.parametrize(
     "station",
-    ["ОЛЬХОВКА (110006)", "110006 Ольховка", "Ольховка, ОКТ (11000)", "11000", "ольховка"],
+    ["ОЛЬХОВКА (110006)", "110006 Ольховка", "Ольховка, ОКТ (11000)", "11000", "ст. ольховка"],
 )
 @pytest.mark.parametrize(
     "index",
     [
         "110006 045 015004 (ОЛЬХОВКА+45+НОВЫЙ ПОРТ-СОРТ.)",
         "1100-045-0150",
+        "1100–045–0150",
         "11000 045 01500",
         "110006045015004",
         "ОЛЬХОВКА+45+НОВЫЙ ПОРТ-СОРТ.",
@@ -264,3 +266,41 @@ def test_an_unused_column_that_looks_like_the_operation_is_named(tmp_path, caplo
     read(table(tmp_path, [f"{ROWS[0]},ОТПР,уголь"], f"{HEADER},Вид посл. операции,Груз"))
     assert "give --column 'operation=Вид посл. операции'" in caplog.text
     assert "Груз" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("names", "meant"),
+    [
+        ("ПРСЛ;Проследование без остановки", "pass"),
+        ("Поезд брошен;Отставлен от движения", "set_aside"),
+        ("ПОДЪ;Брошенный поезд поднят", "lift"),
+        ("Вагон отправлен;Убытие;Train Departure;DFLC", "departure"),
+        ("Прибытие брошенного поезда;Train Arrival;ARIL", "arrival"),
+        ("Отправка на ремонт;ВУ23;Released Empty;PACT;J", "detached"),
+        ("Отмена отправления;Departure cancelled;Deposit;Простой", None),
+    ],
+)
+def test_names_of_operations(names, meant):
+    assert {car_operation(name) for name in names.split(";")} == {meant}
+
+
+def test_towns_of_one_name_in_two_states_and_a_railways_mark_in_place_of_a_train(tmp_path):
+    header = "Init,Number,Location,Location State,Event Time,Event,Train,Dest,Destination State"
+    steps = enumerate(["IL,P,Q1", "MO,A,Q1", "MO,J,BNSF"])
+    rows = [
+        f"AAAX,1,SPRINGFIELD,{cells[:2]},2026-03-02 08:{step}0,{cells[3:]},DALLAS,TX"
+        for step, cells in steps
+    ]
+    path = table(tmp_path, rows, header)
+    assert [p[1:3] for p in positions(read(path)[0])] == [
+        *(("Q1", "SPRINGFIELD, IL"), ("Q1", "SPRINGFIELD, MO")),
+    ]
+    stations = [Station("I", "Springfield IL"), Station("M", "Springfield, MO"), Station("DALLAS")]
+    events, _ = read(path, network=Network(NetworkTables(stations=stations)))
+    assert ([p[2] for p in positions(events)], flows(events)[0][2]) == (["I", "M"], "DALLAS")
+
+
+def test_dates_with_no_times_get_a_warning_and_a_hint(tmp_path, caplog):
+    read(table(tmp_path, ["1,02.03.2026,8,A,Q1"], "Car no,Event date,Hour,Location,Train"))
+    assert "dates have no times" in caplog.text
+    assert "give --column time=Hour" in caplog.text
