@@ -109,8 +109,8 @@ def _explanation(tables: NetworkTables, zone_is_assumed: bool, saved: Path | Non
     fields = Counter(field for row in rows for field in row.guessed)
     if guesses := [words for field, words in _GUESSES.items() if fields[field]]:
         yield f"  Guessed from the log: {', '.join(guesses)}."
-    with_tracks = sum(station.tracks is not None for station in tables.stations)
-    yield f"  Sections' limits rest on these. Tracks were seen at {counted(with_tracks, 'station')}."
+    with_tracks = counted(sum(s.tracks is not None for s in tables.stations), "station")
+    yield f"  Sections' limits rest on these. Tracks were seen at {with_tracks}."
     if zone_is_assumed:
         yield "  Local time is taken to be UTC; --timezone names another zone."
     if saved:

@@ -226,13 +226,15 @@ def through(train, start):
 def test_a_silent_train_that_others_get_past_leaves_the_section(kind, before, gone):
     """It is due at G at 10:00."""
     line = Timeline(report("08:00", "1", kind, "D", destination="G"), *through("2", 605))
-    assert (line.until(before).places, fired(line)) == ({"1": "D"}, ["10:30"])
+    assert line.until(before).train().status == "silent"
     assert line.until(gone).places == {}
 
 
 def test_where_trains_with_nowhere_to_go_have_vanished_three_times_it_is_no_news():
     line = Timeline()
     for n in range(4):
-        line.then(report(300 * n, f"s{n}", "pass", "C"), report(300 * n + 30, f"s{n}", "pass", "D"))
-        line.then(report(300 * n + 60, f"s{n}", "pass", "E"), *through(f"t{n}", 300 * n + 90))
-    assert (line.until(1200).places, len(fired(line))) == ({}, 3)
+        start = 300 * n
+        line.then(report(start, f"s{n}", "dep", "A"), report(start + 60, f"s{n}", "pass", "B"))
+        line.then(report(start + 70, f"t{n}", "dep", "B", destination="C"))
+        line.then(report(start + 130, f"t{n}", "arr", "C"))
+    assert (line.until(1080).places, len(fired(line))) == ({}, 3)

@@ -60,6 +60,8 @@ def whereabouts(train):
 def raw_loads(raw_polls, network):
     """Trains by section and direction. On single track, each counts in both directions."""
     latest = {(t["trainNumber"], t["departureDate"]): t for poll in raw_polls for t in poll}
+    # A shuttle whose arrival was never reported. It set off back, as 65522, an hour before MOMENT.
+    del latest[65521, "2025-02-17"]
     single = {frozenset((k["from"], k["to"])) for k in network["links"] if k.get("tracks") == 1}
     loads = Counter()
     for start, end, standing in filter(None, map(whereabouts, latest.values())):
