@@ -136,11 +136,10 @@ def names_in(network):
 
 
 def test_the_demo_differs_only_in_its_words(day):
-    english, russian = (
-        records(invoke("demo", "--json", "--language", code)) for code in ("en", "ru")
-    )
+    demo = ("demo", "--json", "--set", "regulation.search_steps=500000")  # a short search is quick
+    english, russian = (records(invoke(*demo, "--language", code)) for code in ("en", "ru"))
     assert without_words(russian) == without_words(english)
-    assert {record["type"] for record in russian} == {"alert", "advice", "snapshot"}
+    assert {"section_saturated", "hold", "set_aside", "reroute"} <= {r.get("kind") for r in russian}
     names = names_in(load_network(day / "network.toml"))
     assert english_in(words_of(russian), names) == set()
     assert {"train", "Section"} <= english_in(words_of(english), names)
