@@ -322,6 +322,11 @@ class Dispatcher:
             scheduler, timing, self._agent.usable(scheduler, promised), unscheduled
         )
 
+    def expected_schedule(self) -> tuple[Scheduler, Timing]:
+        """Worked out afresh, and with no effect on anything later."""
+        scheduler = self._scheduler(self._registry.now_s)[0]
+        return scheduler, self._expected_timing(scheduler)[0]
+
     def learn_from(self, state: ForecasterState) -> None:
         self._forecaster.learn_from(state)
 

@@ -7,9 +7,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from railmon.agents.restrictions import InForce, Restrictions, missing_place
+from railmon.agents.schedule import tables
 from railmon.agents.schedule.orders import OrderKind
 from railmon.engine.monitor import Monitor
-from railmon.engine.state import unpack
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
@@ -33,7 +33,7 @@ class AffectedTrain(Struct, kw_only=True):
     misses_deadline: bool
     arrival_advised: datetime | None  # if all advice is followed, where that changes its run
     waits: list[Wait]
-    eta: list[StationTimes]  # from the station where it stands, or else from its next
+    schedule: list[StationTimes]  # its expected times on the tracks that all trains share
 
 
 class AffectedSection(Struct, kw_only=True):
@@ -69,6 +69,32 @@ class WhatIf(Struct, tag="what_if", tag_field="type", kw_only=True):
     withdrawn: list[Advice]  # stands only without the restriction
 
 
+class _Review(Monitor):
+    """A copy of the monitor that is looked at once, and thrown away."""
+
+    def later_advice(self) -> list[LaterAdvice]:
+        saved = self._router.save()
+        runs = {facts.serial: facts for facts, _ in saved.registry.trains}
+        return [
+            LaterAdvice(facts.train, o.kind, o.station, moment(o.until_s) if o.until_s else None)
+            for o in (saved.dispatcher.set_aside.planned if saved.dispatcher else ())
+            if (o.cause or o.via) and not (facts := runs[o.serial]).aside
+        ]
+
+    def schedule(self) -> dict[str, list[StationTimes]]:
+        """By train. One whose reports contradict the network takes no track, and is left out."""
+        scheduler, timing = self._router.dispatcher.expected_schedule()
+        traffic, found = scheduler.traffic, {}
+        for train, run in enumerate(traffic.runs):
+            path = scheduler.path(train, timing)
+            ahead_s = timing.time_s[path.first + 1 : path.first + path.size - 1].tolist()
+            times = [None] * (not path.running) + [moment(traffic.now_s + s) for s in ahead_s]
+            if ahead_s and traffic.trains[train, tables.STATE] != tables.UNSEEN:
+                stops = path.stations[path.running :], times[::2], [*times[1::2], None]
+                found[run.facts.train] = list(map(StationTimes, *stops))
+        return found
+
+
 def what_if(network: Network, settings: Settings, state: bytes, restriction: Restriction) -> WhatIf:
     """Review a monitor's saved state at the restriction's time, without it and with it."""
     if cause := missing_place(network, restriction):
@@ -77,14 +103,17 @@ def what_if(network: Network, settings: Settings, state: bytes, restriction: Res
     settings = replace(settings, alerts=replace(settings.alerts, max_per_10_min=0))
     tick = Tick(restriction.time)
 
-    def reviewed(first: Event) -> tuple[Snapshot, list[LaterAdvice]]:
-        monitor = Monitor(network, settings, state)
+    def reviewed(first: Event) -> _Review:
+        monitor = _Review(network, settings, state)
         monitor.process([first, tick])
-        return monitor.snapshot(), _later_advice(monitor.save())
+        return monitor
 
     # Each side plans twice, so that no difference comes of a longer search.
-    (before, later_before), (after, later) = reviewed(tick), reviewed(restriction)
-    later = [step for step in later if step not in later_before]
+    monitor = reviewed(tick)
+    before, later_before = monitor.snapshot(), monitor.later_advice()
+    monitor = reviewed(restriction)
+    after, schedule = monitor.snapshot(), monitor.schedule()
+    later = [step for step in monitor.later_advice() if step not in later_before]
     advised = {step.train for step in later}
     firing = {active.alert.key for active in before.alerts}
     given = {_gist(active.advice) for active in before.advice}
@@ -93,25 +122,15 @@ def what_if(network: Network, settings: Settings, state: bytes, restriction: Res
     in_force = list(Restrictions(network, [restriction]).by_place.values())
     return WhatIf(
         restriction=restriction,
-        trains=_trains(before, after, {*advised, *(item.train for item in advice)}, in_force),
+        trains=_trains(
+            before, after, {*advised, *(item.train for item in advice)}, in_force, schedule
+        ),
         sections=_sections(before, after),
         alerts=[active.alert for active in after.alerts if active.alert.key not in firing],
         advice=advice,
         later=later,
         withdrawn=[active.advice for active in before.advice if active.advice.key not in subjects],
     )
-
-
-def _later_advice(state: bytes) -> list[LaterAdvice]:
-    routing = unpack(state).routing
-    if routing is None or routing.dispatcher is None:
-        return []
-    runs = {facts.serial: facts for facts, _ in routing.registry.trains}
-    return [
-        LaterAdvice(facts.train, o.kind, o.station, moment(o.until_s) if o.until_s else None)
-        for o in routing.dispatcher.set_aside.planned
-        if (o.cause or o.via) and not (facts := runs[o.serial]).aside
-    ]
 
 
 def _gist(advice: Advice) -> tuple[object, ...]:
@@ -121,7 +140,11 @@ def _gist(advice: Advice) -> tuple[object, ...]:
 
 
 def _trains(
-    before: Snapshot, after: Snapshot, advised: set[str | None], in_force: list[InForce]
+    before: Snapshot,
+    after: Snapshot,
+    advised: set[str | None],
+    in_force: list[InForce],
+    schedule: dict[str, list[StationTimes]],
 ) -> list[AffectedTrain]:
     """Those whose arrival moves, that are advised on, or that meet the restriction as it lasts."""
     affected = []
@@ -143,7 +166,7 @@ def _trains(
                     misses_deadline=bool(arrival and train.deadline and arrival > train.deadline),
                     arrival_advised=_arrival(train.advised),
                     waits=train.waits,
-                    eta=_way_ahead(train),
+                    schedule=schedule.get(train.id, []),
                 )
             )
     return sorted(affected, key=lambda train: -(train.delay_min or 0))
@@ -151,13 +174,6 @@ def _trains(
 
 def _arrival(stops: list[StationTimes]) -> datetime | None:
     return stops[-1].arrival if stops else None
-
-
-def _way_ahead(train: TrainView) -> list[StationTimes]:
-    stops = [StationTimes(stop.station, stop.arrival, stop.departure) for stop in train.eta]
-    if train.station and train.departure:
-        stops.insert(0, StationTimes(train.station, None, train.departure))
-    return stops
 
 
 def _meets(train: TrainView, restriction: InForce) -> bool:

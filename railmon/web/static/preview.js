@@ -17,15 +17,19 @@ import {
 } from "./words.js";
 
 const MOST_TRAINS = 40;
+const MUCH_LATER_MIN = 10;
 
 export function previewBody({ restriction, trains, alerts, advice, later, withdrawn }) {
   const now = seconds(restriction.time);
   const when = (time) => (time ? whenText(seconds(time), now) : _("unknown"));
   const lost = trains.reduce((sum, train) => sum + (train.delay_min ?? 0), 0) * MINUTE_S;
   const missed = trains.filter((train) => train.misses_deadline).length;
+  const muchLater = trains.filter((train) => train.delay_min >= MUCH_LATER_MIN).length;
   const change = lost > 0 ? _("{span} lost in all") : _("{span} gained in all");
   const headline = dotted(
     ngettext("{count} train affected", "{count} trains affected", trains.length),
+    muchLater < trains.length &&
+      fill(_("{number} by {minutes} min or more"), { number: muchLater, minutes: MUCH_LATER_MIN }),
     Math.abs(lost) >= MINUTE_S && fill(change, { span: spanText(Math.abs(lost)) }),
     missed > 0 && ngettext("{count} deadline missed", "{count} deadlines missed", missed),
   );
