@@ -94,9 +94,10 @@ function declineForm({ id }) {
   );
 }
 
-/** The order, and what follows it. A full stop inside a name does not end the order. */
-export function orderAndReasons({ summary, station, route, train }) {
-  const names = [...[station, ...(route ?? [])].filter(Boolean).map(stationName), train ?? ""];
+/** The order, and what follows it. A full stop inside a name, or in "ст." before one, does not end it. */
+export function orderAndReasons({ summary, station, destination, route, train }) {
+  const stations = [station, destination, ...(route ?? [])].filter(Boolean);
+  const names = [...stations.map(stationName), train ?? ""];
   const masked = names.reduce((text, n) => text.replaceAll(n, "x".repeat(n.length)), summary);
   const end = masked.search(/: |\. (?=\p{Lu})|\.$/u);
   return end < 0 ? [summary, ""] : [summary.slice(0, end), summary.slice(end + 2)];
