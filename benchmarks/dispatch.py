@@ -1,7 +1,8 @@
 """`plan dispatch` on DISPLIB: `python -m benchmarks.dispatch [--seconds 30] [NAME_PART...]`.
 
-Each problem gets that much CPU time, reading included, with the compiled search already loaded.
-"First" is the CPU time to read it and find a feasible schedule uncompiled, as after an install.
+Each problem gets that much CPU time, reading included, with the compiled search already loaded. A
+run ends early if it equals the best known cost, which can only overstate its gap. "First" is the
+CPU time to read the problem and make a first schedule, for which nothing is compiled.
 Every solution is checked by ../shared/cases/displib_check.py, which is independent of railmon.
 """
 
@@ -11,16 +12,15 @@ import re
 import runpy
 import time
 from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 from statistics import mean
 
 from msgspec import to_builtins
 
-from railmon.cli.dispatch_running import solve
-from railmon.cli.output.terminal import Terminal
 from railmon.inputs.documents.displib import as_solution, load_displib
-from railmon.scheduling.problem import NEVER
-from railmon.scheduling.rounds import in_rounds
+from railmon.scheduling.first_come import first_come
+from railmon.scheduling.rounds import best_of, in_rounds
 from railmon.scheduling.search import Search, warm_up
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
@@ -31,31 +31,29 @@ TUNED_ON = {
     *("nor1_critical_8", "nor1_full_4", "nor2_2", "nor3_2", "nor4_small_2", "nor5_small_2"),
     *("swi_2", "wab_small_2", "wab_small_10", "wab_large_2"),
 }
-
-
-class Silent(Terminal):
-    def progress(self, text):
-        pass
+EARLY_S = 5
 
 
 def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def first_uncompiled(path):
-    started_s = time.process_time()
-    search = Search(load_displib(path).problem, as_python=True)
-    for _ in in_rounds(search):
-        if search.best_cost < NEVER:
-            break
-    return search.best(), time.process_time() - started_s
-
-
-def best_compiled(path, seconds):
+def run(path, seconds, known):
+    """The problem, the time to a first schedule, and that one, one at EARLY_S and the last."""
     started_s = time.process_time()
     problem = load_displib(path).problem
-    outcome = solve(problem, Silent(), lambda: started_s + seconds - time.process_time())
-    return problem, outcome.schedule, time.process_time() - started_s
+    best = early = first = first_come(problem)
+    first_s = time.process_time() - started_s
+    search = Search(problem)
+    for _ in chain(in_rounds(search, fallback=first), [None]):
+        spent_s = time.process_time() - started_s
+        if spent_s > seconds:
+            break
+        best = best_of(search, first)
+        early = best if spent_s <= EARLY_S else early
+        if best and best.cost == known:
+            break
+    return problem, first_s, (first, early, best)
 
 
 def gap_percent(cost, best):
@@ -71,27 +69,27 @@ def main():
     with (DATA / "best-known.csv").open() as file:
         known = {line["instance"]: int(line["best"]) for line in csv.DictReader(file)}
     warm_up()
-    row("Problem", "Best known", "First, s", "Cost", "Gap", "Seconds")
+    row("Problem", "Best known", "First, s", f"Gap at {EARLY_S} s", "Cost", "Gap")
     families = defaultdict(dict)
     for name in (name for name in known if any(part in name for part in options.parts)):
         path = DATA / f"{name}.json.gz"
-        first, first_s = first_uncompiled(path)
-        problem, best, best_s = best_compiled(path, options.seconds)
+        problem, first_s, schedules = run(path, options.seconds, known[name])
         document = checker["load"](path)
-        for schedule in (first, best):
+        for schedule in schedules:
             solution = to_builtins(as_solution(problem, schedule))
             assert checker["objective"](document, solution) == schedule.cost, name
-        gap = gap_percent(best.cost, known[name])
-        families[re.sub(r"_\d+$", "", name)][name] = gap, first_s
-        row(name, known[name], f"{first_s:.1f}", best.cost, f"{gap:+.2f}%", f"{best_s:.0f}")
+        _, early, gap = (gap_percent(schedule.cost, known[name]) for schedule in schedules)
+        families[re.sub(r"_\d+$", "", name)][name] = gap, early, first_s
+        cost = schedules[-1].cost
+        row(name, known[name], f"{first_s:.1f}", f"{early:+.2f}%", cost, f"{gap:+.2f}%")
     print()
-    row("Family", "Problems", "Mean gap", "Not tuned on", "Worst", "Slowest first, s")
+    row("Family", "Problems", "First, s", f"At {EARLY_S} s", "Mean gap", "Not tuned on", "Worst")
     for family, results in families.items():
-        gaps, firsts_s = zip(*results.values(), strict=True)
-        unseen = [gap for name, (gap, _) in results.items() if name not in TUNED_ON]
+        gaps, earlies, firsts_s = zip(*results.values(), strict=True)
+        unseen = [gap for name, (gap, *_) in results.items() if name not in TUNED_ON]
         apart = f"{mean(unseen):+.1f}% on {len(unseen)}" if unseen else ""
-        worst = f"{max(gaps):+.1f}%"
-        row(family, len(gaps), f"{mean(gaps):+.1f}%", apart, worst, f"{max(firsts_s):.1f}")
+        means = f"{mean(earlies):+.1f}%", f"{mean(gaps):+.1f}%"
+        row(family, len(gaps), f"{max(firsts_s):.1f}", *means, apart, f"{max(gaps):+.1f}%")
 
 
 if __name__ == "__main__":

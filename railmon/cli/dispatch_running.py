@@ -1,10 +1,13 @@
 """Runs the schedule search against a clock, without making the user wait for the compiler.
 
-The search starts as plain Python and turns to compiled code as soon as that is there. If it is not
+A first-come schedule is made at once, so that there is an answer however short the time. The
+search starts as plain Python and turns to compiled code as soon as that is there. If it is not
 cached yet, a second process compiles it: `python -m railmon.cli.dispatch_running`. That process
 finishes even if the search ends first, so that the next run finds its result.
 """
 
+import gc
+import math
 import os
 import subprocess
 import sys
@@ -18,13 +21,14 @@ from railmon.model.errors import InfeasibleError
 from railmon.model.words import listed
 from railmon.scheduling.annealing import anneal
 from railmon.scheduling.compiled import can_be_cached, is_cached, runs_compiled, uncompiled
+from railmon.scheduling.first_come import first_come
 from railmon.scheduling.obstacles import Obstacle, find_obstacle
 from railmon.scheduling.problem import NEVER, Problem, Schedule
-from railmon.scheduling.rounds import in_rounds
+from railmon.scheduling.rounds import best_of, in_rounds
 from railmon.scheduling.search import Search, python_time_s, warm_up
 
-# About how long compiling takes, on the safe side.
-_COMPILE_S = 20
+# About how long it takes to compile, to load Numba and its cache, and to set the search up.
+_COMPILE_S, _LOAD_S, _SET_UP_S_PER_OP = 16, 1.2, 1e-5
 # How long the search shares the processor with the compiler. A small problem is solved by then.
 _SHARED_S = 2
 # Looking for the reason why there is no schedule gets this share of the time that is left.
@@ -33,7 +37,8 @@ _OBSTACLE_SHARE = 0.5
 
 class Outcome(NamedTuple):
     schedule: Schedule
-    least_cost: int
+    # What the trains cost if each runs alone. None if there was no time to search.
+    least_cost: int | None
     steps: int
 
 
@@ -45,15 +50,19 @@ def solve(
     seed: int = 0,
 ) -> Outcome:
     """The best schedule found before the time or the steps run out. Raises InfeasibleError."""
+    first = first_come(problem, lambda: time_left_s() > 0)
+    if first and time_left_s() < _SET_UP_S_PER_OP * len(problem.duration_s):
+        return Outcome(first, None, 0)
     compiler = _Compiler(terminal, time_left_s)
     is_large = runs_compiled(anneal, python_time_s(problem, 0))
-    search = Search(problem, seed, as_python=not (is_large and compiler.is_cached()))
+    search = Search(problem, seed, as_python=not (is_large and compiler.is_ready()))
     obstacle = None
-    for rounds in in_rounds(search, max_steps):
+    for rounds in in_rounds(search, max_steps, first):
         if time_left_s() <= 0:
             break
-        terminal.progress(f"{time_left_s():.0f} s left: {_progress_text(search)}")
-        if search.best_cost == NEVER and rounds and obstacle is None:
+        cost = min(search.best_cost, first.cost if first else NEVER)
+        terminal.progress(f"{_time_text(time_left_s())}{_progress_text(search, cost)}")
+        if cost == NEVER and rounds and obstacle is None:
             obstacle = _look_for_obstacle(search, time_left_s)
             if obstacle.proven:
                 break
@@ -62,15 +71,19 @@ def solve(
         elif search.as_python and search.best_cost < NEVER:
             compiler.wait_if_that_pays()
     terminal.clear()
-    if (schedule := search.best()) is None:
+    if (schedule := best_of(search, first)) is None:
         raise InfeasibleError(_no_schedule_text(obstacle))
     return Outcome(schedule, search.least_cost, search.steps)
 
 
-def _progress_text(search: Search) -> str:
-    if search.best_cost == NEVER:
+def _time_text(left_s: float) -> str:
+    return "" if math.isinf(left_s) else f"{left_s:.0f} s left: "
+
+
+def _progress_text(search: Search, cost: int) -> str:
+    if cost == NEVER:
         return "no feasible schedule yet"
-    return f"best {search.best_cost:,}, bound {search.least_cost:,}, {search.steps:,} steps"
+    return f"best {cost:,}, bound {search.least_cost:,}, {search.steps:,} steps"
 
 
 def _look_for_obstacle(search: Search, time_left_s: Callable[[], float]) -> Obstacle:
@@ -103,26 +116,25 @@ class _Compiler:
         self._started_s: float | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
-    def is_cached(self) -> bool:
-        if self._ready is None:
-            self._ready = is_cached(warm_up)
-        return self._ready
-
     def is_ready(self) -> bool:
-        """Like `is_cached`, but sees to it that the answer will become yes."""
+        """Whether the compiled search is loaded. Sees to it that the answer will become yes."""
         if self._process and self._process.poll() is not None:
             self._process = self._ready = None
-        if not self.is_cached() and self._started_s is None:
-            self._started_s = time.monotonic()
-            self._compile()
-        return self.is_cached()
+        if self._ready is None and self._time_left_s() > _LOAD_S:
+            self._ready = is_cached(warm_up)
+            if not self._ready and self._started_s is None:
+                self._started_s = time.monotonic()
+                self._compile()
+        return bool(self._ready)
 
     def wait_if_that_pays(self) -> None:
         """On a single processor, searching uncompiled would only hold the compiler up."""
-        is_slow = self._started_s is not None and time.monotonic() > self._started_s + _SHARED_S
-        if self._process and is_slow and self._time_left_s() > _COMPILE_S / 2:
+        if not self._process or self._started_s is None:
+            return
+        spent_s, left_s = time.monotonic() - self._started_s, self._time_left_s()
+        if spent_s > _SHARED_S and spent_s + left_s > _COMPILE_S and left_s > 2 * _LOAD_S:
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(0.5)
+                self._process.wait(_LOAD_S)
 
     def _compile(self) -> None:
         if can_be_cached(anneal):
@@ -148,7 +160,7 @@ def _compile_for_others() -> None:
     """Runs that start together take turns, so that only the first compiles."""
     import fcntl
 
-    os.nice(5)
+    gc.disable()
     with open(__file__, "rb") as lock:
         with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)

@@ -6,7 +6,7 @@ from railmon.scheduling.chance import fraction
 from railmon.scheduling.compiled import compiled, compiled_inside
 from railmon.scheduling.moves import lift_few, lift_harmed
 from railmon.scheduling.ordering import end_move
-from railmon.scheduling.placing import insert_in_turn, lift_all
+from railmon.scheduling.placing import insert_in_turn, place_more
 from railmon.scheduling.tables import Table, Tables
 
 # The temperatures at which a round begins and ends, in typical losses of a train.
@@ -49,14 +49,12 @@ def _try_move(tables: Tables, allowed: float, hopeless: float) -> bool:
     Keeping latest starts comes before any cost.
     """
     totals = tables.totals[0]
-    if totals.overrun_s or not totals.placed:
+    if not totals.placed:
+        return place_more(tables)
+    if totals.overrun_s:
         hopeless = math.inf
-    turns = lift_few(tables) if totals.placed else lift_all(tables)
-    repairs = 0
-    while insert_in_turn(tables, turns, hopeless):
-        if not totals.placed:
-            totals.placed = 1
-            return True
+    turns, repairs = lift_few(tables), 0
+    while insert_in_turn(tables, 0, turns, hopeless):
         if totals.overrun_s <= totals.saved_overrun_s and (
             totals.saved_overrun_s or totals.cost <= allowed
         ):

@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial, update_wrapper
+from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -42,9 +42,9 @@ _thread, _process = _Thread(), _Process()
 def compiled(function: Function) -> Function:
     """Compile `function` with Numba once that pays, and keep the result on disk.
 
-    The compiled function releases the interpreter's lock while it runs. Numba keeps the result
-    beside the source, or else in the user's cache folder. Where neither can be written, each
-    process compiles for itself.
+    The compiled function releases the interpreter's lock while it runs. The result is kept beside
+    the source, in the user's cache folder, or in a private temporary one. Where none of them can
+    be written, each process compiles for itself.
     """
     return cast(Function, _Compiled(function))
 
@@ -141,21 +141,15 @@ class _Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
-        import numba
-        from numba.extending import register_jitable
+        from railmon.scheduling.numba_setup import dispatcher_for, register_inner
 
-        inside = cast(Any, register_jitable)(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")
         with _process.lock:
             while _process.unregistered:
-                inside(_process.unregistered.pop())
+                register_inner(_process.unregistered.pop())
         function = self.py_func
         # Numba notices a change to the function's own file only, but the name is in its key.
         function.__qualname__ += "_" + _source_digest(function.__module__)
-        jit = partial(cast(Any, numba.njit), function, nogil=True, no_cfunc_wrapper=True)
-        try:
-            return jit(cache=True)
-        except RuntimeError:
-            return jit()
+        return dispatcher_for(function)
 
 
 def _largest_array(values: tuple[object, ...]) -> int:

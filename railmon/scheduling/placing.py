@@ -1,5 +1,7 @@
 """Inserts lifted trains one after another, and lifts all of them for a first schedule."""
 
+import math
+
 from railmon.scheduling.chance import MODULUS, any_scale, fraction
 from railmon.scheduling.compiled import compiled_inside
 from railmon.scheduling.heap import heap_add, heap_take
@@ -22,6 +24,8 @@ NOISE_SHARES = (0.003, 0.2)
 PLAIN_ATTEMPTS, PLAIN_FACTORS = 20, (1.5, 0.5)
 # How often a lifted train on the line keeps its entry. Otherwise another may go before it there.
 KEEPS_ENTRY = 0.93
+# The search can be paused after so many trains of a first schedule.
+PLACED_AT_ONCE = 4
 
 
 @compiled_inside
@@ -32,8 +36,21 @@ def is_on_line(entry: Table) -> bool:
 
 
 @compiled_inside
-def lift_all(tables: Tables) -> int:
-    """Lift every train, except from where it stands on the line. Returns the number of turns.
+def place_more(tables: Tables) -> bool:
+    """Add a few trains to a first schedule. If one does not fit, the next call begins again."""
+    totals, count = tables.totals[0], len(tables.trains)
+    if totals.next_turn == 0:
+        _lift_all(tables)
+    end = min(totals.next_turn + PLACED_AT_ONCE, count)
+    fits = insert_in_turn(tables, totals.next_turn, end, math.inf)
+    totals.next_turn = end if fits and end < count else 0
+    totals.placed = 1 if fits and end == count else 0
+    return fits
+
+
+@compiled_inside
+def _lift_all(tables: Tables) -> None:
+    """Lift every train, except from where it stands on the line.
 
     At the first attempt, trains on the line get the first turns, and the rest follow by time.
     """
@@ -58,7 +75,6 @@ def lift_all(tables: Tables) -> int:
         for turn in range(len(trains)):
             trains[turn].turn = heap_take(tables.to_extend)
     totals.attempts += 1
-    return len(trains)
 
 
 @compiled_inside
@@ -81,17 +97,17 @@ def _run_alone(tables: Tables, train: Table) -> int:
 
 
 @compiled_inside
-def insert_in_turn(tables: Tables, turns: int, hopeless: float) -> bool:
-    """Insert the lifted trains, but give up once the cost is above `hopeless`.
+def insert_in_turn(tables: Tables, first: int, end: int, hopeless: float) -> bool:
+    """Insert the trains from turn `first` up to `end`, but give up at a cost above `hopeless`.
 
     A train that does not fit gets an earlier turn, for the next attempt.
     """
     trains, totals = tables.trains, tables.totals[0]
-    for turn in range(turns + 1):
+    for turn in range(first, end + 1):
         retime(tables)
         if totals.cost > hopeless:
             return False
-        if turn < turns:
+        if turn < end:
             train = trains[trains[turn].turn]
             _draw_prices(totals, train)
             if not insert(tables, train):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from railmon.scheduling.problem import NEVER
+from railmon.scheduling.problem import NEVER, Schedule
 from railmon.scheduling.search import Search
 
 _FIRST_ROUND_STEPS_PER_OP = 1000
@@ -10,27 +10,30 @@ _GROWTH = 1.5
 # The search is over once this many rounds from nothing have all come back to the best cost.
 _CONFIRMATIONS = 4
 # About a twentieth of a second each.
-_SLICE_STEPS, _PYTHON_SLICE_STEPS = 2_000_000, 30_000
+_SLICE_STEPS, _PYTHON_SLICE_STEPS = 1_000_000, 20_000
 
 
-def in_rounds(search: Search, max_steps: int = NEVER) -> Iterator[int]:
+def in_rounds(
+    search: Search, max_steps: int = NEVER, fallback: Schedule | None = None
+) -> Iterator[int]:
     """Run the search, and yield the number of finished rounds after each short slice of work.
 
     A round goes on from the best schedule while that brings gains, and every other time starts
     afresh once it does not. The schedules that are found depend on the steps taken alone.
+    `fallback` is a safe schedule to go on from, if the search finds none that is as good.
     """
     steps = _FIRST_ROUND_STEPS_PER_OP * (len(search.problem.duration_s) + 10)
     finished, confirmations, afresh = 0, 0, True
     while confirmations < _CONFIRMATIONS:
         before = search.best_cost
-        search.start_round(None if afresh else search.best(), steps)
+        search.start_round(None if afresh else best_of(search, fallback), steps)
         end = min(search.steps + steps, max_steps)
         while True:
             slice_steps = _PYTHON_SLICE_STEPS if search.as_python else _SLICE_STEPS
-            search.advance(min(search.steps + slice_steps, end))
+            search.advance(search.steps + max(1, min(slice_steps, end - search.steps)))
             if search.best_cost == search.least_cost or search.steps >= max_steps:
                 return
-            if search.steps >= end:
+            if search.steps >= end and not search.is_placing:
                 break
             yield finished
         finished += 1
@@ -43,3 +46,7 @@ def in_rounds(search: Search, max_steps: int = NEVER) -> Iterator[int]:
         afresh = not gained and not afresh
         if search.best_cost < NEVER:
             steps = int(steps * _GROWTH)
+
+
+def best_of(search: Search, fallback: Schedule | None) -> Schedule | None:
+    return fallback if fallback and fallback.cost < search.best_cost else search.best()

@@ -1,6 +1,6 @@
 """Improves a schedule, or finds a first one, within a budget of steps.
 
-A step is a small, about even amount of work: some 20 ns compiled. The same problem, start, steps
+A step is a small, about even amount of work: some 30 ns compiled. The same problem, start, steps
 and seed always give the same schedule, compiled or not.
 """
 
@@ -23,14 +23,16 @@ _PYTHON_S_PER_OP = 6e-5
 def improve(problem: Problem, start: Schedule | None, steps: int, seed: int = 0) -> Schedule | None:
     """The best schedule found in about `steps` steps, and never one that costs more than `start`.
 
-    `start` must be safe, and is itself returned if nothing costs less. Without one, the first
-    attempt to place all trains is always finished. None means that no safe schedule was found.
+    `start` must be safe, and is itself returned if nothing costs less. Without one, an attempt
+    to place all trains is always finished. None means that no safe schedule was found.
     """
     search = Search(
         problem, seed, as_python=not runs_compiled(anneal, python_time_s(problem, steps))
     )
     search.start_round(start, max(steps, 1))
     search.advance(max(steps, 1))
+    while search.is_placing:
+        search.advance(search.steps + 1)
     return search.best() if search.best_cost < (NEVER if start is None else start.cost) else start
 
 
@@ -80,6 +82,11 @@ class Search:
         )
 
     @property
+    def is_placing(self) -> bool:
+        """Whether it is in the middle of an attempt to place all trains."""
+        return bool(self._totals.next_turn)
+
+    @property
     def least_cost(self) -> int:
         """A cost that no schedule can beat: that of the trains if each ran alone."""
         return int(self._totals.least_cost)
@@ -87,7 +94,7 @@ class Search:
     def start_round(self, start: Schedule | None, steps: int) -> None:
         """Begin a round of `steps` from a safe schedule, or from nothing."""
         self._round = (self.steps, steps)
-        self._totals.best_is_current = 0
+        self._totals.best_is_current = self._totals.next_turn = 0
         if start is None:
             self._totals.placed = self._totals.attempts = 0
             return

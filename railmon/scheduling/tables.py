@@ -13,6 +13,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import defstruct
 
 from railmon.scheduling.problem import Problem
 
@@ -79,6 +80,7 @@ TOTALS = _row(
     "cost overrun_s saved_cost saved_overrun_s "  # overrun_s: by how much latest starts are missed
     "least_cost best_cost best_is_current "
     "placed attempts "  # whether all trains are in, and how often that was tried
+    "next_turn "  # while they are being placed: how many are in
     "from_s "  # where the period that this move lifts begins
     "steps moves insertions random salt "
     "saved_ops saved_uses labels pushes",  # how many rows of those tables are in use
@@ -131,7 +133,7 @@ def allocate(problem: Problem, *, as_python: bool = False) -> Tables:
 
 def _row_class(row: np.dtype[np.void]) -> type:
     """A class whose objects have the row's fields, each 0 until it is set."""
-    return type("Row", (), dict.fromkeys(row.names or (), 0))
+    return defstruct("Row", [(name, Any, 0) for name in row.names or ()], gc=False)
 
 
 def _objects(count: int, row: np.dtype[np.void]) -> Table:

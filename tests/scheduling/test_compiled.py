@@ -1,9 +1,14 @@
-"""A small package is run in processes of its own, because each process compiles only once."""
+"""A small package is run in processes of its own, because a process compiles only once."""
 
 import os
 import subprocess
 import sys
+import tempfile
 
+import pytest
+from numba.core.caching import _CacheLocator
+
+from railmon.scheduling.numba_setup import dispatcher_for
 from tests.support import ROOT
 
 HEAD = "from railmon.scheduling.compiled import *\n"
@@ -35,3 +40,27 @@ def test_numba_is_loaded_for_large_work_only_and_its_cache_follows_imported_file
     assert run(tmp_path, cached) == ["True"]
     changed = run(tmp_path, f"{cached}\n{sizes}", factor=30)
     assert changed == ["False", "270", "True", "30000000", "True"]
+
+
+def double(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize(("mode", "is_kept"), [(0o700, True), (0o770, False)])
+def test_without_a_cache_folder_a_temporary_one_serves_if_it_is_private(
+    tmp_path, monkeypatch, mode, is_kept
+):
+    folder = tmp_path / f"railmon-cache-{os.getuid()}"
+    folder.mkdir()
+    folder.chmod(mode)
+    ensure = _CacheLocator.ensure_cache_path
+
+    def refuse_elsewhere(locator):
+        if not locator.get_cache_path().startswith(str(tmp_path)):
+            raise PermissionError
+        ensure(locator)
+
+    monkeypatch.setattr(_CacheLocator, "ensure_cache_path", refuse_elsewhere)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert dispatcher_for(double)(4) == 8
+    assert any(folder.rglob("*.nbc")) == is_kept

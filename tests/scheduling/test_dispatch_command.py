@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from railmon.cli import dispatch_running
 from railmon.cli.main import main
 from railmon.cli.output.terminal import Terminal
+from railmon.inputs.documents import displib
 from railmon.inputs.documents.displib import load_displib
 from railmon.scheduling.checker import violations
 from railmon.scheduling.problem import Schedule, build_problem
@@ -168,7 +169,7 @@ def test_with_a_cold_cache_the_search_runs_uncompiled_to_the_same_schedule(monke
     problem = build_problem(*single_line(3))
 
     def solve():
-        return dispatch_running.solve(problem, Terminal(), lambda: 1.0, max_steps=70_000).schedule
+        return dispatch_running.solve(problem, Terminal(), lambda: 2.0, max_steps=70_000).schedule
 
     warm = solve()
     monkeypatch.setattr(dispatch_running, "is_cached", lambda _: False)
@@ -176,6 +177,30 @@ def test_with_a_cold_cache_the_search_runs_uncompiled_to_the_same_schedule(monke
     cold = solve()
     assert "set NUMBA_CACHE_DIR" in capsys.readouterr().err
     assert (cold.op.tolist(), cold.start_s.tolist()) == (warm.op.tolist(), warm.start_s.tolist())
+
+
+def test_with_no_time_to_search_the_trains_go_first_come_first_served(queue):
+    problem = load_displib(queue).problem
+    outcome = dispatch_running.solve(problem, Terminal(), lambda: 1e-9)
+    assert (outcome.schedule.cost, outcome.steps) == (10 + 3 * 30, 0)
+
+
+def test_progress_shows_the_best_cost_so_far(queue):
+    class Noting(Terminal):
+        def progress(self, text):
+            lines.append(text)
+
+    lines = []
+    dispatch_running.solve(load_displib(queue).problem, Noting(), lambda: 9.0)
+    assert lines[-1].startswith("9 s left: best 80, bound 70, ")
+
+
+def test_the_number_of_operations_is_limited(case, monkeypatch):
+    monkeypatch.setattr(displib, "MAX_OPS", 3)
+    dispatch(case([over("a", "b")]))
+    assert (
+        "4 operations are past the limit of 3" in dispatch(case([over("a")] * 2), status=2).stderr
+    )
 
 
 def test_other_commands_and_small_problems_do_not_load_numba(case):

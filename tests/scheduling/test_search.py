@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from railmon.scheduling.checker import cost_of, violations
+from railmon.scheduling.first_come import first_come
 from railmon.scheduling.obstacles import find_obstacle
 from railmon.scheduling.problem import NEVER, Cost, Operation, Schedule, build_problem
 from railmon.scheduling.rounds import in_rounds
@@ -125,3 +126,26 @@ def test_a_proof_of_infeasibility_is_never_wrong_and_seldom_missing():
             proven += 1
             assert least_cost([trains[number] for number in obstacle.trains], {}) is None, seed
     assert proven >= 0.9 * infeasible > 5
+
+
+def test_a_first_come_schedule_is_safe_and_seldom_missing():
+    found = feasible = 0
+    for seed in range(400):
+        problem = build_problem(*tangle(seed, trains=5, stages=5, resources=8))
+        feasible += improve(problem, None, 20_000) is not None
+        if first := first_come(problem):
+            found += 1
+            assert not violations(problem, first), seed
+            assert not violations(problem, improve(problem, first, 5000)), seed
+    assert found > 0.8 * feasible > 100
+
+
+def test_first_come_takes_a_gap_only_if_the_train_fits():
+    def train(earliest_s, duration_s):
+        entry = Operation(0, [("own", 0)] if earliest_s else [], latest_s=0)
+        return [entry, Operation(duration_s, [("a", 5)], earliest_s=earliest_s), Operation()]
+
+    # The train on the line is placed first, and holds the track from 100 to 110.
+    for duration_s, start_s in ((95, 0), (96, 115)):
+        first = first_come(build_problem([train(0, duration_s), train(100, 10)]))
+        assert dict(events(first))[1] == start_s

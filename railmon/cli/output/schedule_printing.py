@@ -82,6 +82,8 @@ def describe(case: DispatchCase, outcome: Outcome, printer: Printer) -> None:
     printer.say(f"A schedule for {counted(len(trains), 'train')}, at a cost of {schedule.cost:,}.")
     if schedule.cost == outcome.least_cost:
         printer.say("It is optimal: the trains would cost as much if each ran alone.")
+    elif outcome.least_cost is None:
+        printer.say("The trains go first come, first served: there was no time to search.")
     else:
         printer.say(
             f"It is the best found in {outcome.steps:,} steps. "
