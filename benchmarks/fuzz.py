@@ -231,7 +231,18 @@ def siri() -> bytes:
     return (first + delivery(end, "false", BRK=due | {"ActualArrivalTime": end})).encode()
 
 
-def spreadsheet(path: Path) -> None:
+def traces() -> bytes:
+    """GPS points of two trains on a line with a bend."""
+    points = (
+        {"type": "position", "time": f"2026-03-22T0{train}:{step}0:00Z", "train": str(train)}
+        | {"lat": 50 + step / 10, "lon": 10 + abs(step - 2) / 10}
+        for train in (6, 7)
+        for step in range(6)
+    )
+    return "\n".join(map(json.dumps, points)).encode()
+
+
+def drafted(path: Path) -> None:
     """As a replay with no network."""
     with contextlib.redirect_stderr(io.StringIO()):
         network = drafted_network([str(path)], Settings(), ReadOptions(), None)
@@ -257,7 +268,8 @@ def targets() -> dict[str, tuple[bytes, Callable[[Path], object]]]:
         "digitraffic": (digitraffic(), replay),
         "siri": (siri(), replay),
         "export": (export(), replay),
-        "spreadsheet": ((EXAMPLES / "shift.csv").read_bytes(), spreadsheet),
+        "spreadsheet": ((EXAMPLES / "shift.csv").read_bytes(), drafted),
+        "traces": (traces(), drafted),
         "trust": (trust(), replay),
         "dislocation": (dislocation(), replay),
         "network": (

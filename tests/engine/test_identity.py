@@ -263,3 +263,8 @@ def test_late_times_from_stations_that_a_planned_train_skipped_are_no_second_tra
 @pytest.mark.parametrize(("sent", "runs"), [("15:30", 2), ("15:31", 1)])
 def test_a_plan_that_ended_over_six_hours_ago_begins_no_second_run(sent, runs):
     assert len(Timeline(daily(1), daily(0, sent)).places) == runs
+
+
+def test_one_number_has_a_limit_of_plans_that_wait():
+    line = Timeline(*map(daily, range(402)))
+    assert [(r.index, r.code) for r in line.rejected] == [(401, "too_many_trains")]

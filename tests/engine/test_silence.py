@@ -2,6 +2,7 @@
 
 import pytest
 
+from railmon.engine.tracking.reporting import Reporting
 from railmon.model.times import moment
 from tests.engine.line import Timeline, event, hhmm, plan, report
 from tests.engine.test_identity import resumed
@@ -54,13 +55,13 @@ def test_a_station_that_never_reports_is_learned(runs, clock):
     assert fired(line.until("26:00")) == [clock]
 
 
-def slow_days(days):
-    """Each day a train takes four hours from D to E, and the last never gets there."""
+def slow_days(days, hours=(4, 4, 4)):
+    """Each day a train takes hours from D to E, and the last never gets there."""
     line = Timeline()
     for day in range(days):
         line.then(report(1440 * day + 480, str(day), "dep", "D", destination="G"))
-        line.then(report(1440 * day + 720, str(day), "arr", "E"))
-        line.then(event(1440 * day + 730, "end", train=str(day)))
+        there = 1440 * day + 480 + 60 * hours[day]
+        line.then(report(there, str(day), "arr", "E"), event(there + 10, "end", train=str(day)))
     return line.then(report(1440 * days + 480, "9", "dep", "D", destination="G"))
 
 
@@ -238,3 +239,31 @@ def test_where_trains_with_nowhere_to_go_have_vanished_three_times_it_is_no_news
         line.then(report(start + 70, f"t{n}", "dep", "B", destination="C"))
         line.then(report(start + 130, f"t{n}", "arr", "C"))
     assert (line.until(1080).places, len(fired(line))) == ({}, 3)
+
+
+@pytest.mark.parametrize(("hours", "clock"), [((4, 5), "60:30"), ((10, 10), "62:30")])
+def test_the_second_longest_harmless_gap_is_waited_out_for_at_most_six_hours(hours, clock):
+    assert fired(slow_days(2, hours).until("63:00"))[2:] == [clock]
+
+
+@pytest.mark.parametrize(("reported", "usual"), [(3, False), (5, True)])
+def test_a_last_report_is_usual_where_over_four_fifths_come(reported, usual):
+    reporting = Reporting()
+    for came in [False] + [True] * reported:
+        reporting.note_end("F", came)
+    assert reporting.reports_ends("F") == usual
+
+
+@pytest.mark.parametrize(("minutes", "resumed"), [(359, 1), (360, 0)])
+def test_a_train_taken_to_have_finished_comes_back_only_within_six_hours(minutes, resumed):
+    line = short_workings(4).then(report(180 * 3 + 60 + minutes, "s3", "dep", "E"))
+    assert line.faults.get("resumed", 0) == resumed
+
+
+def test_the_wait_for_a_report_begins_anew_when_a_train_is_lifted():
+    line = Timeline(
+        report("08:00", "1", "dep", "D", destination="G"),
+        event("08:30", "set_aside", train="1", station="E"),
+        event("12:00", "lift", train="1"),
+    )
+    assert fired(line.until("15:00")) == ["14:30"]
