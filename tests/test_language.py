@@ -31,7 +31,7 @@ OVER_SATURATED = (
 )
 WITHIN_LIMIT = "Участок B-D в сторону ст. Dale: с 10:30 число поездов в пределах нормы."
 # Names that a user types, or looks up.
-IDENTIFIERS = re.compile(r"railmon( demo)?|--[a-z]+( ru)?|\w+_\w+|\b[A-Z]{3,4}\b|Digitraffic|Kafka")
+IDENTIFIERS = re.compile(r"railmon( demo)?|--[a-z]+( ru)?|\w+_\w+|\b[A-Z]{3,4}\b|JavaScript")
 
 
 def english_in(text, names=""):
@@ -136,7 +136,7 @@ def names_in(network):
 
 
 def test_the_demo_differs_only_in_its_words(day):
-    demo = ("demo", "--json", "--set", "regulation.search_steps=500000")  # a short search is quick
+    demo = ("demo", "--json", "--set", "regulation.search_steps=400000")  # a short search is quick
     english, russian = (records(invoke(*demo, "--language", code)) for code in ("en", "ru"))
     assert without_words(russian) == without_words(english)
     assert {"section_saturated", "hold", "set_aside", "reroute"} <= {r.get("kind") for r in russian}

@@ -199,7 +199,7 @@ def _later_text(
         "detour": _("Send train {train} round from {station}"),
     }
     text = texts.get(step.kind) or _("Hold train {train} at {station}")
-    until = step.until and _("until {time}").format(time=clock(step.until))
+    until = _("until {time}").format(time=clock(step.until)) if step.until else ""
     return ", ".join(
         filter(None, [text.format(train=step.train, station=name(step.station)), until])
     )
