@@ -15,7 +15,7 @@ from railmon.agents.network_index import NetworkIndex
 from railmon.agents.notices import Notice, take_notice
 from railmon.agents.restrictions import Restrictions, missing_place
 from railmon.agents.run import Run, RunFacts, RunState, Scheduled
-from railmon.agents.saturation.agent import Saturation, SaturationState, saturated_key
+from railmon.agents.saturation.agent import Saturation, SaturationState
 from railmon.engine.messages import copy_facts
 from railmon.engine.section_views import section_views
 from railmon.engine.silent_trains import SilentTrains, SilentTrainsState
@@ -77,7 +77,6 @@ class Area:
         self._silent_trains = SilentTrains(network, alert_store, state.silent)
         self._spent_s, self._urgent = state.spent_s, False
         self._runs: dict[int, Run] = {}
-        self._parked: dict[int, Run] = {}
         self._silent: dict[int, Run] = {}
         self._saturation.restrict(restrictions, -1.0)
         self._forecaster.retired = self._revive(state.forecaster.retired)
@@ -105,16 +104,13 @@ class Area:
     def _take_up(self, run: Run) -> None:
         facts = run.facts
         self._runs[facts.serial] = run
-        if facts.aside:
-            self._parked[facts.serial] = run
-        elif facts.silent:
+        if facts.silent and not facts.aside:
             self._silent[facts.serial] = run
         self._saturation.place(run)
 
     def _let_go(self, serial: int) -> Run | None:
         run = self._runs.pop(serial, None)
         if run:
-            self._parked.pop(serial, None)
             self._silent.pop(serial, None)
             self._saturation.remove(run)
         return run
@@ -203,7 +199,7 @@ class Area:
         for serial in list(self._runs):
             self._let_go(serial)
         self._saturation.touched[:] = self._saturation.sections
-        present = {saturated_key(section) for section in self._saturation.sections}
+        present = {section.alert_key for section in self._saturation.sections}
         for key in self._alert_store.keys("section_saturated"):
             if key not in present:
                 self._alert_store.resolve(key, _("The section is no longer in the network."))
@@ -252,10 +248,8 @@ class Area:
             self._forecaster.learn(self._runs.values(), now_s, forecast.crowded)
         if asked:
             self._approach.look_afresh()
-        forecast.fresh = now_s >= self._approach.state.due_s
-        if forecast.fresh:
-            forecast.overloads = self._approach.look(now_s, forecast.project)
-            self._approach.warn(forecast.ahead, forecast.overloads)
+        if now_s >= self._approach.state.due_s:
+            self._approach.warn(forecast.ahead, self._approach.look(now_s, forecast.project))
         if self._silent or self._silent_trains.state:
             self._silent_trains.review(self._silent, forecast.section_of)
         self._alert_store.review()
@@ -269,7 +263,7 @@ class Area:
         self._flows.reroute(reroute)
 
     def _forecast(self, now_s: float) -> AreaForecast:
-        return AreaForecast(now_s, self._runs, self._parked, self._saturation, self._forecaster)
+        return AreaForecast(now_s, self._runs, self._saturation, self._forecaster)
 
     def snapshot(self, now_s: float | None, trains: bool) -> Snapshot:
         """The area's part of the picture at `now_s`, which is no earlier than its last call."""

@@ -291,7 +291,7 @@ class Dispatcher:
         state, traffic = self._state, scheduler.traffic
         expected, orders = self._expected_timing(scheduler)
         advised = scheduler.timing(self._agent.usable(scheduler, self._agent.orders()))
-        found = scheduled_runs(scheduler, expected, orders, advised)
+        found = scheduled_runs(scheduler, expected, orders, advised, self._expected.trust)
         news = {traffic.runs[train].facts.serial: scheduled for train, scheduled in found.items()}
         for serial in self._expected.note_waiting(scheduler, expected, advised, news):
             self._trains[serial].memory.excused_s = traffic.now_s

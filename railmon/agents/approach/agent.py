@@ -41,10 +41,6 @@ class ApproachState(Struct):
     headroom: list[int] = field(default_factory=list)
 
 
-def forecast_key(section: CountedSection) -> str:
-    return section.warning_key
-
-
 class Approach:
     """Looks at every section only now and then, and in between at those with little room."""
 

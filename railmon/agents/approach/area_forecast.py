@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from railmon.agents.approach.agent import Overload
 from railmon.agents.approach.forecaster import Forecaster
 from railmon.agents.approach.projected_load import Projection
 from railmon.agents.network_index import Floats
@@ -15,40 +13,22 @@ from railmon.agents.saturation.agent import Saturation
 from railmon.agents.saturation.limits import CountedSection
 
 
-class Transit(NamedTuple):
-    """A run's expected time on a section, in epoch seconds. One that is on it enters now."""
-
-    run: Run
-    direction: int
-    on_section: bool
-    entry_s: float
-    exit_s: float
-
-
 class AreaForecast:
-    """`runs` has every run that the area follows, by serial, and `parked` those set aside.
-
-    While the area is calm, `overloads` is looked for only at longer intervals; `fresh` says
-    whether it was this time. An overload, or a restriction's change, makes the next step fresh.
-    """
+    """`runs` has every run that the area follows, by serial."""
 
     def __init__(
         self,
         now_s: float,
         runs: dict[int, Run],
-        parked: dict[int, Run],
         saturation: Saturation,
         forecaster: Forecaster,
     ) -> None:
         self.now_s = now_s
         self.runs = runs
-        self.parked = parked
         self.sections = saturation.sections
         self.section_of = saturation.section_of  # by direction
         self._area = saturation.area
         self._closures = saturation.closures
-        self.overloads: list[Overload] = []
-        self.fresh = False
         self._forecaster = forecaster
         self._projection: Projection | None = None
         self._directions: set[int] | None = None
@@ -92,35 +72,18 @@ class AreaForecast:
     def ahead(self, section: CountedSection) -> Projection:
         return self.project(set(section.directions))
 
-    def transits(self, section: CountedSection) -> list[Transit]:
-        """The trains on the section and bound for it, soonest entry first."""
-        ahead = self.ahead(section)
-        return [
-            Transit(
-                ahead.runs[ahead.owners[row]],
-                int(ahead.directions[row]),
-                bool(ahead.on_section[row]),
-                self.now_s + float(ahead.entry_s[row]),
-                self.now_s + float(ahead.exit_s[row]),
-            )
-            for row in ahead.rows(section)
-        ]
-
     def knows(self, run: Run) -> bool:
         """False for a run that is set aside, silent, or long overdue to start."""
         return self._forecaster.knows(run, self.now_s)
 
-    def times_s(self, runs: Sequence[Run], wait_for_closures: bool = True) -> list[Floats]:
+    def times_s(self, runs: Sequence[Run]) -> list[Floats]:
         """Each run's epoch times by point: NaN behind its last report, expected beyond it.
 
-        A run that is set aside or silent is timed as if it went on. One call for many runs costs
-        little more than a call for one.
+        One call for many runs costs little more than a call for one.
         """
         if not runs:
             return []
-        predicted = self._forecaster.predict(
-            runs, self.now_s, self.crowded, None, wait_for_closures
-        )
+        predicted = self._forecaster.predict(runs, self.now_s, self.crowded)
         times = []
         for index, run in enumerate(runs):
             ahead_s = predicted.of(index)

@@ -14,6 +14,7 @@ from railmon.agents.approach.learning import learn
 from railmon.agents.approach.predicted_times import PredictedTimes
 from railmon.agents.approach.probe import Probe
 from railmon.agents.approach.recurring import recurring_runs
+from railmon.agents.approach.wait_record import WaitRecord
 from railmon.agents.network_index import Floats, NetworkIndex
 from railmon.agents.points import arrival_at
 from railmon.agents.restrictions import Restrictions
@@ -42,6 +43,7 @@ class ForecasterState(Struct):
     disturbed: list[tuple[str, str]] = field(default_factory=list)
     probes: int = 0
     learned_s: float = 0.0
+    waits: dict[str, list[list[float]]] = field(default_factory=dict)
 
 
 class Forecaster:
@@ -56,7 +58,8 @@ class Forecaster:
         self._settings = settings
         self._restrictions = restrictions
         self.learned_times = LearnedTimes(network_index, settings.forecast)
-        self.learned_times.load(state.learned_times)
+        self.wait_record = WaitRecord(network_index)
+        self.learn_from(state)
         self.scores = state.scores or [
             ForecastScore(horizon_min=horizon_min, forecasts=0, error_s=0.0, within_interval=0)
             for horizon_min in HORIZONS_MIN
@@ -151,6 +154,7 @@ class Forecaster:
 
     def learn_from(self, state: ForecasterState) -> None:
         self.learned_times.load(state.learned_times)
+        self.wait_record.load(state.waits)
 
     @property
     def settled(self) -> bool:
@@ -242,4 +246,5 @@ class Forecaster:
             sorted(self._disturbed),
             self._probes,
             self._learned_s,
+            self.wait_record.save(),
         )

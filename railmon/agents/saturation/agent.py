@@ -34,10 +34,6 @@ class _Saved(Struct):
 SaturationState: TypeAlias = _Saved | _SavedTraffic  # version 1 stored the traffic alone
 
 
-def saturated_key(section: CountedSection) -> str:
-    return section.alert_key
-
-
 class Saturation:
     def __init__(
         self,

@@ -13,10 +13,12 @@ from railmon.agents.restrictions import Restrictions
 from railmon.agents.run import Run, Scheduled
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.blockages import Blockage, blockages
+from railmon.agents.schedule.link_entries import LinkEntries, LinkEntriesState
 from railmon.agents.schedule.queues import Queues, way_in
 from railmon.agents.schedule.scheduler import Scheduler, Timing
 from railmon.agents.schedule.stalls import stalled_runs
 from railmon.agents.schedule.traffic import Traffic
+from railmon.agents.schedule.trust import Trial, Trust
 from railmon.model.settings import Settings
 from railmon.model.times import HOUR_S, MINUTE_S
 
@@ -32,6 +34,8 @@ class ExpectedState(Struct):
     stalled: dict[int, tuple[int, float]] = field(default_factory=dict)  # since when
     waiting: dict[int, tuple[int, float]] = field(default_factory=dict)  # until when, at least
     entered_s: dict[str, float] = field(default_factory=dict)  # the last train, by rationed queue
+    trials: dict[int, Trial] = field(default_factory=dict)
+    links: LinkEntriesState = field(default_factory=LinkEntriesState)
 
 
 class Expected:
@@ -50,6 +54,9 @@ class Expected:
         self._restrictions = restrictions
         self._runs = runs
         self._state = state
+        self.trust = Trust(forecaster.wait_record, runs, state.trials)
+        stated_s = t.place_table(network_index, settings)[:, t.HEADWAY_S].copy()
+        self._link_entries = LinkEntries(network_index, stated_s, state.links)
 
     def scheduler(
         self,
@@ -82,10 +89,14 @@ class Expected:
         traffic = Traffic(
             self._network_index, self._settings, self._forecaster, runs, now_s, troubled
         )
+        traffic.places[:, t.HEADWAY_S] = self._link_entries.headways_s()
         if notice_stalls:
             found = stalled_runs(traffic, state.stalled) if traffic.runs else {}
             state.stalled = {
-                s: (self._runs[s].facts.point, since_s) for s, since_s in found.items()
+                serial: (run.facts.point, since_s)
+                for serial, since_s in found.items()
+                if (run := self._runs[serial]).facts.stalled_s
+                or not self._link_entries.was_passed(run)
             }
             places = self._blockages(self._stalled(), now_s)
             state.entered_s = self._entries(places, list(self._runs.values()))
@@ -161,7 +172,8 @@ class Expected:
         return next((place.key for place in held), None)
 
     def note_entries(self, run: Run) -> None:
-        """A run that ends takes with it the time at which it entered a rationed place."""
+        """A run that ends takes with it the times at which it entered each link."""
+        self._link_entries.note(run)
         if any(
             r.event.capacity or r.event.headway_min for r in self._restrictions.by_place.values()
         ):
@@ -178,8 +190,7 @@ class Expected:
                     stations = run.facts.stations
                     if link[0] in stations[: run.index + 1]:
                         at = stations.index(link[0])
-                        first = at == 0 or (stations[at - 1], link[0]) not in place.links
-                        if first and stations[at + 1 : at + 2] == link[1:]:
+                        if stations[at + 1 : at + 2] == link[1:]:
                             times_s.append(run.facts.times_s[departure_from(at)])
                 entered_s[name] = max(time_s for time_s in times_s if time_s >= 0)
         return entered_s

@@ -18,11 +18,16 @@ _LOOP_NOTICE_S = 2 * HOUR_S
 
 
 def way_in(network: Network, blockage: Blockage, link: tuple[str, str]) -> str:
-    """Names a queue. A rationed station or a closed single line has one; others, one each way."""
+    """Names a queue. A rationed station or a closed single line has one; others, one each way.
+
+    Each link of a rationed section has its own, so a train inside it takes no turn at the entry.
+    """
     event = blockage.restriction.event if blockage.restriction else None
     if event and event.station:
         return blockage.key if blockage.gap_s else f"{blockage.key}<{link[0]}"
-    if network.neighbours[link[0]][link[1]].tracks == 1 and not blockage.gap_s:
+    if blockage.gap_s:
+        return f"{blockage.key}<{link[0]}>{link[1]}"
+    if network.neighbours[link[0]][link[1]].tracks == 1:
         return blockage.key
     forward = blockage.links.index(link) < len(blockage.links) / 2
     return f"{blockage.key}{'>' if forward else '<'}"
@@ -110,12 +115,15 @@ class Queues:
         traffic, points = self._traffic, self._traffic.points
         queues: dict[str, dict[int, Claim]] = {}
         headways_s: dict[str, int] = {}
+        rationed: set[int] = set()
         for train, row in entries:
             path, place = traffic.path(train), traffic.places[points[row + 1, t.LEG]]
             at, single = path.station_at(row), place[t.TRACKS] == 1
             self.restricted_rows.setdefault(row, blockage)
-            if not self._meets(blockage, row):
+            if train in rationed or not self._meets(blockage, row):
                 continue
+            if blockage.gap_s:
+                rationed.add(train)
             name = way_in(traffic.network, blockage, (path.stations[at], path.stations[at + 1]))
             due_s, deadline_s = int(points[row, t.FREE_S]), traffic.trains[train, t.DEADLINE_S]
             slack_s = deadline_s - points[path.first + path.size - 2, t.FREE_S]

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from railmon.agents.restrictions import place_key
 from railmon.agents.run import Scheduled
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.scheduler import Scheduler, Timing
+from railmon.agents.schedule.trust import Trust
 from railmon.model.snapshot import Wait, WaitCause
 from railmon.model.times import MINUTE_S, moment
 from railmon.scheduling.sweep import NOBODY
@@ -19,18 +18,15 @@ _LISTED_S = MINUTE_S
 
 
 def scheduled_runs(
-    scheduler: Scheduler, expected: Timing, orders: Orders, advised: Timing
+    scheduler: Scheduler, expected: Timing, orders: Orders, advised: Timing, trust: Trust
 ) -> dict[int, Scheduled]:
     """By train, for those that wait, or that would run otherwise if all advice were followed."""
     traffic = scheduler.traffic
-    own = slice(traffic.own_rows)
-    rows = expected.lost_s[own].nonzero()[0]
-    owners = traffic.owners(rows)
-    points = rows - traffic.trains[owners, t.FIRST] + np.array(traffic.first_point)[owners]
     ordered = {(order.serial, order.station): order for order in orders}
     found: dict[int, Scheduled] = {}
-    columns = (rows, owners, points, expected.time_s[rows] + traffic.now_s, expected.lost_s[rows])
-    for row, train, point, time_s, lost_s in zip(*(c.tolist() for c in columns), strict=True):
+    losses = trust.losses(scheduler, expected, orders)
+    for row, train, point, ahead_s, lost_s in zip(*(c.tolist() for c in losses), strict=True):
+        time_s = traffic.now_s + ahead_s
         scheduled = found.get(train) or found.setdefault(train, Scheduled())
         scheduled.floors.append((point, time_s))
         if lost_s >= _LISTED_S:

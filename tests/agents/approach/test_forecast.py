@@ -43,14 +43,14 @@ def test_a_speed_restriction_slows_only_trains_that_meet_it():
     line = Timeline(
         slow,
         report("08:00", "1", "dep", "A", destination="C"),
-        plan("08:00", "2", "B 10:00, C 11:00"),
+        plan("08:00", "2", "B 10:10, C 11:10"),  # over a headway behind the first
     )
-    assert (line.arrivals(), line.arrivals("2")) == ("B 09:00 C 11:00", "B 10:00 C 11:00")
+    assert (line.arrivals(), line.arrivals("2")) == ("B 09:00 C 11:00", "B 10:10 C 11:10")
 
 
 def test_density_beyond_the_limit_slows_trains():
     # 15 trains on 60 km of 2 km blocks: 1 - (1/2)² of free speed, against 1 - (1/15)² at the limit.
-    line = Timeline(*(report("08:00", str(i), "dep", "D", destination="F") for i in range(15)))
+    line = Timeline(*(report("08:00", str(i), "dep", "D", destination="F") for i in range(1, 16)))
     assert minutes(line) == pytest.approx(30 * (1 - 1 / 225) / 0.75, abs=0.1)
 
 
@@ -88,12 +88,12 @@ def history(days, run_min=lambda: 80, stand_min=10):
 def test_running_and_standing_times_are_learned_per_category():
     line = Timeline(
         *history(40),
+        report("07:30", "2", "dep", "A", destination="C", category="passenger"),
         report("08:00", "1", "dep", "A", destination="C"),
-        report("08:00", "2", "dep", "A", destination="C", category="passenger"),
     )
     assert minutes(line, 0) == pytest.approx(80, abs=1.5)
     assert minutes(line, 1) == pytest.approx(150, abs=2)
-    assert line.arrivals("2") == "B 09:00 C 10:00"
+    assert line.arrivals("2") == "B 08:30 C 09:30"
 
 
 def test_one_breakdown_teaches_little():

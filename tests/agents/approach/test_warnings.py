@@ -16,8 +16,8 @@ def booked(made, train, enters, **fields):
 
 
 def three(over_min, made=480, first=490, **fields):
-    """Three trains that are all on D-F for `over_min`."""
-    enters = (first, first + 1, first + 60 - over_min)
+    """Three trains that are all on D-F for `over_min`. They enter at least a headway apart."""
+    enters = (first, first + 8, first + 60 - over_min)
     plans = [booked(made, f"{made}-{i}", minute, **fields) for i, minute in enumerate(enters)]
     return [*plans, event(made, "tick")]
 
@@ -33,10 +33,10 @@ def test_an_overload_must_last_five_minutes(over_min, count):
     assert len(warnings(Timeline(*events, forecast={"warn_chance": 0}))) == count
 
 
-@pytest.mark.parametrize(("first", "count"), [(654, 1), (655, 0)])
+@pytest.mark.parametrize(("first", "count"), [(639, 1), (640, 0)])
 def test_an_overload_must_come_within_three_hours(first, count):
-    # All three are on it from a minute after `first`, and five minutes of that must be by 11:00.
-    assert len(warnings(Timeline(*three(59, first=first), forecast={"warn_chance": 0}))) == count
+    # All three are on it from 16 min after `first`, and five minutes of that must be by 11:00.
+    assert len(warnings(Timeline(*three(44, first=first), forecast={"warn_chance": 0}))) == count
 
 
 def test_an_overload_must_be_likely_enough():
@@ -87,12 +87,12 @@ def test_warnings_that_keep_failing_stop_and_come_back_once_they_would_have_been
     for day in range(6):
         false_alarm(line, day)
         line.monitor = Monitor(line.network, line.settings, line.monitor.save())
-    # A chance of 94%, worth five outcomes, falls under 60% with three failures.
+    # A chance of 94 to 96%, worth five outcomes, falls under 60% only with a fourth failure.
     assert warnings(line)[0].chance == 0.94
-    assert [(alert.time - at(0)).days for alert in warnings(line)] == [0, 1, 2]
+    assert [(alert.time - at(0)).days for alert in warnings(line)] == [0, 1, 2, 3]
     for day in range(6, 12):
         true_alarm(line, day)
-    assert [(alert.time - at(0)).days for alert in warnings(line)[3:]] == [9, 10, 11]
+    assert [(alert.time - at(0)).days for alert in warnings(line)[4:]] == [9, 10, 11]
     assert len(line.changes("section_saturated")) >= 11  # the alert itself is never held back
 
 
