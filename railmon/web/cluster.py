@@ -4,7 +4,9 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import closing
+from threading import Thread
 
+from railmon.engine.warm_up import warm_up
 from railmon.model.errors import InputError
 from railmon.model.language import _
 from railmon.model.network import Network
@@ -28,6 +30,7 @@ def show_cluster(
 ) -> None:
     access = Access(settings.serve, host)
     with closing(ClusterView(settings, broker)) as view:
+        Thread(target=warm_up, daemon=True).start()  # a preview does the latest plans again
         source = ClusterSource(view, network, settings)
         board = Board(network, settings, source)
 

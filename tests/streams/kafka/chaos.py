@@ -12,6 +12,7 @@ from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
 
+from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment, Replayed
 from tests.streams.kafka.servers import Cluster, Server, Webhook
 from tests.streams.kafka.traffic import LIGHT_PLANNING, Traffic, write_log
@@ -131,6 +132,7 @@ def main():
     print(f"Logs are in {folder}", flush=True)
     railmon("simulate", "--output", folder, "--days", args.days, "--seed", args.seed, check=True)
     traffic, settings = Traffic(folder), SETTINGS + LIGHT_PLANNING
+    warm_up()  # or each worker would be killed before it has compiled the schedule
     replayed = Replayed(traffic.network, traffic.log)
     with (
         closing(Cluster(folder)) as cluster,

@@ -132,17 +132,6 @@ class Deployment:
             wanted = {self.topic(name): {"num_partitions": n} for name, n in counts.items()}
             admin.create_topics(wanted, wait_for_metadata=True)
 
-    def delete_records(self, *names):
-        with KafkaAdminClient(bootstrap_servers=self.address) as admin:
-            found = admin.describe_topics([self.topic(name) for name in names])
-            admin.delete_records(
-                {
-                    TopicPartition(t["name"], n): -1
-                    for t in found
-                    for n in range(len(t["partitions"]))
-                }
-            )
-
     def start_afresh(self):
         """Stop the workers and delete all but the inputs, as docs/kafka.md describes."""
         for worker in self.workers:

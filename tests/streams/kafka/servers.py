@@ -162,6 +162,7 @@ class Worker(Server):
     def wait_until_unready(self, cause):
         wait_for(lambda: cause in self.get("/readyz")[1], f"/readyz to say {cause!r}", every_s=0.2)
         assert self.get("/readyz")[0] == 503
+        assert [sample.value for sample in self.samples("railmon_ready")] == [0]
 
     def wait_for_log(self, pattern):
         wait_for(lambda: self.check_running() or re.search(pattern, self.log.read_text()), pattern)

@@ -1,35 +1,51 @@
-"""`railmon board` over real workers."""
+"""`railmon board` over a real worker."""
 
 import json
+import signal
 
-from tests.streams.replay.line import NETWORK, write_log
+from tests.streams.replay.line import NETWORK
 from tests.streams.serve.line import OVERLOAD, Site, event
 from tests.support import wait_for
 
+DESK, GUEST = "a-token-for-the-west-desk", "a-token-for-a-guest"
 
-def test_the_board_shows_the_workers_picture_records_an_action_and_misses_a_dead_worker(
-    deploy, tmp_path
-):
-    network = tmp_path / "network.json"
+
+def test_the_board_shows_signs_previews_and_misses_a_dead_worker(deploy, tmp_path, started):
+    network, users = tmp_path / "network.json", tmp_path / "users"
     network.write_text(json.dumps(NETWORK))
+    users.write_text(f"West desk dispatcher {DESK}\n")
     deployment = deploy(network, "kafka.forecast_repeat_s=2")
-    site = Site(tmp_path, "board", "--network", network, *deployment.arguments())
+    worker = deployment.start_worker()
+    flags = ["--network", network, "--set", f"serve.users_file={users}", *deployment.arguments()]
+    site = started(Site(tmp_path, "board", *flags))
 
-    def answer():
-        return json.loads(site.ask("GET", "/board/frame?section=B-D")[1])
+    def ask(path, body=None, token=DESK):
+        headers = {"Authorization": f"Bearer {token}"}
+        status, answer, _ = site.ask("POST" if body else "GET", path, body, headers)
+        return json.loads(answer) if status == 200 else status
 
-    try:
-        worker = deployment.start_worker()
-        site.start()
-        deployment.run("publish", write_log(tmp_path / "log.jsonl", OVERLOAD))
-        wait_for(lambda: len(answer()["frame"]["traces"]) == 3, "the trains")
-        [active] = wait_for(lambda: site.snapshot()["alerts"], "the alert")
-        assert site.ask("POST", "/api/events", OVERLOAD[0])[0] == 400
-        site.post(event("acknowledge", "08:10", alert=active["alert"]["key"]))
-        wait_for(lambda: answer()["frame"]["alerts"][0]["acknowledged"], "the acknowledgement")
-        wait_for(lambda: answer()["status"]["trouble"] is None, "all areas to be heard")
-        worker.kill()
-        wait_for(lambda: "area main" in (answer()["status"]["trouble"] or ""), "the warning")
-        assert site.stop() == 0
-    finally:
-        site.kill()
+    def frame():
+        return ask("/board/frame?section=B-D")
+
+    deployment.send(*map(str.encode, OVERLOAD))
+    wait_for(lambda: len(frame()["frame"]["traces"]) == 3, "the trains")
+    [active] = wait_for(lambda: ask("/api/snapshot")["alerts"], "the alert")
+    assert ask("/api/events", OVERLOAD[0]) == 403
+
+    acknowledgement = event("acknowledge", "08:10", alert=active["alert"]["key"], by="another")
+    assert ask("/api/events", acknowledgement, GUEST) == 401
+    users.write_text(f"West desk dispatcher {DESK}\nGuest viewer {GUEST}\n")
+    site.signal(signal.SIGHUP)
+    wait_for(lambda: ask("/api/events", acknowledgement, GUEST) == 403, "the new viewer")
+    assert ask("/api/events", acknowledgement)["accepted"] == 1
+    wait_for(lambda: frame()["frame"]["alerts"][0]["acknowledged"], "the acknowledgement")
+    assert ask("/api/snapshot")["alerts"][0]["acknowledged_by"] == "West desk"
+
+    # The preview needs no worker, and sends nothing.
+    wait_for(lambda: frame()["status"]["trouble"] is None, "all areas to be heard")
+    worker.kill()
+    preview = ask("/api/what-if", event("restriction", "08:10", link=["C", "D"], capacity=0))
+    assert sorted(train["id"] for train in preview["trains"]) == ["1", "2", "3"]
+    assert len(deployment.raw("train-events")) == 2
+    wait_for(lambda: "area main" in (frame()["status"]["trouble"] or ""), "the warning")
+    assert site.stop() == 0

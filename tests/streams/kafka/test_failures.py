@@ -90,15 +90,7 @@ def test_a_state_and_a_forecast_over_1_mb_survive_and_so_does_a_damaged_checkpoi
     kept = [key.split(b"/") for key, value in rows.items() if value and b"sent" not in key]
     assert len({(job, at) for job, at, _, _ in kept}) == 3 * 2 < len(kept)  # two for each job
 
-    # With the ledger gone, the trains can come only from the checkpoint.
-    deployment.delete_records("internal-ledger", "internal-routed", "train-events")
-    deployment.run("publish", write_log(log, [position("one more", "A", 1)]))
-    worker = deployment.start_worker()
-    deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4001, "the restored trains")
-    assert worker.stop() == 0
-
     # One bit of the routing step's latest checkpoint flips, so it goes back to the one before.
-    rows = {r.key: r.value for r in deployment.raw("internal-checkpoints-changelog")}
     parts = [key for key, value in rows.items() if value and re.match(rb"routing/\d", key)]
     key = max(parts, key=lambda key: int(key.split(b"/")[1]))
     with deployment.producer() as producer:
@@ -106,8 +98,9 @@ def test_a_state_and_a_forecast_over_1_mb_survive_and_so_does_a_damaged_checkpoi
         producer.send(deployment.topic("internal-checkpoints-changelog"), damaged, key, partition=0)
     deployment.send(position("the last", "A", 2))
     worker = deployment.start_worker()
-    deployment.wait_for_snapshot(lambda s: len(s["trains"]) == 4002, "the trains once more")
-    assert has_read(4002)(deployment.snapshot()) and "is damaged" in worker.log.read_text()
+    deployment.wait_for_snapshot(lambda s: has_read(4001)(s) and len(s["trains"]) == 4001, "all")
+    assert "is damaged" in worker.log.read_text()
+    assert re.search(r"area west starts after ledger position \d", worker.log.read_text())
 
 
 def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(

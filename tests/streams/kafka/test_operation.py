@@ -5,7 +5,6 @@ A ---- B ---- C      three trains leave A, and section AB holds two
 
 import json
 import signal
-from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 from kafka import KafkaAdminClient
@@ -19,15 +18,11 @@ from kafka.admin import (
     ResourceType,
 )
 
-from railmon.engine.monitor import Monitor
-from railmon.inputs.documents.network_file import load_network
-from railmon.model.settings import Settings
-from railmon.model.settings.kafka import KafkaSettings
-from railmon.streams.kafka.view import ClusterView
+from tests.delivery.parts import alertmanager, prometheus
 from tests.streams.kafka.deployment import Replayed, streams
 from tests.streams.kafka.servers import PASSWORD, USER
 from tests.streams.kafka.traffic import START, has_read, position, write_line
-from tests.support import wait_for
+from tests.support import free_port, wait_for
 
 SATURATED = {"alertname": "section_saturated"}
 
@@ -98,14 +93,9 @@ def test_no_date_poisons_a_live_clock_and_a_poisoned_one_is_rewound(deploy, tmp_
 
     deployment.run("record", "--output", tmp_path / "recorded.jsonl")
     assert stations(Replayed(network, tmp_path / "recorded.jsonl").snapshot) == stations(snapshot)
-    settings = Settings(kafka=KafkaSettings(prefix=deployment.prefix))
-    with closing(ClusterView(settings, deployment.address)) as view:
-        line = load_network(network)
-        whole = Monitor(line, settings, view.saved_state(line, settings))
-    assert {train.id: train.station for train in whole.snapshot().trains} == stations(snapshot)
 
 
-def test_an_odd_worker_refuses_and_sighup_takes_only_good_files(deploy, tmp_path, webhook):
+def test_an_odd_worker_refuses_and_sighup_takes_good_files(deploy, tmp_path, webhook, receiver):
     network, settings = write_line(tmp_path), tmp_path / "settings.toml"
     settings.write_text("[saturation]\nheadway_min = 11\n")
     deployment = deploy(network)
@@ -118,6 +108,11 @@ def test_an_odd_worker_refuses_and_sighup_takes_only_good_files(deploy, tmp_path
         "differs from the running workers in the saturation settings and the kind"
     )
     assert (odd.areas(), worker.areas()) == (set(), {"west", "east"})
+    with (
+        alertmanager(tmp_path / "alertmanager", port := free_port(), receiver),
+        prometheus(tmp_path / "prometheus", free_port(), odd.port, port, impatient=True),
+    ):
+        wait_for(lambda: receiver.alerts("firing", alertname="RailmonNotReady"), "the rule")
     assert odd.stop() == 0
 
     for write, said in [

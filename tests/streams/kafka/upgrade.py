@@ -4,18 +4,21 @@
 """
 
 import argparse
+import json
 import os
 import subprocess
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment, Replayed, advisors_flows
 from tests.streams.kafka.servers import Kafka, Webhook
 from tests.streams.kafka.traffic import LIGHT_PLANNING, has_read, write_log
-from tests.support import RAILMON, ROOT, wait_for
+from tests.support import ROOT, railmon, wait_for
 
 _SETTINGS = ["kafka.forecast_s=0.3", "kafka.forecast_repeat_s=3"]
+_UNSAVED_LINES = 250  # that come after the last checkpoint, if the release is killed
 
 
 def _unpacked(revision, folder):
@@ -28,7 +31,7 @@ def _unpacked(revision, folder):
 
 
 def _run_release(release, *arguments):
-    subprocess.run([*RAILMON, *map(str, arguments)], cwd=release, check=True, capture_output=True)
+    return railmon(*arguments, cwd=release, check=True).stdout
 
 
 def _held(snapshot):
@@ -40,26 +43,37 @@ def _held(snapshot):
     )
 
 
-def _write_with(release, deployment, lines, share):
-    """Two of the release's workers take the log up to a moment at which alerts are firing."""
-    workers = [deployment.start_worker(checkout=release) for _ in range(2)]
-    done, upto = 0, int(share * len(lines))
-    while True:
-        log = write_log(deployment.folder / "part.jsonl", lines[done:upto])
+def _busiest(release, network, log):
+    """How many events come before the half hour at which the release has the most alerts."""
+    flags = ["--network", network, "--json", "--snapshot-every", "30m"]
+    records = map(json.loads, _run_release(release, "replay", log, *flags).splitlines())
+    snapshots = [record for record in records if record["type"] == "snapshot"]
+    return max(snapshots, key=lambda s: (len(s["alerts"]), len(s["advice"])))["counts"]["read"]
+
+
+def _write_with(release, deployment, lines, upto):
+    """The release's workers, and their picture after that many lines."""
+
+    def take(start, stop):
+        log = write_log(deployment.folder / "part.jsonl", lines[start:stop])
         _run_release(release, "publish", log, *deployment.arguments())
-        deployment.wait_for_snapshot(has_read(upto), "the release's workers")
-        snapshot = deployment.settled_snapshot()
-        if len(snapshot["alerts"]) >= 2:
-            return workers, upto, snapshot
-        done, upto = upto, upto + 150
-        assert upto < len(lines), "no alerts fire in the rest of the log"
+        deployment.wait_for_snapshot(has_read(stop), "the release's workers")
+        return deployment.settled_snapshot()
+
+    first = deployment.start_worker(checkout=release)
+    take(0, upto - _UNSAVED_LINES)
+    assert first.stop() == 0
+    workers = [deployment.start_worker(checkout=release) for _ in range(2)]
+    return workers, take(upto - _UNSAVED_LINES, upto)
 
 
-def carry_on(release, address, folder, how):
+def carry_on(release, address, folder, how, replayed):
     network, log = folder / "network.toml", folder / "events.jsonl"
-    lines = log.read_bytes().splitlines()
+    _heading, *lines = log.read_bytes().splitlines()
     with closing(Deployment(address, folder, network, _SETTINGS)) as deployment, Webhook() as hook:
-        workers, done, before = _write_with(release, deployment, lines, share=0.6)
+        done = _busiest(release, network, log)
+        workers, before = _write_with(release, deployment, lines, done)
+        assert len(before["alerts"]) >= 2 and before["advice"]
         for worker in workers:
             getattr(worker, how)()
         deployment.forget_forecasts()
@@ -75,12 +89,14 @@ def carry_on(release, address, folder, how):
         deployment.run("publish", write_log(folder / "part.jsonl", lines[done:]))
         deployment.wait_for_snapshot(has_read(len(lines)), "the rest of the log", 240)
         final, records = deployment.settled_snapshot(), deployment.read("alerts")
-        assert _held(final)[:2] == _held(Replayed(network, log).snapshot)[:2]
+        assert _held(final)[:2] == _held(replayed.snapshot)[:2]
         assert advisors_flows(deployment.state()).keys() >= flows.keys()
         last = {record["key"]: record["state"] for record in records}
         firing = {active["alert"]["key"] for active in final["alerts"]}
         unended = {key for key, state in last.items() if state == "firing"}
         assert unended == firing, f"with no end, or no record: {unended ^ firing}"
+        old_advice = {active["advice"]["id"] for active in before["advice"]}
+        assert not old_advice & {active["advice"]["id"] for active in final["advice"]}
         wait_for(
             lambda: keys - firing <= {a["labels"]["key"] for a in hook.alerts("resolved")},
             "the ends of the release's alerts at the webhook",
@@ -103,12 +119,13 @@ def main():
     folder = Path(tempfile.mkdtemp(prefix="railmon-upgrade-"))
     print(f"Logs are in {folder}", flush=True)
     release = _unpacked(args.release, folder / "release")
-    _run_release(release, "simulate", "--output", folder, "--days", 2, "--seed", args.seed)
-    kafka = Kafka(folder)
+    _run_release(release, "simulate", "--output", folder, "--days", 1, "--seed", args.seed)
+    warm_up()
+    replayed, kafka = Replayed(folder / "network.toml", folder / "events.jsonl"), Kafka(folder)
     try:
         address = os.environ.get("KAFKA_BROKER") or kafka.start().address
         for how in ("stop", "kill"):
-            carry_on(release, address, folder, how)
+            carry_on(release, address, folder, how, replayed)
     finally:
         kafka.kill()
 
