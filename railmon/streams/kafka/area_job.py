@@ -2,15 +2,19 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable
 from datetime import datetime
 from time import monotonic
 
 from railmon.engine.stages import AreaStage
+from railmon.model.language import speaking
 from railmon.model.snapshot import Record, Snapshot
 from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.clients import POLL_S, reading
 from railmon.streams.kafka.job import Job, Site
+from railmon.streams.kafka.orphans import Orphans
+from railmon.streams.kafka.outputs import outgoing
 from railmon.streams.kafka.paging import Paging
 from railmon.streams.kafka.parts import Joiner, Part, Versioned, unpack
 from railmon.streams.kafka.sending import BROKER_ERRORS
@@ -43,6 +47,7 @@ class AreaJob(Job):
         self._next_when_asked = -1
         self._overdue = 0, 0.0  # an offset, and the time by which the agent should have reached it
         self._missed = True
+        self._orphans: Orphans | None = None
 
     async def take(self, offset: int, value: bytes) -> None:
         """The agent's next record. It returns once the outputs are in Kafka."""
@@ -69,6 +74,9 @@ class AreaJob(Job):
         return self._stage.snapshot(trains, self._clock)
 
     async def _work(self) -> None:
+        if max(self.position, self.checkpoints.sent) < self.checkpoints.sent_under_any_setup:
+            self._orphans = Orphans(self.area)
+            await self._orphans.read(self.site.broker, self._clock)
         try:
             while not self.stopping:
                 if self._missed:
@@ -111,6 +119,8 @@ class AreaJob(Job):
         async with self._turn:
             lag = max(0, self._end - self._next)
             self.lag = {self._source: lag}
+            if self.position >= self.checkpoints.sent_under_any_setup:
+                await self._settle_orphans()
             await self._keep_up(self._backlog or lag > _BATCH_RECORDS)
 
     async def _process(self, found: Iterable[tuple[int, bytes]]) -> None:
@@ -124,10 +134,24 @@ class AreaJob(Job):
                 self._next = offset + 1
                 part = unpack(value, Part)
                 if payload := self._joiner.add(part):
-                    records += self._apply(part.position, unpack(payload, AreaInput))
+                    given = unpack(payload, AreaInput)
+                    if given.setup == self.site.setup:
+                        await self._settle_orphans()
+                    records += self._apply(part.position, given)
                 if payload or not self._joiner.waiting:
                     self.offset = self._next
             await self._emit(records)
+
+    async def _settle_orphans(self) -> None:
+        site, orphans, self._orphans = self.site, self._orphans, None
+        if orphans:
+            with speaking(site.settings.display.language):
+                state, ends = orphans.settle(self._stage.save())
+            self._stage = AreaStage(site.network, site.settings, self.area, state)
+            self._summary = self._pages = None
+            self._work_s = math.inf  # the ledger cannot give this state again, so save it soon
+            self._paging.submit_ends(ends)
+            await site.send([outgoing(end, site.topics) for end in ends])
 
     def _apply(self, position: int, given: AreaInput) -> list[Record]:
         """The records that are yet to be sent."""
@@ -141,6 +165,8 @@ class AreaJob(Job):
         with self._counting_work():
             records = self._stage.process(given.messages)
         self.position, self._clock = position, given.clock
+        if self._orphans:
+            self._orphans.follow(records)
         return records if position > self.checkpoints.sent else []
 
 

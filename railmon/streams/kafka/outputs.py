@@ -3,6 +3,7 @@
 from hashlib import blake2b
 
 from msgspec import Struct, json
+from msgspec.structs import replace
 
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
@@ -45,6 +46,14 @@ def dead_letter(
 
 def _shortened(text: str) -> str:
     return text[:_MAX_TEXT].encode(errors="backslashreplace").decode()
+
+
+def ended(record: Alert | Advice, text: str) -> Alert | Advice:
+    """An end that the engine has not written. `text` quotes the `{summary}`."""
+    end_id, summary = f"{record.id}/end", text.format(summary=record.summary)
+    if isinstance(record, Alert):
+        return replace(record, id=end_id, state="resolved", summary=summary)
+    return replace(record, id=end_id, kind="withdrawn", summary=summary)
 
 
 def outgoing(output: Alert | Advice | DeadLetter, topics: Topics) -> Outgoing:

@@ -49,6 +49,10 @@ class Paging:
             self._notifier.submit(records)
             self.position = position
 
+    def submit_ends(self, records: Sequence[Record]) -> None:
+        """Take records that belong to no ledger entry."""
+        self._notifier.submit(records)
+
     def sync(self, snapshot: Snapshot) -> None:
         """Follow acknowledgements and shelves, and end what no longer stands."""
         self._notifier.sync(snapshot.alerts, snapshot.advice)

@@ -16,9 +16,8 @@ from msgspec.structs import replace
 
 from railmon.engine.stages import AreaStage, RoutingStage
 from railmon.inputs.ordering.clock_guard import ClockGuard, latest_allowed
-from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
-from railmon.model.language import _
+from railmon.model.language import _, speaking
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot
@@ -37,7 +36,7 @@ from railmon.streams.kafka.checkpoints import (
 from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.ledger import Bookmark, LedgerEntry, append, read_cursor, read_entries
 from railmon.streams.kafka.left_out import LeftOut, Rewind
-from railmon.streams.kafka.outputs import outgoing
+from railmon.streams.kafka.outputs import ended, outgoing
 from railmon.streams.kafka.paging import owed_name
 from railmon.streams.kafka.saved_state import Stages, read_stages
 from railmon.streams.kafka.sending import Outgoing, Send, sender_on
@@ -176,8 +175,10 @@ class Rebuild:
         """
         before = _standing(self._before.snapshot()) if self._before else {}
         now = _standing(self._stages.snapshot())
+        with speaking(self._settings.display.language):
+            text = _("This no longer stands, after a rewind: {summary}")
         return [
-            *(_ended(record) for record in before.values() if record.id not in now),
+            *(ended(record, text) for record in before.values() if record.id not in now),
             *(record for record in self._records if record.id not in now),
             *(replace(r, id=f"{r.id}/{self._end}") for r in now.values() if r.id not in before),
         ]
@@ -202,10 +203,3 @@ class Rebuild:
 def _standing(snapshot: Snapshot) -> dict[str, Record]:
     records: list[Record] = [a.alert for a in snapshot.alerts]
     return {record.id: record for record in records + [a.advice for a in snapshot.advice]}
-
-
-def _ended(record: Record) -> Record:
-    summary = _("This no longer stands, after a rewind: {summary}").format(summary=record.summary)
-    if isinstance(record, Alert):
-        return replace(record, id=f"{record.id}/end", state="resolved", summary=summary)
-    return replace(record, id=f"{record.id}/end", kind="withdrawn", summary=summary)

@@ -94,7 +94,7 @@ def test_a_state_and_a_forecast_over_1_mb_survive_and_so_does_a_damaged_checkpoi
     parts = [key for key, value in rows.items() if value and re.match(rb"routing/\d", key)]
     key = max(parts, key=lambda key: int(key.split(b"/")[1]))
     with deployment.producer() as producer:
-        damaged = rows[key][:-1] + bytes([rows[key][-1] ^ 1])
+        damaged = rows[key][:500] + bytes([rows[key][500] ^ 1]) + rows[key][501:]
         producer.send(deployment.topic("internal-checkpoints-changelog"), damaged, key, partition=0)
     deployment.send(position("the last", "A", 2))
     worker = deployment.start_worker()
@@ -107,18 +107,20 @@ def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
     deploy, tmp_path, webhook
 ):
     #  before:  A ---- B ---- C          three trains leave A, and AB holds two
-    #  after:   A ---- B ---- C ---- D   B, and with it section BC, moves to a new area
+    #  after:   A ---- B ---- C ---- D   B and section BC move to a new area, and AB holds three
     deployment = deploy(write_line(tmp_path))
     worker = deployment.start_worker("--webhook", webhook.url)
-    log = write_log(tmp_path / "log.jsonl", [position(train, "A", 0) for train in "123"])
-    deployment.run("publish", log)
-    deployment.wait_for_snapshot(has_read(3), "the trains")
+    deployment.send(*(position(train, "A", 0) for train in "123"))
     wait_for(lambda: webhook.alerts(alertname="section_saturated", section="AB"), "the webhook")
+    deployment.wait_for_snapshot(lambda s: s["alerts"], "the alert to be marked as sent")
     worker.kill()
 
     write_line(tmp_path, "ABCD", areas=["west", "centre", "east", "east"])
-    worker = deployment.start_worker()
-    deployment.run("publish", write_log(log, [position("1", "B", 10)]))
+    tables = json.loads(deployment.network.read_text())
+    tables["sections"][0]["max_trains"] = 3
+    deployment.network.write_text(json.dumps(tables))
+    worker = deployment.start_worker("--webhook", webhook.url)
+    deployment.send(position("1", "B", 10))
 
     def loads(snapshot):
         return {(s["id"], s["area"]): s["trains"] for s in snapshot["sections"] if s["trains"]}
@@ -129,6 +131,11 @@ def test_a_worker_killed_and_restarted_on_an_edited_network_keeps_its_trains(
     expected = {("AB", "west"): 2, ("BC", "centre"): 1}, {"1": "B", "2": "A", "3": "A"}
     deployment.wait_for_snapshot(lambda s: (loads(s), trains(s)) == expected, "the same trains")
     assert worker.areas() == {"west", "centre", "east"}
+
+    # The work is done again with no alert, so the one that was sent needs an end of its own.
+    wait_for(lambda: webhook.alerts("resolved", alertname="section_saturated"), "its end")
+    saturated = [a for a in deployment.read("alerts") if a["kind"] == "section_saturated"]
+    assert [alert["state"] for alert in saturated] == ["firing", "resolved"]
 
 
 def test_a_deployment_of_version_1_carries_on_and_its_flows_reach_the_advisor(deploy, tmp_path):
