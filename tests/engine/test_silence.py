@@ -140,9 +140,9 @@ def test_a_closure_ahead_keeps_a_train_from_being_taken_for_finished():
     assert line.until("23:00").section().trains == 1
 
 
-@pytest.mark.parametrize(("km", "places"), [(145.5, {}), (144.5, {"1": "C"})])
-def test_gps_points_that_stop_in_the_destinations_yard_end_the_run(km, places):
-    line = Timeline(fix("08:00", 130, destination="D"), fix("08:15", km), net=gps_line())
+@pytest.mark.parametrize(("km", "places"), [(130.5, {}), (129.5, {"1": "C"})])
+def test_gps_points_that_stop_within_20_km_of_the_destination_end_the_run(km, places):
+    line = Timeline(fix("08:00", 122, destination="D"), fix("08:15", km), net=gps_line())
     assert line.until("10:00").places == places
 
 
@@ -267,3 +267,18 @@ def test_the_wait_for_a_report_begins_anew_when_a_train_is_lifted():
         event("12:00", "lift", train="1"),
     )
     assert fired(line.until("15:00")) == ["14:30"]
+
+
+def test_a_gap_in_gps_points_that_proved_harmless_on_two_days_is_waited_out():
+    line = Timeline(net=gps_line())
+    for day in (0, 1440, 2880):
+        line.then(fix(day + 480, 20, destination="D"), fix(day + 720, 30))
+        line.then(event(day + 730, "end", train="1"))
+    assert fired(line) == ["11:00", "35:00"]
+
+
+def test_a_gps_train_that_sets_out_from_where_it_ended_counts_on_its_first_link():
+    line = Timeline(
+        fix("08:00", 50), fix("08:10", 60), event("08:15", "end", train="1"), net=gps_line()
+    )
+    assert line.then(fix("12:00", 70), fix("12:10", 80)).section("A-C", "C").trains == 1

@@ -107,6 +107,7 @@ class GpsReports:
     ) -> Train | None:
         heading = self._heading(report, fix, known, earlier)
         behind, ahead = (fix.start, fix.end) if heading is not False else (fix.end, fix.start)
+        report = replace(report, event="departure")
         train = self._reports.whose(report, behind, fix.time_s)
         if train is None:
             return None
@@ -124,7 +125,7 @@ class GpsReports:
             self._reports.take_news(train, report)
             facts.times_s[facts.point] = left_s
         else:
-            self._reports.advance(train, replace(report, event="departure"), behind, left_s)
+            self._reports.advance(train, report, behind, left_s)
         if train.memory.ended_s is None:
             if train.ahead[1:2] != (ahead,):
                 routes.redirect(self._network_index, facts, [ahead])

@@ -35,7 +35,7 @@ class Reporting(Struct, omit_defaults=True):
     unlisted: dict[str, Share] = field(default_factory=dict)  # the same, where their plans omit it
     at_the_end: dict[str, Share] = field(default_factory=dict)  # the same, at their last stop
     stayed: dict[str, Share] = field(default_factory=dict)  # long stands that were a run's end
-    # When a silent train was last heard there, and how long it was until it reported further on.
+    # When a silent train was last heard there, and how long it was until it reported again.
     false_alarms: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
     def note_run(self, train: Train) -> None:

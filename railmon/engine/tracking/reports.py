@@ -72,6 +72,8 @@ class Reports:
         """Take a report's particulars and destination. True if the areas need to hear."""
         facts = train.facts
         changed = take_particulars(facts, report) or facts.silent
+        if facts.silent:
+            self._registry.reporting.note_false_alarm(train, report.time.timestamp())
         facts.silent = False
         if report.destination not in (None, facts.destination, train.memory.overran):
             if report.destination not in self._network_index.stand_legs:
@@ -87,8 +89,6 @@ class Reports:
         facts = train.facts
         leaving = is_leaving(report)
         stations = facts.stations
-        if facts.silent and station != train.station:
-            self._registry.reporting.note_false_alarm(train, time_s)
         changed = self.take_news(train, report) or not train.followers
         if facts.stalled_s or train.memory.repeated:
             facts.stalled_s, train.memory.repeated, changed = None, None, True

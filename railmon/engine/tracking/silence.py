@@ -14,6 +14,7 @@ from railmon.model.times import HOUR_S, MINUTE_S
 _RUNS_NOTED = 4  # in one sweep: enough to learn from, and cheap on the busiest feed
 # Between reports that are further apart than this, a train may lose this share of the excess too.
 _LONG_RUN_S, _LONG_RUN_LOSS = 1 * HOUR_S, 0.5
+_LAST_POINT_KM = 15  # how far short of the yard the last GPS point of a finished run may lie
 
 
 def sweep(registry: TrainRegistry, restrictions: Restrictions) -> None:
@@ -126,7 +127,7 @@ class _Watch:
             return overdue_s >= 0 or late_s >= self._silent_s
         if late_s < finished_s:
             return False
-        if self._km_to_go(train) <= self._settings.yard_km:
+        if self._km_to_go(train) <= self._settings.yard_km + _LAST_POINT_KM:
             return True
         return expected == len(facts.stations) - 1 and self._missed_end(train, late_s, overdue_s)
 
