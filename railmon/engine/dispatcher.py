@@ -38,9 +38,11 @@ from railmon.model.times import HOUR_S, MINUTE_S
 
 # Between steps, a plan is made at once for a restriction or an answer, and the forecast is made
 # again for any report. Each has an allowance of event time, so that a rush cannot cost one apiece.
-_IN_HAND_S = 4 * HOUR_S
-_PLAN_COSTS_S, _FORECAST_COSTS_S_PER_TRAIN = 5 * MINUTE_S, MINUTE_S
+_PLANS_IN_HAND_S, _PLAN_COSTS_S = 4 * HOUR_S, 5 * MINUTE_S
+_FORECASTS_IN_HAND_S, _FORECAST_COSTS_S, _FORECAST_COSTS_S_PER_TRAIN = 48 * HOUR_S, HOUR_S / 2, 60
 _LONGEST_INTERVAL_S = 30 * MINUTE_S
+# With no order, no blockage, and no wait this long due to begin, plans are this far apart.
+_CALM_WAIT_S, _CALM_INTERVAL_S = 3 * MINUTE_S, 15 * MINUTE_S
 
 
 class DispatcherState(Struct):
@@ -192,13 +194,16 @@ class Dispatcher:
         for train in self._registry.runs(number) if number and number in self.watched else ():
             state.urgent |= self._agent.follow_up(now_s, train.facts.serial)
             state.urgent |= train.facts.serial in state.expected.stalled
-        plans_spent_s = max(state.plans_spent_s, now_s - _IN_HAND_S) + self._cost_s(_PLAN_COSTS_S)
+        plans_spent_s = max(state.plans_spent_s, now_s - _PLANS_IN_HAND_S) + self._cost_s(
+            _PLAN_COSTS_S
+        )
         if state.urgent and plans_spent_s <= now_s:
             state.plans_spent_s = plans_spent_s
             self._plan(now_s, blind=False)
         elif now_s >= state.forecasts_spent_s and not self._is_idle():
-            spent_s = max(state.forecasts_spent_s, now_s - _IN_HAND_S)
-            state.forecasts_spent_s = spent_s + _FORECAST_COSTS_S_PER_TRAIN * len(self._runs)
+            spent_s = max(state.forecasts_spent_s, now_s - _FORECASTS_IN_HAND_S)
+            cost_s = max(_FORECAST_COSTS_S, _FORECAST_COSTS_S_PER_TRAIN * len(self._runs))
+            state.forecasts_spent_s = spent_s + cost_s
             state.urgent |= self._agent.follow_up(now_s)
             self._forecast(self._scheduler(now_s)[0])
         self._note_watched()
@@ -228,6 +233,14 @@ class Dispatcher:
         quiet = not (state.alerts or state.told or state.inherits or self._agent.orders())
         return quiet and (not self._runs or (alone and not self._restrictions.by_place))
 
+    def _is_calm(self, scheduler: Scheduler, timing: Timing) -> bool:
+        """Whether nothing is likely to need advice, or to change a forecast, for a while."""
+        traffic = scheduler.traffic
+        advises = self._agent.usually_gives_way and traffic.can_be_held
+        begins_s = (timing.time_s - timing.lost_s)[timing.lost_s >= _CALM_WAIT_S]
+        waits = bool((begins_s < _CALM_INTERVAL_S).any()) and traffic.can_be_held
+        return not (advises or waits or scheduler.queues.blockages or self._agent.orders())
+
     def _plan(self, now_s: float, blind: bool) -> None:
         state, alerts = self._state, self._alerts
         step_s = self._settings.forecast.step_min * MINUTE_S
@@ -247,6 +260,8 @@ class Dispatcher:
         for pair in pairs:
             alert_opposing(alerts, *pair)
         plan = self._agent.review(scheduler, unscheduled)
+        if self._is_calm(scheduler, plan.timing):
+            state.due_s = max(state.due_s, now_s + _CALM_INTERVAL_S - step_s)
         warn_of_full_stations(alerts, scheduler, plan.timing)
         alerts.end_others(self._settings.alerts.clear_min * MINUTE_S)
         if state.inherits:
@@ -274,23 +289,28 @@ class Dispatcher:
         orders = self._agent.orders()
         ordered = {order.serial for order in orders}
         in_loop = self._state.set_aside.in_loop
-        scheduler = self._expected.scheduler(now_s, ordered, in_loop, notice_stalls, keeps_a_track)
-        parked = [o for o in orders if self._runs[o.serial].facts.aside and o.after is None]
-        scheduler.leave_out_contradictions(self._agent.usable(scheduler, parked))
+        next_plan_s = self._cost_s(self._settings.forecast.step_min * MINUTE_S)
+        scheduler = self._expected.scheduler(
+            now_s, ordered, in_loop, notice_stalls, keeps_a_track, next_plan_s
+        )
+        if self._expected_timing(scheduler)[0].locked:
+            parked = [o for o in orders if self._runs[o.serial].facts.aside and o.after is None]
+            scheduler.leave_out_contradictions(self._agent.usable(scheduler, parked))
         number = scheduler.traffic.number
         return scheduler, [r for s, r in self._runs.items() if s not in number and keeps_a_track(r)]
 
     def _expected_timing(self, scheduler: Scheduler) -> tuple[Timing, frozenset[Order]]:
-        orders = self._agent.expected(scheduler)
-        if scheduler.timing(orders).locked:
-            orders = frozenset(order for order in orders if order.after is None)
-        return scheduler.timing(orders), orders
+        orders, giving_way = self._agent.expected(scheduler), self._agent.usually_gives_way
+        if scheduler.timing(orders, None, giving_way).locked:
+            orders, giving_way = frozenset(o for o in orders if o.after is None), False
+        return scheduler.timing(orders, None, giving_way), orders
 
     def _forecast(self, scheduler: Scheduler) -> None:
         """Tell the areas who waits, and excuse the silence of those that are waiting now."""
         state, traffic = self._state, scheduler.traffic
         expected, orders = self._expected_timing(scheduler)
-        advised = scheduler.timing(self._agent.usable(scheduler, self._agent.orders()))
+        all_orders = self._agent.usable(scheduler, self._agent.orders())
+        advised = scheduler.timing(all_orders, None, self._agent.usually_gives_way)
         found = scheduled_runs(scheduler, expected, orders, advised, self._expected.trust)
         news = {traffic.runs[train].facts.serial: scheduled for train, scheduled in found.items()}
         for serial in self._expected.note_waiting(scheduler, expected, advised, news):

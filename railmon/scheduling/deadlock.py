@@ -12,8 +12,9 @@ from railmon.scheduling.problem import Ints
 # The kinds of operation. A train is out of the way once it reaches a ONE_WAY operation. Others can
 # pass one that is on a LOOP, and, through a loop, one that is on a PASSING_LINE.
 ONE_WAY, SHARED, PASSING_LINE, LOOP = range(4)
-# The rows of the scratch table, which has a column per train.
-TRAIN, _OP, _LISTED, SCRATCH_ROWS = range(4)
+# The rows of the scratch table, which has a column per train. WATCHED is set for each train that
+# is found to be in the way, and is left for the caller to clear.
+TRAIN, WATCHED, _OP, _LISTED, SCRATCH_ROWS = range(5)
 _GONE = -1
 
 
@@ -97,6 +98,7 @@ def _in_the_way(
         other = scratch[TRAIN, entry]
         _hold(first_use, use_resource, holder, at[other], other)
         scratch[_LISTED, other] = 0
+        scratch[WATCHED, other] |= int(owed > 0)
         in_the_way |= 1 << (other % 63)
     return in_the_way if owed else 0
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.scheduling.compiled import compiled
-from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, would_lock
+from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, WATCHED, would_lock
+from railmon.scheduling.giving_way import PASSED, time_ahead, waits_until_s
 from railmon.scheduling.problem import NEVER, Ints, Problem
 
 NOBODY, CLOSURE = -1, -2
@@ -19,6 +20,9 @@ class Signalling(NamedTuple):
     kind: Ints  # by operation, as in `deadlock`
     # By operation: it starts only once another train has reached this operation, or a later one.
     after_op: Ints
+    # By operation: its rows of `encounters`, the table of `giving_way`.
+    first_encounter: Ints
+    encounters: Ints
 
 
 class Swept(NamedTuple):
@@ -31,31 +35,48 @@ class Swept(NamedTuple):
     forced: Ints
 
 
-def sweep(problem: Problem, signalling: Signalling) -> Swept:
+def sweep(
+    problem: Problem,
+    signalling: Signalling,
+    gives_way_from_s: int = NEVER,
+    restart_s: Ints | None = None,
+) -> Swept:
     """Every train finishes. First operations must not share a resource, and start at once.
 
-    `latest_s` is not looked at.
+    From `gives_way_from_s` on, trains give way in their encounters. An operation for which its
+    train had to wait lasts longer by that wait, up to its `restart_s`. `latest_s` is not looked at.
     """
     owner = np.arange(len(signalling.rank)).repeat(np.diff(problem.first_op))
     events = np.empty((3, len(owner)), np.int64)
-    count, forced = _sweep(problem, signalling, owner, events)
+    restart_s = np.zeros(len(owner), np.int64) if restart_s is None else restart_s
+    count, forced = _sweep(problem, signalling, gives_way_from_s, restart_s, owner, events)
     return Swept(events[0, :count], events[1, :count], events[2, :count], forced.nonzero()[0])
 
 
 @compiled
-def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -> tuple[int, Ints]:
+def _sweep(
+    problem: Problem,
+    signalling: Signalling,
+    gives_way_from_s: int,
+    restart_s: Ints,
+    owner: Ints,
+    found: Ints,
+) -> tuple[int, Ints]:
     """Fills `found` with the events, and returns their number and a flag for each forced train."""
     first_op, earliest_s, _, duration_s, first_next, next_op = problem[:6]
     first_use, use_resource, use_release_s = problem[6:9]
     first_closure, closed_from_s, closed_until_s = problem[13:]
-    rank, kind, after_op = signalling
+    rank, kind, after_op, first_encounter, encounters = signalling
+    lead_s, unhindered_s = np.zeros(len(owner), np.int64), np.zeros(len(owner), np.int64)
+    if gives_way_from_s < NEVER and len(encounters):
+        time_ahead(first_next, next_op, earliest_s, duration_s, lead_s, unhindered_s)
     trains, resources = len(rank), len(first_closure) - 1
     holder, last_user = np.full(resources, -1), np.full(resources, -1)
     free_s = np.zeros(resources, np.int64)
     at, ready_s = np.zeros(trains, np.int64), np.zeros(trains, np.int64)
     wake_s, cause = np.zeros(trains, np.int64), np.full(trains, NOBODY)
     # A blocked train has a bit set for each train whose next move may free it.
-    watches, watched = np.zeros(trains, np.int64), 0
+    watches = np.zeros(trains, np.int64)
     blocked, blocked_count = np.zeros(trains, np.int64), 0
     scratch = np.zeros((SCRATCH_ROWS, trains), np.int64)
     # Of trains that become ready together, the one that reached its place first goes first.
@@ -108,8 +129,20 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
                 continue
             if blocker >= 0:
                 bits |= 1 << (blocker % 63)
+                scratch[WATCHED, blocker] = 1
                 blame = blocker if blame == NOBODY else blame
                 continue
+            if now_s >= gives_way_from_s and not allowed:
+                for row in range(first_encounter[op], first_encounter[op + 1]):
+                    other = owner[encounters[row, PASSED]]
+                    from_s = waits_until_s(
+                        encounters, row, train, op, now_s, other,
+                        at, ready_s, wake_s, duration_s, lead_s, unhindered_s, holder,
+                    )  # fmt: skip
+                    if 0 < from_s < soonest_s:
+                        soonest_s, blame = from_s, other
+                if soonest_s < NEVER and first_encounter[op] < first_encounter[op + 1]:
+                    continue
             if kind[op] != ONE_WAY and takes and not allowed:
                 in_the_way = would_lock(
                     first_next,
@@ -144,7 +177,6 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
                 blocked[blocked_count] = train
                 blocked_count += 1
             watches[train] |= bits
-            watched |= bits
             continue
 
         forced[train] |= allowed > 1
@@ -161,8 +193,8 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
         events += 1
         at[train], cause[train], came_s[train] = chosen, NOBODY, now_s
         bit = 1 << (train % 63)
-        if watched & bit or watches[train]:
-            kept, watched = 0, 0
+        if scratch[WATCHED, train] or watches[train]:
+            kept = scratch[WATCHED, train] = 0
             for place in range(blocked_count):
                 other = blocked[place]
                 if other == train or watches[other] & bit:
@@ -174,11 +206,12 @@ def _sweep(problem: Problem, signalling: Signalling, owner: Ints, found: Ints) -
                         )
                 else:
                     blocked[kept] = other
-                    kept, watched = kept + 1, watched | watches[other]
+                    kept += 1
             blocked_count = kept
         if first_next[chosen] == first_next[chosen + 1]:
             running, wake_s[train] = running - 1, NEVER
         else:
-            ready_s[train] = wake_s[train] = now_s + duration_s[chosen]
+            lost_s = min(now_s - ready_s[train], restart_s[chosen])
+            ready_s[train] = wake_s[train] = now_s + duration_s[chosen] + lost_s
             heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], now_s, train))
     return events, forced

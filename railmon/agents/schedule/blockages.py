@@ -13,6 +13,11 @@ from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 # A stalled train is expected to stand for as long again as it has, within these bounds.
 _LEAST_STALL_S, _MOST_STALL_S = 30 * MINUTE_S, 2 * HOUR_S
 _FAR_S = 30 * DAY_S
+# How long a closure lasts in each scenario, as a multiple of its expected length: where its end is
+# stated, where it is not, and for a stalled train.
+_STATED_ENDS = (0.7, 1.4, 1.1, 0.9)
+_OPEN_ENDS = (1 / 6, 1, 1 / 2, 1 / 3)
+_STALL_ENDS = (1 / 3, 2, 4 / 3, 2 / 3)
 
 
 class Blockage(NamedTuple):
@@ -32,13 +37,18 @@ class Blockage(NamedTuple):
     def closed(self) -> bool:
         return self.restriction is None or self.restriction.closed
 
-    def ends_s(self, scale: float) -> int:
-        """Its end, if it lasts `scale` times as long as expected. Announced work keeps its time."""
-        if self.closed and (
-            self.open_ended or not (self.restriction and self.restriction.event.start)
-        ):
-            return self.start_s + round((self.end_s - self.start_s) * scale)
-        return self.end_s
+    @property
+    def estimated(self) -> bool:
+        """Whether its end is a guess. Announced work keeps its time."""
+        announced = self.restriction and self.restriction.event.start
+        return self.open_ended or not announced
+
+    def ends_s(self, scenario: int | None) -> int:
+        """Its end in one of the scenarios or, with none, as expected."""
+        if scenario is None or not (self.closed and self.estimated):
+            return self.end_s
+        shares = _STALL_ENDS if self.stalled else _OPEN_ENDS if self.open_ended else _STATED_ENDS
+        return self.start_s + round((self.end_s - self.start_s) * shares[scenario])
 
 
 class Claim(NamedTuple):

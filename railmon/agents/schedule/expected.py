@@ -16,7 +16,7 @@ from railmon.agents.schedule.blockages import Blockage, blockages
 from railmon.agents.schedule.link_entries import LinkEntries, LinkEntriesState
 from railmon.agents.schedule.queues import Queues, way_in
 from railmon.agents.schedule.scheduler import Scheduler, Timing
-from railmon.agents.schedule.stalls import stalled_runs
+from railmon.agents.schedule.stalls import StallMemory, stalled_runs
 from railmon.agents.schedule.traffic import Traffic
 from railmon.agents.schedule.trust import Trial, Trust
 from railmon.model.settings import Settings
@@ -36,6 +36,7 @@ class ExpectedState(Struct):
     entered_s: dict[str, float] = field(default_factory=dict)  # the last train, by rationed queue
     trials: dict[int, Trial] = field(default_factory=dict)
     links: LinkEntriesState = field(default_factory=LinkEntriesState)
+    stalls: StallMemory = field(default_factory=StallMemory)
 
 
 class Expected:
@@ -65,6 +66,7 @@ class Expected:
         in_loop: Mapping[int, str],
         notice_stalls: bool,
         keeps_a_track: Callable[[Run], bool],
+        next_plan_s: float,
     ) -> Scheduler:
         """Only `notice_stalls` changes the state. A run that is set aside needs to be `ordered`."""
         state, runs, outside = self._state, [], []
@@ -91,7 +93,7 @@ class Expected:
         )
         traffic.places[:, t.HEADWAY_S] = self._link_entries.headways_s()
         if notice_stalls:
-            found = stalled_runs(traffic, state.stalled) if traffic.runs else {}
+            found = stalled_runs(traffic, state.stalled, state.stalls) if traffic.runs else {}
             state.stalled = {
                 serial: (run.facts.point, since_s)
                 for serial, since_s in found.items()
@@ -105,7 +107,7 @@ class Expected:
             station[t.LOOPS] -= station[t.LOOPS] > 0
         self._place_trains(traffic, places, in_loop)
         entered_s = state.entered_s if notice_stalls else self._entries(places, runs)
-        return Scheduler(traffic, Queues(traffic, places, entered_s))
+        return Scheduler(traffic, Queues(traffic, places, entered_s), next_plan_s)
 
     def _place_trains(
         self, traffic: Traffic, places: list[Blockage], in_loop: Mapping[int, str]

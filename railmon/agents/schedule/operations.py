@@ -11,23 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.agents.schedule import tables as t
+from railmon.agents.schedule.encounters import encounters
+from railmon.agents.schedule.tables import has_loop_for
 from railmon.scheduling import deadlock
 from railmon.scheduling.compiled import compiled, compiled_inside
 from railmon.scheduling.problem import NEVER, Ints, Problem
 from railmon.scheduling.sweep import Signalling
 
 # The rows of the table of operations. The alternatives of one step share END, the step's end.
-_EARLIEST, _DURATION, _END, _USES, _KIND, _ROW, _MARKS, _TRACK, _FIXED, _OP_ROWS = range(10)
+_EARLIEST, _DURATION, _END, _USES, _KIND, _ROW, _MARKS, _TRACK, _FIXED, _RESTART = range(10)
+_OP_ROWS = 10
 # A directed link's resources, from its first. WHOLE_LINK and, on single track, the blocks are
 # those of the link's first leg. A station's resources are its one running line, then its loops.
 _ENTRY_GATE, _EXIT_GATE, _LINE_AHEAD, _WHOLE_LINK, _FIRST_BLOCK = range(5)
 _MOST_USES = 4
+# What a train loses in braking for a stop that it would not have made, and in starting again.
+STOP_S = 90
 
 
 class Operations(NamedTuple):
     problem: Problem
     signalling: Signalling
-    # By operation: the point that it leads to, whether it starts at that point, and its track.
+    # By operation: what a train loses in starting it from a stop that it would not have made, the
+    # point that it leads to, whether it starts at that point, and its track.
+    restart_s: Ints
     row: Ints
     marks: Ints
     track: Ints
@@ -58,10 +65,11 @@ def operations(
         places, points, trains, base, blocks, present, limits.rations, loop_cost
     )
     ops, uses = ops[:, : first_op[-1]].copy(), uses[:, :used].copy()
-    first_next, next_op, first_use, latest_s, first_cost, costs, after_op = _join(
+    first_next, next_op, first_use, latest_s, first_cost, costs, after_op, op_at = _join(
         points, trains, ops, uses, first_op, deadline_cost
     )
     closures = _closures(base, resources, limits.closures, limits.rations)
+    first_encounter, met = encounters(places, points, trains, base, op_at, first_op[-1])
     return Operations(
         Problem._make(
             (
@@ -78,7 +86,8 @@ def operations(
                 *closures,
             )
         ),
-        Signalling(-trains[:, t.WEIGHT], ops[_KIND], after_op),
+        Signalling(-trains[:, t.WEIGHT], ops[_KIND], after_op, first_encounter, met),
+        ops[_RESTART],
         ops[_ROW],
         ops[_MARKS],
         ops[_TRACK],
@@ -107,14 +116,6 @@ def _number_resources(
                     loops = max(places[place, t.LOOPS], 0)
                     resources += _FIRST_BLOCK + blocks[place] if tracks else 1 + loops
     return base, blocks, resources
-
-
-@compiled_inside
-def _fits(places: Ints, station: int, trains: Ints, train: int) -> bool:
-    return bool(
-        trains[train, t.LENGTH_M] <= places[station, t.LOOP_M]
-        and trains[train, t.GOODS] <= places[station, t.TAKES_GOODS]
-    )
 
 
 @compiled_inside
@@ -157,7 +158,7 @@ def _present_tracks(
             station = points[row + 1, t.LEG]
             line = base[points[row, t.LEG]] + _LINE_AHEAD
             line = base[station] if places[station, t.ONE_LINE] else line
-            loops = places[station, t.LOOPS] if _fits(places, station, trains, train) else 0
+            loops = places[station, t.LOOPS] if has_loop_for(places, station, trains, train) else 0
             for turn in range(loops + 1):
                 track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)
                 resource = base[station] + track if track else line
@@ -180,12 +181,15 @@ def _steps(
     loop_cost: int,
 ) -> tuple[Ints, Ints, Ints, int]:
     """The operations, their uses (resource and release), each train's first, and the uses made."""
-    most, promised = 0, np.zeros(len(places), np.int64)
+    most = 0
+    promised, promised_s = np.zeros(len(places), np.int64), np.zeros(len(places), np.int64)
     for train in range(len(trains)):
         first = trains[train, t.FIRST]
         for row in range(first, first + trains[train, t.SIZE]):
             leg = points[row, t.LEG]
-            promised[leg] += points[row, t.LOOP] == t.LOOP_ONLY
+            if points[row, t.LOOP] == t.LOOP_ONLY and points[row, t.AFTER_ROW] < 0:
+                promised[leg] += 1
+                promised_s[leg] = max(promised_s[leg], points[row, t.EARLIEST_S])
             most += 2 + blocks[leg] + max(places[leg, t.LOOPS], 0)
     ops, uses = np.zeros((_OP_ROWS, most), np.int64), np.zeros((2, _MOST_USES * most), np.int64)
     first_op = np.zeros(len(trains) + 1, np.int64)
@@ -222,6 +226,8 @@ def _steps(
                             uses[0, use] = base[places[leg, t.LINK]] + _WHOLE_LINK
                             use += 1
                     if step == -1:
+                        calls = points[row - 1, t.TOOK_S] > 0 and points[row - 1, t.AFTER_ROW] < 0
+                        ops[_RESTART, op] = 0 if calls else STOP_S
                         ops[_ROW, op], ops[_MARKS, op], ops[_DURATION, op] = row - 1, 1, 1
                         ops[_EARLIEST, op], left_s = (
                             points[row - 1, t.EARLIEST_S],
@@ -242,6 +248,7 @@ def _steps(
                         use += 1
                     else:
                         ops[_DURATION, op] = left_s // (count - step)
+                        ops[_RESTART, op] = STOP_S
                         left_s -= ops[_DURATION, op]
                         if on_it and step == start:
                             ops[_DURATION, op] += trains[train, t.STUCK_S]
@@ -252,7 +259,7 @@ def _steps(
                 shared |= places[points[row + 2, t.LEG], t.TRACKS] == 1
             here = row == first
             holds = loops >= 0 and state != t.UNSEEN and (not here or present[train] >= 0)
-            if not (holds and _fits(places, station, trains, train)):
+            if not (holds and has_loop_for(places, station, trains, train)):
                 loops = 0
             line = base[station] if places[station, t.ONE_LINE] else base[leg] + _LINE_AHEAD
             step_op = op
@@ -262,14 +269,14 @@ def _steps(
                     continue
                 if wish == t.LOOP_ONLY and loops and not track:
                     continue
-                # The first loops are left to the trains that they are promised to.
-                if wish != t.LOOP_ONLY and 0 < track <= promised[station] and not (here or shared):
-                    continue
                 ops[_USES, op], ops[_ROW, op], ops[_MARKS, op] = use, row, 1
                 ops[_TRACK, op] = track if holds else t.NO_TRACK
                 if not here:
                     ops[_EARLIEST, op] = points[row, t.EARLIEST_S]
                     ops[_DURATION, op] = points[row + 1, t.TOOK_S] if row < last else 0
+                    # The first loops are kept for the long waits that they are promised to.
+                    if wish != t.LOOP_ONLY and 0 < track <= promised[station] and not shared:
+                        ops[_EARLIEST, op] = max(ops[_EARLIEST, op], promised_s[station])
                     ops[_FIXED, op] = loop_cost if track and wish == t.THROUGH else 0
                 if holds:
                     uses[0, use] = base[station] + track if track else line
@@ -289,8 +296,11 @@ def _steps(
 @compiled
 def _join(
     points: Ints, trains: Ints, ops: Ints, uses: Ints, first_op: Ints, deadline_cost: int
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints]:
-    """By operation: its successors, uses, latest start and costs, and the one that it waits for."""
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]:
+    """By operation: its successors, uses, latest start and costs, and the one that it waits for.
+
+    Last comes the first operation at each point.
+    """
     count = ops.shape[1]
     first_next, first_cost = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
     first_use, latest_s = np.full(count + 1, uses.shape[1]), np.full(count, NEVER)
@@ -330,15 +340,7 @@ def _join(
         awaited = points[ops[_ROW, op], t.AFTER_ROW]
         if ops[_MARKS, op] and awaited >= 0:
             after_op[op] = op_at[awaited]
-    return (
-        first_next,
-        next_op,
-        first_use,
-        latest_s,
-        first_cost,
-        costs,
-        after_op,
-    )
+    return first_next, next_op, first_use, latest_s, first_cost, costs, after_op, op_at
 
 
 def _closures(base: Ints, resources: int, closures: Ints, rations: Ints) -> tuple[Ints, Ints, Ints]:

@@ -48,7 +48,7 @@ class Queues:
         self._queues: list[tuple[list[Claim], int, int]] = []  # claims, first turn, headway
         self.restricted_rows: dict[int, Blockage] = {}  # departures into a restricted place
         self._rations: list[tuple[int, int]] = []
-        self._limits: dict[float, Limits] = {}
+        self._limits: dict[int | None, Limits] = {}
         for blockage in blockages if traffic.runs else ():
             entries = traffic.rows_into(blockage.links)
             self._close_tracks(blockage, entries)
@@ -68,18 +68,18 @@ class Queues:
                     firsts[claim.train] = claim
         return firsts
 
-    def limits(self, scale: float) -> Limits:
-        if scale not in self._limits:
+    def limits(self, scenario: int | None) -> Limits:
+        if scenario not in self._limits:
             rations = np.array(self._rations, np.int64).reshape(-1, 2)
-            closures = np.array(self._closures(scale), np.int64).reshape(-1, 3)
-            self._limits[scale] = Limits(closures, rations)
-        return self._limits[scale]
+            closures = np.array(self._closures(scenario), np.int64).reshape(-1, 3)
+            self._limits[scenario] = Limits(closures, rations)
+        return self._limits[scenario]
 
-    def _closures(self, scale: float) -> list[list[int]]:
+    def _closures(self, scenario: int | None) -> list[list[int]]:
         """A train must be through before a closure starts, so the way in shuts that much sooner."""
         index = self._traffic.network_index
         periods = sorted(
-            [leg, max(0, blockage.start_s - round(index.leg_s[leg])), blockage.ends_s(scale)]
+            [leg, max(0, blockage.start_s - round(index.leg_s[leg])), blockage.ends_s(scenario)]
             for blockage in self.blockages.values()
             if blockage.closed
             for leg in map(index.link_legs.__getitem__, blockage.links)

@@ -6,30 +6,34 @@ and for freight that stands for long where no track was set apart for it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from railmon.agents.network_index import Ints
 from railmon.agents.schedule import tables as t
-from railmon.agents.schedule.operations import Operations, operations
+from railmon.agents.schedule.operations import STOP_S, Operations, operations
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.queues import Queues
+from railmon.agents.schedule.scenarios import SCENARIOS, varied, with_true_headways
 from railmon.agents.schedule.traffic import Path, Traffic
 from railmon.model.times import MINUTE_S
 from railmon.scheduling.compiled import compiled, compiled_inside
-from railmon.scheduling.problem import Schedule
+from railmon.scheduling.problem import NEVER, Schedule
 from railmon.scheduling.sweep import NOBODY, Swept, sweep
 
 COST_PER_MIN = round(t.WEIGHT_SCALE * MINUTE_S)
-# What a train loses in braking for a stop that it would not have made, and in starting again.
-STOP_S = 90
+# A running train needs this long to be signalled into a loop and brake.
+BRAKING_S = 2 * MINUTE_S
 _MOST_CONTRADICTIONS = 4
 # A conflict counts in full up to the first of these times ahead, and not at all from the second:
 # by then trains will have run otherwise, and later advice can deal with it.
 _SURE_S, _UNSURE_S = 60 * MINUTE_S, 180 * MINUTE_S
 _SLACK_PER_MIN_LATE = 3
-_DEADLINE_DOUBT_S = 10 * 60
+_LOCKED_MIN = 1000
+_DEADLINE_DOUBT_S = 4 * 60
 # What a sweep costs, in the steps that the search of the scheduling core counts.
 _STEPS_PER_SWEEP, _STEPS_PER_OPERATION = 20_000, 10
 # More steps than this for each operation seldom find more.
@@ -56,12 +60,15 @@ class Timing(NamedTuple):
 class Scheduler:
     """`work` counts the steps taken so far, as a repeatable measure of effort."""
 
-    def __init__(self, traffic: Traffic, queues: Queues) -> None:
+    def __init__(self, traffic: Traffic, queues: Queues, next_plan_s: float) -> None:
         self.traffic = traffic
         self.queues = queues
         self.work = 0
         self.everyone: Ints = np.arange(len(traffic.runs))
-        self._timings: dict[tuple[Orders, bytes, float], Timing] = {}
+        # What a train does from this time on can still be settled by the next plan.
+        self.later_s = round(next_plan_s + BRAKING_S)
+        self._timings: dict[tuple[Orders, bytes, int], Timing] = {}
+        self._scenarios: dict[tuple[Orders, bytes, bool], list[Timing]] = {}
 
     def leave_out_contradictions(self, orders: Orders) -> None:
         """Reports outrank the model: trains that it cannot get past each other take no track."""
@@ -72,26 +79,67 @@ class Scheduler:
             self.traffic.trains[list(locked), t.STATE] = t.UNSEEN
             self._timings.clear()
 
-    def timing(self, orders: Orders, trains: Ints | None = None, scale: float = 1.0) -> Timing:
+    def timing(
+        self, orders: Orders, trains: Ints | None = None, giving_way: bool = False
+    ) -> Timing:
         """First come, first served, but for the orders. `trains` leaves all others out.
 
-        Each closure whose end is uncertain lasts `scale` times as long as expected.
+        With `giving_way`, freight waits for passenger trains wherever there is still time to
+        advise that later on.
         """
         trains = self.everyone if trains is None else trains
-        key = (orders, trains.tobytes(), scale)
+        from_s = self.later_s if giving_way and self.traffic.is_mixed else NEVER
+        key = (orders, trains.tobytes(), from_s)
         if key not in self._timings:
-            with self._posed(orders, trains, scale) as (posed, table, paths):
-                swept = sweep(posed.problem, posed.signalling)
+            with self._posed(orders, trains) as (posed, table, paths):
+                swept = sweep(posed.problem, posed.signalling, from_s)
                 self._timings[key] = self._measure(posed, swept, table, trains, paths)
         return self._timings[key]
+
+    def scenarios(self, orders: Orders, trains: Ints | None, near: bool) -> list[Timing]:
+        """How things may really go under the orders, with freight giving way later on.
+
+        With `near`, runs end after the next hours.
+        """
+        trains = self.everyone if trains is None else trains
+        key = (orders, trains.tobytes(), near)
+        if key not in self._scenarios:
+            timings, serials = [], self.traffic.serials[trains]
+            uncertain = any(b.closed and b.estimated for b in self.queues.blockages.values())
+            for alike in [[n] for n in range(SCENARIOS)] if uncertain else [[*range(SCENARIOS)]]:
+                with self._posed(orders, trains, alike[0], near) as (posed, table, paths):
+                    rations = len(self.queues.limits(None).rations)
+                    usual = with_true_headways(posed.problem, self.traffic.paces[trains], rations)
+                    for scenario in alike:
+                        problem = varied(usual, table, serials, scenario)
+                        swept = sweep(problem, posed.signalling, self.later_s, posed.restart_s)
+                        timings.append(self._measure(posed, swept, table, trains, paths))
+            self._scenarios[key] = timings
+        return self._scenarios[key]
+
+    def likely_cost_min(self, orders: Orders, trains: Ints | None, near: bool) -> float:
+        """The mean over the scenarios. With `near`, conflicts far ahead count for less."""
+        return fmean(
+            (timing.near_cost_min if near else timing.cost_min) + _LOCKED_MIN * len(timing.locked)
+            for timing in self.scenarios(orders, trains, near)
+        )
+
+    def cost_of_running_on_min(self, orders: Orders, trains: Ints | None, row: int) -> float:
+        """The likely cost if the train gives way to no other at this departure."""
+        points, kept = self.traffic.points, self._scenarios
+        points[row, t.AFTER_ROW], self._scenarios = t.RUNS_ON, {}
+        try:
+            return self.likely_cost_min(orders, trains, near=True)
+        finally:
+            points[row, t.AFTER_ROW], self._scenarios = -1, kept
 
     def search(self, orders: Orders, trains: Ints, loop_min: float, steps: int) -> Timing | None:
         """A better safe schedule, in which any train may take a loop or go first."""
         from railmon.scheduling.search import improve
 
-        with self._posed(orders, trains, 1.0, round(loop_min * COST_PER_MIN)) as parts:
+        with self._posed(orders, trains, None, True, round(loop_min * COST_PER_MIN)) as parts:
             posed, table, paths = parts
-            swept = sweep(posed.problem, posed.signalling)
+            swept = sweep(posed.problem, posed.signalling, self.later_s)
             if len(swept.forced):
                 return None
             start = Schedule(swept.op, swept.start_s, _cost(posed, swept))
@@ -106,10 +154,20 @@ class Scheduler:
     def path(self, train: int, timing: Timing) -> Path:
         return timing.paths.get(train) or self.traffic.path(train)
 
+    @cached_property
+    def _stated_places(self) -> Ints:
+        """Scenarios work out each train's own headway, so they leave out the mean that is seen."""
+        traffic, places = self.traffic, self.traffic.places.copy()
+        places[:, t.HEADWAY_S] = t.place_table(traffic.network_index, traffic.settings)[
+            :, t.HEADWAY_S
+        ]
+        return places
+
     def _measure(
         self, posed: Operations, swept: Swept, table: Ints, trains: Ints, paths: dict[int, Path]
     ) -> Timing:
         rules = self.traffic.settings.regulation
+        self.work += _STEPS_PER_SWEEP + _STEPS_PER_OPERATION * len(posed.row)
         time_s, lost_s, waited_for, track, cost, near_cost, standing_s = _by_point(
             *swept[:3],
             posed.row,
@@ -130,18 +188,28 @@ class Scheduler:
 
     @contextmanager
     def _posed(
-        self, orders: Orders, trains: Ints, scale: float, loop_cost: int = 0
+        self,
+        orders: Orders,
+        trains: Ints,
+        scenario: int | None = None,
+        near: bool = False,
+        loop_cost: int = 0,
     ) -> Iterator[tuple[Operations, Ints, dict[int, Path]]]:
         """The problem under the orders. The table of points has them only for the time being."""
         traffic = self.traffic
         place = dict(zip(trains.tolist(), range(len(trains)), strict=True))
         given = [(o, n) for o in orders if (n := traffic.number.get(o.serial, -1)) in place]
         paths = {n: path for o, n in given if o.via and (path := traffic.path_via(n, o.via))}
-        table, points = traffic.trains[trains], traffic.points
+        table, points = (traffic.near_trains if near else traffic.trains)[trains], traffic.points
         for train, path in paths.items():
+            table[place[train]] = traffic.trains[train]
             table[place[train], : t.STATE] = path.first, path.size
-        if scale != 1:
-            table[:, t.STUCK_S] = table[:, t.STUCK_S] * scale
+        for blockage in self.queues.blockages.values() if scenario is not None else ():
+            if (
+                blockage.stalled
+                and (n := traffic.number.get(blockage.stalled.facts.serial)) in place
+            ):
+                table[place[n], t.STUCK_S] = blockage.ends_s(scenario)
         kept: dict[int, list[int]] = {}
         for order, train in given:
             path = paths.get(train) or traffic.path(train)
@@ -149,7 +217,7 @@ class Scheduler:
             if at is not None and at + 1 < len(path.stations) and order.kind != "detour":
                 row = path.departure(at)
                 cells = kept.setdefault(row, points[row].tolist()).copy()
-                self._obey(order, cells, at, scale)
+                self._obey(order, cells, at, scenario)
                 other = traffic.number.get(order.after or -1, -1)
                 if other in place:
                     link = path.stations[at : at + 2]
@@ -158,23 +226,27 @@ class Scheduler:
                 points[row] = cells
         try:
             deadline_cost = round(traffic.settings.regulation.deadline_cost_min * COST_PER_MIN)
-            limits = self.queues.limits(scale)
-            posed = operations(traffic.places, points, table, limits, deadline_cost, loop_cost)
-            self.work += _STEPS_PER_SWEEP + _STEPS_PER_OPERATION * len(posed.row)
+            limits = self.queues.limits(scenario)
+            places = traffic.places if scenario is None else self._stated_places
+            posed = operations(places, points, table, limits, deadline_cost, loop_cost)
             yield posed, table, paths
         finally:
             for row, cells in kept.items():
                 points[row] = cells
 
-    def _obey(self, order: Order, cells: list[int], at: int, scale: float) -> None:
-        traffic, leaves_s = self.traffic, 0.0
-        blockage = self.queues.blockages.get(order.cause or "")
-        if order.until_s is not None:
-            leaves_s = order.until_s - traffic.now_s
-            leaves_s += blockage.ends_s(scale) - blockage.end_s if blockage else 0
-        elif blockage:
-            lift_s = traffic.settings.regulation.lift_min * MINUTE_S
-            leaves_s = blockage.ends_s(scale) + (lift_s if order.kind == "set_aside" else 0)
+    def _obey(self, order: Order, cells: list[int], at: int, scenario: int | None) -> None:
+        traffic = self.traffic
+        leaves_s = (order.until_s or traffic.now_s) - traffic.now_s
+        if blockage := self.queues.blockages.get(order.cause or ""):
+            # Nobody learns of an early end until it comes.
+            lift_s = traffic.settings.regulation.lift_min * MINUTE_S * (order.kind == "set_aside")
+            ends_s = blockage.ends_s(scenario)
+            if order.until_s is None:
+                leaves_s = ends_s + lift_s
+            elif ends_s < blockage.end_s:
+                leaves_s = min(leaves_s, ends_s + lift_s)
+            else:
+                leaves_s += ends_s - blockage.end_s
         cells[t.EARLIEST_S] = max(cells[t.EARLIEST_S], round(leaves_s))
         cells[t.LOOP] = t.LOOP_ONLY
         if at:

@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
+from msgspec import Struct, field
 
 from railmon.agents.points import arrival_at, departure_from, is_departure
 from railmon.agents.run import Run
@@ -13,7 +14,7 @@ from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.alerts import NetworkAlerts
 from railmon.agents.schedule.traffic import UNREPORTED, Traffic
 from railmon.model.language import _
-from railmon.model.times import MINUTE_S
+from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 from railmon.model.words import listed
 
 # With no train stopped behind it, a train must be this many times as overdue, and have reported
@@ -21,9 +22,36 @@ from railmon.model.words import listed
 _ALONE, _STATIONS_IN_A_ROW = 3, 3
 # If so many trains are overdue at once, and they are most of those running, it is the feed.
 _MANY_TRAINS = 3
+# Trains that report this close together may be running as one.
+_COUPLED_S = 2 * MINUTE_S
+# Where lone trains stand this often in this time, as for traffic that the feed omits, it is usual.
+_OFTEN, _MEMORY_S = 3, 30 * DAY_S
+_MOST_ORDINARY_S, _MOST_REMEMBERED = 4 * HOUR_S, 50
 
 
-def stalled_runs(traffic: Traffic, known: Mapping[int, tuple[int, float]]) -> dict[int, float]:
+class StallMemory(Struct):
+    # By serial, the point that it had reached, and when it was last seen to be behind another.
+    queued: dict[int, tuple[int, float]] = field(default_factory=dict)
+    # When each recent stall that held up no other train ended, and how long it had lasted.
+    lone: list[tuple[float, float]] = field(default_factory=list)
+    holding_up: list[int] = field(default_factory=list)  # the stalled runs that are not lone
+
+    def ordinary_s(self) -> float:
+        """How overdue lone trains are on this railway, several times a month."""
+        lengths_s = sorted((length_s for _end_s, length_s in self.lone), reverse=True)
+        return min(lengths_s[_OFTEN - 1], _MOST_ORDINARY_S) if len(lengths_s) >= _OFTEN else 0.0
+
+    def note_ends(self, ended: Mapping[int, float], now_s: float) -> None:
+        """`ended` has, by serial, since when each had stood."""
+        lone = [(now_s, now_s - s) for serial, s in ended.items() if serial not in self.holding_up]
+        self.lone = [stall for stall in [*self.lone, *lone] if stall[0] > now_s - _MEMORY_S]
+        self.lone = self.lone[-_MOST_REMEMBERED:]
+        self.holding_up = [serial for serial in self.holding_up if serial not in ended]
+
+
+def stalled_runs(
+    traffic: Traffic, known: Mapping[int, tuple[int, float]], memory: StallMemory
+) -> dict[int, float]:
     """By serial, since when each has stood. `known` has the point and that time of those found.
 
     The evidence is its own reports; or that it is overdue, with nothing ahead to stop it, and a
@@ -38,29 +66,63 @@ def stalled_runs(traffic: Traffic, known: Mapping[int, tuple[int, float]]) -> di
             stalled[run.facts.serial] = run.facts.stalled_s
         elif point == run.facts.point and not _was_passed(run, traffic.runs):
             stalled[run.facts.serial] = since_s
-    rules, firsts = traffic.settings.regulation, traffic.trains[:, t.FIRST]
-    took_s = traffic.points[firsts + 1, t.TOOK_S]
-    overdue_s = -traffic.due_s[firsts] - took_s
-    running = (traffic.trains[:, t.STATE] == t.RUNNING) & (
-        traffic.unreported[firsts + 1] < UNREPORTED
+    for serial, since_s in _overdue_runs(traffic, memory):
+        stalled.setdefault(serial, since_s)
+    memory.note_ends(
+        {s: since for s, (_, since) in known.items() if s not in stalled}, traffic.now_s
     )
+    return stalled
+
+
+def _overdue_runs(traffic: Traffic, memory: StallMemory) -> Iterator[tuple[int, float]]:
+    """The runs that silence shows to have stalled, each with the time at which it was due."""
+    rules, firsts, now_s = traffic.settings.regulation, traffic.trains[:, t.FIRST], traffic.now_s
+    took_s = traffic.points[firsts + 1, t.TOOK_S]
+    running = traffic.trains[:, t.STATE] == t.RUNNING
+    running &= traffic.unreported[firsts + 1] < UNREPORTED
     least_s = np.maximum(rules.stalled_min * MINUTE_S, took_s / 2)
-    suspects = (running & (overdue_s >= least_s)).nonzero()[0].tolist()
-    if not suspects:
-        return stalled
-    behind = _next_links(traffic)
-    heads = [train for train in suspects if _heads_queue(traffic, train, behind)]
+    overdue_s = -traffic.due_s[firsts] - took_s
+    suspects = (running & (overdue_s >= least_s / 2)).nonzero()[0].tolist()
+    queued, memory.queued = memory.queued, {}
+    behind = _next_links(traffic) if suspects else {}
+    heads = []
+    for train in suspects:
+        run = traffic.runs[train]
+        point, queued_s = queued.get(run.facts.serial, (None, -math.inf))
+        if not _heads_queue(traffic, train, behind):
+            memory.queued[run.facts.serial] = (run.facts.point, now_s)
+            continue
+        if point == run.facts.point:  # it has had to start again from somewhere on the link
+            memory.queued[run.facts.serial] = (point, queued_s)
+            overdue_s[train] = min(overdue_s[train], now_s - queued_s - took_s[train])
+        overdue_s[train] -= max(_planned_run_s(run) - took_s[train], 0)
+        if overdue_s[train] >= least_s[train]:
+            heads.append(train)
     if len(heads) >= _MANY_TRAINS and 2 * len(suspects) > running.sum():
-        return stalled
+        return
     for train in heads:
         run, link = traffic.runs[train], traffic.path(train).stations[:2]
-        followers = [other for other in behind[link] if other != train]
+        left_s = run.reported_s or 0.0
+        followers = [
+            other
+            for other in behind[link]
+            if abs((traffic.runs[other].reported_s or 0.0) - left_s) > _COUPLED_S
+        ]
         stopped = any(traffic.overdue_s(other) >= least_s[train] / 2 for other in followers)
-        alone = overdue_s[train] >= _ALONE * least_s[train] and _always_reports(run)
+        far_s = max(_ALONE * least_s[train], memory.ordinary_s())
+        alone = overdue_s[train] >= far_s and _always_reports(run)
         certain = traffic.first_point[train] == run.facts.point and not run.facts.approximate
         if certain and (stopped or alone) and not _was_passed(run, traffic.runs):
-            stalled.setdefault(run.facts.serial, traffic.now_s - float(overdue_s[train]))
-    return stalled
+            if stopped and run.facts.serial not in memory.holding_up:
+                memory.holding_up.append(run.facts.serial)
+            yield run.facts.serial, now_s - float(overdue_s[train])
+
+
+def _planned_run_s(run: Run) -> float:
+    """What its own timetable allows for the link that it is on, or 0."""
+    planned_s, point = run.facts.planned_s, run.facts.point
+    allowed_s = planned_s[point + 1] - planned_s[point] if planned_s else 0.0
+    return allowed_s if allowed_s > 0 else 0.0
 
 
 def _next_links(traffic: Traffic) -> dict[tuple[str, ...], list[int]]:

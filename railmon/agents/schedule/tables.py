@@ -12,6 +12,7 @@ from railmon.agents.network_index import Ints, NetworkIndex
 from railmon.model.settings import Settings
 from railmon.model.tables import Station
 from railmon.model.times import MINUTE_S
+from railmon.scheduling.compiled import compiled_inside
 
 # Places: a row for each leg of the network index. For a link, in one direction: its tracks, the
 # trains that fit on it one behind another, their headway, and the first of the link's two legs.
@@ -25,6 +26,7 @@ UNKNOWN = -1
 # departure, LOOP says where the train stands, and AFTER_ROW is a point of the train it waits for.
 LEG, TOOK_S, EARLIEST_S, FREE_S, RATION, SINGLE, LOOP, AFTER_ROW, POINT_COLUMNS = range(9)
 THROUGH, LOOP_IF_FREE, LOOP_ONLY = range(3)
+RUNS_ON = -2  # as AFTER_ROW: it gives way to no train there
 
 # Trains: a row for each. It has SIZE points from FIRST on, and ends with a departure that is not
 # made. It is at the first of them now, and stays there for at least STUCK_S. WEIGHT is in tenths.
@@ -88,3 +90,13 @@ def place_table(network_index: NetworkIndex, settings: Settings) -> Ints:
 def has_known_tracks(station: Station) -> bool:
     """Guessed tracks are only those seen in use, so the schedule assumes room beyond them."""
     return station.tracks is not None and "tracks" not in station.guessed
+
+
+@compiled_inside
+def has_loop_for(places: Ints, station: int, trains: Ints, train: int) -> bool:
+    """Whether the station has loops that take the train's length and its goods."""
+    return bool(
+        places[station, LOOPS] > 0
+        and trains[train, LENGTH_M] <= places[station, LOOP_M]
+        and trains[train, GOODS] <= places[station, TAKES_GOODS]
+    )

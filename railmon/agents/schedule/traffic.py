@@ -1,7 +1,7 @@
 """The trains at one moment, each with the times that it would keep if it were alone."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Set
+from collections.abc import Collection, Iterable, Set
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.agents.approach.forecaster import Forecaster
-from railmon.agents.network_index import Ints, NetworkIndex, Route
+from railmon.agents.network_index import Floats, Ints, NetworkIndex, Route
 from railmon.agents.points import arrival_at, departure_from, is_departure
 from railmon.agents.run import Run
 from railmon.agents.schedule import tables as t
@@ -19,6 +19,8 @@ from railmon.scheduling.problem import NEVER
 
 # Freight that is to stand for this long takes a loop, if one is free.
 LOOP_STAND_S = 5 * MINUTE_S
+# Meets and overtakes are weighed on this much of the time ahead.
+_NEAR_S = 2.5 * HOUR_S
 # A feed that leaves out a larger share of a station's reports proves nothing by its silence.
 UNREPORTED = 0.1
 
@@ -65,8 +67,8 @@ class Path(NamedTuple):
 class Traffic:
     """`points` and `trains` are the tables of `tables`, and a train's number is its row.
 
-    A train is followed for the length of the hourly zones, or to its end if its route has any of
-    the `troubled` stations.
+    A train is followed for the length of the hourly zones, or for less where trains are very many,
+    or to its end if its route has any of the `troubled` stations.
     """
 
     def __init__(
@@ -86,6 +88,8 @@ class Traffic:
         # Those that reported first come first, on a link and in a queue.
         ordered = sorted(runs, key=lambda run: (run.reported_s or now_s, run.facts.serial))
         horizon_s = settings.forecast.zones * HOUR_S
+        share = settings.regulation.trains_per_step / max(len(ordered), 1)
+        horizon_s = min(horizon_s, max(horizon_s * share, _NEAR_S))
         ends = [_end(run, now_s, horizon_s, troubled) for run in ordered]
         self.runs = [run for run, end in zip(ordered, ends, strict=True) if end]
         self.number = {run.facts.serial: train for train, run in enumerate(self.runs)}
@@ -141,9 +145,20 @@ class Traffic:
         trains[:, t.BOOKED_S] = np.fmin(
             np.fmax(np.array(plans_s) - self.now_s, free_s), free_s + HOUR_S
         )
+        self._follow_arrivals(ahead_s[firsts])
         self.first_point = at.tolist()
         self.own_rows = len(points)
         self._firsts = legs.firsts
+
+    def _follow_arrivals(self, reported_s: Floats) -> None:
+        """No train reaches a station within a headway of one that has just stopped there."""
+        points, firsts, states = self.points, self.trains[:, t.FIRST], self.trains[:, t.STATE]
+        standing, clear_s = states == t.STANDING, np.zeros(len(self.places), np.int64)
+        legs = points[firsts[standing], t.LEG]
+        after_s = reported_s[standing].astype(np.int64) + self.places[legs, t.HEADWAY_S]
+        np.maximum.at(clear_s, legs, after_s * (self.places[legs, t.TRACKS] == 2))
+        rows = firsts[states == t.RUNNING] + 1
+        points[rows, t.EARLIEST_S] = points[rows, t.EARLIEST_S].clip(clear_s[points[rows, t.LEG]])
 
     def owners(self, rows: Ints) -> Ints:
         """The trains that rows of their own paths belong to."""
@@ -176,14 +191,64 @@ class Traffic:
         trains: list[int] = on_them.nonzero()[0].tolist()
         return trains
 
-    def around(self, trains: Iterable[int], links: Iterable[tuple[str, str]] = ()) -> Ints:
-        """The trains that share a link or a station with any of these, or use one of the links."""
-        used = np.zeros(len(self.places), np.bool_)
+    def around(
+        self, trains: Collection[int], links: Iterable[tuple[str, str]] = (), near: bool = False
+    ) -> Ints:
+        """The trains that share a link or a station with any of these, or use one of the links.
+
+        With `near`, only the next hours count.
+        """
+        used, table = (
+            np.zeros(len(self.places), np.bool_),
+            self.near_trains if near else self.trains,
+        )
         for train in trains:
-            first, size = self.trains[train, : t.STATE]
+            first, size = table[train, : t.STATE]
             used[self._place_of_row[first : first + size]] = True
         used[self.places[[self.network_index.link_legs[link] for link in links], t.LINK]] = True
-        return np.logical_or.reduceat(used[self._place_of_row], self._firsts).nonzero()[0]
+        shared = used[self._place_of_row]
+        if near:
+            shared &= self.points[: self.own_rows, t.FREE_S] <= _NEAR_S
+        shared[self._firsts[list(trains)]] = True
+        return np.logical_or.reduceat(shared, self._firsts).nonzero()[0]
+
+    @cached_property
+    def near_trains(self) -> Ints:
+        """The table of trains, with each run cut short after the next hours."""
+        table, free_s = self.trains.copy(), self.points[: self.own_rows, t.FREE_S]
+        beyond = np.add.reduceat(free_s > _NEAR_S, self._firsts)
+        cut = (beyond // 2 * 2).clip(0, (table[:, t.SIZE] - 3).clip(0) // 2 * 2)
+        last = table[:, t.FIRST] + table[:, t.SIZE] - 2
+        sooner_s = free_s[last] - free_s[last - cut]
+        table[:, t.SIZE] -= cut
+        table[:, t.BOOKED_S] -= sooner_s
+        table[:, t.DEADLINE_S] -= sooner_s * (table[:, t.DEADLINE_S] < NEVER)
+        return table
+
+    @cached_property
+    def serials(self) -> Ints:
+        return np.array(list(self.number), np.int64)
+
+    @cached_property
+    def paces(self) -> Floats:
+        """By train, its running time as a share of the network's."""
+        points = self.points[: self.own_rows]
+        nominal_s = self.network_index.leg_s[points[:, t.LEG]]
+        timed = (self.places[points[:, t.LEG], t.TRACKS] > 0) & (points[:, t.TOOK_S] > 0)
+        took_s, usual_s = np.add.reduceat([points[:, t.TOOK_S], nominal_s] * timed, self._firsts, 1)
+        paces: Floats = (took_s + 1) / (usual_s + 1)
+        return paces
+
+    @cached_property
+    def can_be_held(self) -> bool:
+        """Whether any train may be told to wait for another."""
+        held = self.settings.regulation.hold_passenger_trains or self.trains[:, t.FREIGHT].any()
+        return bool(held and len(self.runs) > 1)
+
+    @cached_property
+    def is_mixed(self) -> bool:
+        """Whether there is freight that could give way to a passenger train."""
+        return bool(0 < self.trains[:, t.FREIGHT].sum() < len(self.runs))
 
     @cached_property
     def _place_of_row(self) -> Ints:

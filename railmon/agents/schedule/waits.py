@@ -81,4 +81,7 @@ def _cause(
     clears = path.clears(*link)
     if clears is not None and clears == path.arrival(path.station_at(clears)):
         return "meet", number, None
-    return "overtake" if order and order.after else "queue", number, None
+    at = path.find(link[0])
+    came_later = bool(at and timing.time_s[path.arrival(at)] > timing.time_s[row - 1])
+    passes = came_later and not traffic.places[traffic.points[row, t.LEG], t.TRACKS]
+    return "overtake" if (order and order.after) or passes else "queue", number, None

@@ -1,7 +1,7 @@
 """The set-aside agent: tells trains where to wait, for whom, and when to go on or round.
 
-Advice is the difference between the expected schedule and a cheaper safe one. `plan.py` weighs each
-change, `long_waits.py` chooses stations by the rules of `rules.py`, and `meets.py` finds holds.
+Advice is the difference between the expected schedule and a cheaper safe one. `improvement.py` has
+the steps of a review, and `plan.py` weighs each change that they propose.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from railmon.agents.schedule.alerts import NetworkAlerts
 from railmon.agents.schedule.blockages import Claim
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.scheduler import Scheduler
-from railmon.agents.set_aside import diversions, long_waits, meets, revision
+from railmon.agents.set_aside import diversions, improvement, revision
 from railmon.agents.set_aside.advice import alert_key, describe
 from railmon.agents.set_aside.alerts import alert_blockages
 from railmon.agents.set_aside.notice import due_orders
@@ -27,10 +27,12 @@ from railmon.agents.set_aside.wording import Wording
 from railmon.model.advice import Advice
 from railmon.model.events import Accept, Decline
 from railmon.model.language import _
-from railmon.model.times import moment
+from railmon.model.times import DAY_S, MINUTE_S, moment
 
 # How much the latest hold counts in the share that are followed.
-_LATEST_HOLD = 0.3
+_LATEST_HOLD = 0.15
+_LONGEST_REST_S = DAY_S / 2
+_NO_END_S = 1e18
 
 
 class SetAsideAgent:
@@ -53,7 +55,7 @@ class SetAsideAgent:
         """Note a dispatcher's answer. True if it was to advice that stands."""
         given = next((g for g in self.state.given.values() if g.id == action.advice), None)
         if given and isinstance(action, Accept):
-            given.accepted = True
+            given.accepted, self.state.rests_until_s = True, 0.0
         elif given and isinstance(action, Decline):
             why = _("it was declined ({reason})") if action.reason else _("it was declined")
             self._end(given, why.format(reason=action.reason))
@@ -171,6 +173,11 @@ class SetAsideAgent:
                 found.append(replace(order, after=None))
         return frozenset(found)
 
+    @property
+    def usually_gives_way(self) -> bool:
+        """Whether this railway has been following the holds that it was advised."""
+        return self.state.followed_share >= 0.5
+
     def expected(self, scheduler: Scheduler) -> Orders:
         """The orders that forecasts take to be followed.
 
@@ -179,7 +186,7 @@ class SetAsideAgent:
         """
         state, runs = self.state, self._runs
         accepted = {given.order for given in state.given.values() if given.accepted}
-        usual = state.followed_share >= 0.5
+        usual = self.usually_gives_way
         return self.usable(
             scheduler,
             (
@@ -192,39 +199,30 @@ class SetAsideAgent:
         )
 
     def review(self, scheduler: Scheduler, unscheduled: list[Run]) -> Plan:
-        """Improve the last plan, and give the advice that has fallen due."""
-        tracks = TrackAccount(scheduler.traffic, scheduler.queues, unscheduled)
-        plan = Plan(scheduler, tracks, self.state, self.usable(scheduler, self.orders()))
-        # Places that nobody has been told of are chosen afresh.
-        plan.impose(
-            remove=[
-                o for o in plan.orders - plan.given if o.cause and (o.via or not plan.is_parked(o))
-            ]
-        )
-        claims = self._claims(plan)
-        revision.follow_blockages(plan, claims)
-        revision.drop_unsound(plan)
-        carried = plan.in_order()
-        revision.drop_unrewarding(plan, [order for order in carried if order.cause])
-        long_waits.choose_stations(plan, claims)
-        if diversions.send_round(plan, claims):
-            claims = self._claims(plan)
-            revision.follow_blockages(plan, claims)
-            long_waits.choose_stations(plan, claims)
-        revision.drop_unrewarding(plan, [order for order in carried if not order.cause])
-        meets.search(plan)
-        meets.give_way(plan)
-        revision.drop_unrewarding(plan, plan.in_order(plan.orders - set(carried) - plan.given))
+        """Improve the last plan, and give the advice that has fallen due.
+
+        While advice goes unfollowed, as in a recorded log, most reviews only keep the plan sound
+        and place trains that come to a blockage.
+        """
+        state, traffic = self.state, scheduler.traffic
+        ends = {
+            key: min(blockage.restriction.until_s, _NO_END_S) if blockage.restriction else 0.0
+            for key, blockage in scheduler.queues.blockages.items()
+        }
+        rested = self.usually_gives_way or traffic.now_s >= state.rests_until_s
+        news, state.blockages = ends != state.blockages, ends
+        tracks = TrackAccount(traffic, scheduler.queues, unscheduled)
+        plan = Plan(scheduler, tracks, state, self.usable(scheduler, self.orders()), rested)
+        claims = improvement.place_at_blockages(plan, thorough=rested or news)
+        if rested:
+            improvement.settle_meets(plan)
+            rest_s = MINUTE_S * scheduler.work / plan.rules.unfollowed_steps_per_min
+            state.rests_until_s = traffic.now_s + min(rest_s, _LONGEST_REST_S)
         self._announce(plan, claims)
         return plan
 
-    def _claims(self, plan: Plan) -> dict[int, Claim]:
-        sent_round = {plan.train(order) for order in plan.orders if order.kind == "detour"}
-        queues = plan.scheduler.queues
-        return queues.turns(sent_round) if sent_round else queues.claims
-
     def _announce(self, plan: Plan, claims: dict[int, Claim]) -> None:
-        state, scheduler = self.state, plan.scheduler
+        state = self.state
         due = due_orders(plan)
         alert_blockages(self._alerts, self._words, plan, claims, due.values())
         for serial, given in list(state.given.items()):
@@ -242,10 +240,7 @@ class SetAsideAgent:
             if serial not in state.given or state.given[serial].order != o
         ]
         if new:
-            parked = frozenset(
-                replace(o, after=None) for o in plan.orders if plan.is_parked(o) and not o.via
-            )
-            saves_min = max(0.0, scheduler.timing(parked).cost_min - plan.retime().cost_min)
+            saves_min = improvement.saves_min(plan, new)
             for order in sorted(new, key=lambda order: (order.until_s or 0, order.serial)):
                 self._give(plan, order, claims.get(plan.train(order)), round(saves_min, 1))
         state.planned = plan.in_order(plan.orders - set(due.values()))

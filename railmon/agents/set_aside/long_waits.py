@@ -19,8 +19,8 @@ from railmon.model.language import _
 from railmon.model.times import HOUR_S, MINUTE_S
 
 # Stations are ranked in minutes. A train that waits further back comes late if the blockage ends
-# early: this is the chance of that, with and without a stated end.
-_EARLY_END, _EARLY_OPEN_END = 0.25, 1.0
+# early: this is the chance of that, for announced work, for an estimate, and with no stated end.
+_EARLY_END, _EARLY_ESTIMATED_END, _EARLY_OPEN_END = 0.25, 0.5, 1.0
 _RELAXED_MIN = {Standing.SOUND: 0, Standing.IDLE_CREWS: 60, Standing.BUSY_ON_AVERAGE: 200}
 _OFF_ROUTE_MIN, _TURNING_BACK_MIN, _NOWHERE_MIN = 150, 200, 10_000
 # A train is not sent off its route for a shorter wait.
@@ -37,8 +37,8 @@ class Choice(NamedTuple):
     room: int
 
 
-def choose_stations(plan: Plan, claims: dict[int, Claim]) -> None:
-    """Find a place for each freight train that faces a long wait and has none."""
+def choose_stations(plan: Plan, claims: dict[int, Claim]) -> list[int]:
+    """Find a place for each freight train that faces a long wait. Returns the runs left without."""
     traffic = plan.traffic
     placed = {order.serial for order in plan.orders if order.cause}
     waiting = sorted(
@@ -53,18 +53,19 @@ def choose_stations(plan: Plan, claims: dict[int, Claim]) -> None:
         key=lambda claim: claim.turn_s,
     )
     if not waiting:
-        return
+        return []
     plan.retime()
     choices = [_choices(plan, claim) for claim in waiting]
     chosen = _assign(choices)
     orders = [order for order in chosen if order]
-    if len(orders) > 1 and plan.attempt(orders, plan.superseded(orders)):
-        return
-    for best, others in zip(chosen, choices, strict=True):
+    together = len(orders) > 1 and plan.attempt(orders, plan.superseded(orders))
+    for best, others in () if together else zip(chosen, choices, strict=True):
         seconds = [c.order for c in others if c.order != best][:_SECOND_CHOICES]
         for order in filter(None, [best, *seconds]):
             if plan.spent or plan.attempt([order], plan.superseded([order])):
                 break
+    placed = {order.serial for order in plan.orders if order.cause}
+    return [s for claim in waiting if (s := traffic.runs[claim.train].facts.serial) not in placed]
 
 
 def _assign(choices: list[list[Choice]]) -> list[Order | None]:
@@ -121,7 +122,8 @@ def _choice(plan: Plan, claim: Claim, station: str, via: Route) -> Choice | str:
     kind: OrderKind = "set_aside" if via or wait_s > rules.max_hold_min * MINUTE_S else "hold"
     kind = "delay_forming" if at == 0 and facts.point <= 0 else kind
     order = Order(facts.serial, kind, station, until_s, via=via, cause=claim.blockage.key)
-    early_end = _EARLY_OPEN_END if claim.blockage.open_ended else _EARLY_END
+    early_end = _EARLY_ESTIMATED_END if claim.blockage.estimated else _EARLY_END
+    early_end = _EARLY_OPEN_END if claim.blockage.open_ended else early_end
     rank_min = 0.0 if via else early_end * run_s / MINUTE_S
     if not plan.allows(order):
         return _("declined")

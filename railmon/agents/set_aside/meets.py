@@ -1,21 +1,22 @@
 """Holds for meets and overtakes: which train should wait for which, and where."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from typing import TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
 
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.orders import Order
-from railmon.agents.schedule.scheduler import Timing
+from railmon.agents.schedule.scheduler import BRAKING_S, Timing
 from railmon.agents.set_aside.plan import Plan
 from railmon.model.times import MINUTE_S
 
 # Conflicts further off than this are left alone: forecasts will have moved by then.
-_LOOK_AHEAD_S = 120 * MINUTE_S
+_LOOK_AHEAD_S = 90 * MINUTE_S
+_HOLDS_AHEAD_S = 60 * MINUTE_S
+_NO_REGRET_MIN = 0.5
 _LEAST_LOSS_S = MINUTE_S
-# A running train needs this long to be signalled into a loop and brake.
-_BRAKING_S = 2 * MINUTE_S
 # A train in the way is tried at this many of the stations before the place.
 _STATIONS_BACK = 2
 _SEARCH_EVERY_S = 15 * MINUTE_S
@@ -23,20 +24,76 @@ _WORTH_SEARCHING_MIN = 15
 # The share of the allowance that the search of the scheduling core may take.
 _SEARCH_SHARE = 0.3
 
+# A train that is in another's way, that other, and the other's link where it loses.
+_Conflict: TypeAlias = tuple[int, int, tuple[str, ...]]
+
 
 def give_way(plan: Plan) -> None:
-    """For each conflict in turn, soonest first, try letting the other train go first."""
+    """For each conflict that must be settled soon, try letting the other train go first."""
     tried: set[Order] = set()
     improved = True
     while improved and not plan.spent:
-        improved = False
-        for held, first, link in _conflicts(plan, plan.retime()):
-            for order in _holds(plan, held, first, link):
-                if order not in tried and not plan.spent:
-                    tried.add(order)
-                    improved |= plan.attempt([order]) or _attempt_instead(plan, order)
-            if improved and plan.near(()) is None:
+        improved, leaving = False, _about_to_leave(plan)
+        for held, first, link in _likely_conflicts(plan, leaving) if leaving else ():
+            orders = [order for order in _holds(plan, held, first, link) if order not in tried]
+            if any(order.station in leaving[held] for order in orders):
+                tried.update(orders)
+                improved |= _attempt_best(plan, orders)
+            if plan.spent or (improved and plan.is_small):
                 break
+
+
+def _about_to_leave(plan: Plan) -> dict[int, list[str]]:
+    """By train, the stations where it may be held, and which it will leave within two plans."""
+    traffic, timing, own = plan.traffic, plan.retime(), plan.traffic.own_rows
+    places = traffic.places[traffic.points[:own, t.LEG]]
+    ready_s = timing.time_s[:own] - timing.lost_s[:own]
+    soon = (places[:, t.TRACKS] == 0) & (timing.time_s[:own] >= 0)
+    rows = (soon & (ready_s <= 2 * plan.scheduler.later_s)).nonzero()[0]
+    owners = traffic.owners(rows)
+    trains = traffic.trains[owners]
+    in_yard = (trains[:, t.STATE] == t.IN_YARD) & (rows == trains[:, t.FIRST] + 1)
+    able = (trains[:, t.FREIGHT] > 0) | plan.rules.hold_passenger_trains
+    able &= (rows > trains[:, t.FIRST]) & (in_yard | (places[rows, t.LOOPS] > 0))
+    found: dict[int, list[str]] = {}
+    for row, train in zip(rows[able].tolist(), owners[able].tolist(), strict=True):
+        path = traffic.path(train)
+        found.setdefault(train, []).append(path.stations[path.station_at(row)])
+    return found
+
+
+def _attempt_best(plan: Plan, orders: list[Order]) -> bool:
+    """Of holds for the same two trains, in place of any that they have already."""
+    pairs = [{order.serial, order.after} for order in orders]
+    rivals = [o for o in plan.in_order() if {o.serial, o.after} in pairs and o.cause is None]
+    orders = [order for order in orders if order not in plan.orders]
+    orders.sort(key=lambda order: -plan.gain_min([order], rivals))
+    return any(plan.attempt([order], rivals) for order in orders)
+
+
+def name_ahead(plan: Plan) -> None:
+    """Order the waits for passenger trains that the schedule expects, once they are clear.
+
+    That is when running on would cost more, and deciding later would save next to nothing.
+    """
+    traffic, timing, scheduler = plan.traffic, plan.retime(), plan.scheduler
+    rows = _near_waits(timing, traffic.own_rows)
+    rows = rows[timing.time_s[rows] - timing.lost_s[rows] <= plan.rules.hold_notice_min * MINUTE_S]
+    for row, train in zip(rows.tolist(), traffic.owners(rows).tolist(), strict=True):
+        path, other = traffic.path(train), int(timing.waited_for[row])
+        at = path.station_at(row)
+        if plan.spent or row != path.departure(at) or traffic.runs[other].freight:
+            continue
+        order = _hold(plan, train, at, other)
+        if not order or order.cause or any(not o.cause for o in plan.of(order.serial)):
+            continue
+        trains = plan.near([order], routine=True)
+        with_min = scheduler.likely_cost_min(plan.orders | {order}, trains, near=True)
+        if with_min > scheduler.likely_cost_min(plan.orders, trains, near=True) + _NO_REGRET_MIN:
+            continue
+        without_min = scheduler.cost_of_running_on_min(plan.orders, trains, row)
+        if with_min + plan.rules.min_gain_min < without_min:
+            plan.change_safely([order])
 
 
 def search(plan: Plan) -> None:
@@ -47,12 +104,12 @@ def search(plan: Plan) -> None:
     rows = _near_waits(timing, traffic.own_rows)
     owners = traffic.owners(rows)
     lost = np.bincount(owners, timing.lost_s[rows] * traffic.trains[owners, t.WEIGHT])
-    if lost.sum() < _WORTH_SEARCHING_MIN * MINUTE_S * t.WEIGHT_SCALE:
+    if lost.sum() < _WORTH_SEARCHING_MIN * MINUTE_S * t.WEIGHT_SCALE or not _about_to_leave(plan):
         return
     plan.state.searched_s = traffic.now_s
     trains = plan.scheduler.everyone
-    if plan.near(()) is not None:
-        trains = traffic.around([int(lost.argmax())])
+    if not plan.is_small:
+        trains = traffic.around([int(lost.argmax())], near=True)
     steps = round(_SEARCH_SHARE * plan.rules.search_steps)
     found = plan.scheduler.search(plan.orders, trains, plan.rules.min_gain_min, steps)
     if found:
@@ -64,13 +121,6 @@ def search(plan: Plan) -> None:
         plan.attempt(holds, [order for order in routine if order not in holds])
 
 
-def _attempt_instead(plan: Plan, order: Order) -> bool:
-    """In place of a hold elsewhere for the same two trains."""
-    pair = {order.serial, order.after}
-    rivals = [o for o in plan.orders if {o.serial, o.after} == pair and o.cause is None]
-    return bool(rivals) and plan.attempt([order], [o for o in rivals if o != order])
-
-
 def _near_waits(timing: Timing, rows: int) -> np.ndarray:
     lost_s, since_s = timing.lost_s[:rows], timing.time_s[:rows] - timing.lost_s[:rows]
     waits = (lost_s >= _LEAST_LOSS_S) & (timing.waited_for[:rows] >= 0) & (since_s < _LOOK_AHEAD_S)
@@ -78,13 +128,25 @@ def _near_waits(timing: Timing, rows: int) -> np.ndarray:
     return found[since_s[found].argsort(kind="stable")]
 
 
-def _conflicts(plan: Plan, timing: Timing) -> Iterator[tuple[int, int, tuple[str, ...]]]:
-    """Each train that is in another's way, that other, and the other's link where it loses."""
+def _likely_conflicts(plan: Plan, leaving: Container[int]) -> Iterator[_Conflict]:
+    """Those of the expected times, and then those that a few minutes either way would bring."""
+    orders = plan.orders
+    yield from (c for c in _conflicts(plan, plan.retime()) if c[0] in leaving)
+    if len(plan.traffic.runs) <= plan.rules.trains_per_step:
+        for timing in plan.scheduler.scenarios(orders, None, near=True):
+            yield from (c for c in _conflicts(plan, timing) if c[0] in leaving)
+
+
+def _conflicts(plan: Plan, timing: Timing) -> Iterator[_Conflict]:
     traffic = plan.traffic
     rows = _near_waits(timing, traffic.own_rows)
     seen = set()
     for row, loser in zip(rows.tolist(), traffic.owners(rows).tolist(), strict=True):
         path, ahead = traffic.path(loser), int(timing.waited_for[row])
+        # Small losses add up behind a slower train, but between equals they are not worth a hold.
+        weight, its_weight = traffic.trains[[loser, ahead], t.WEIGHT]
+        if weight <= its_weight and timing.lost_s[row] < plan.rules.min_gain_min * MINUTE_S:
+            continue
         at = path.station_at(row)
         at -= row == path.arrival(at)
         # The train ahead may only be at the tail of a queue.
@@ -127,6 +189,12 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
     if run.facts.stalled_s or not (run.freight or plan.rules.hold_passenger_trains):
         return None
     network, leaves_s = traffic.network, timing.time_s[path.departure(at)]
+    if plan.ready_s(train, at) > _HOLDS_AHEAD_S:
+        return None
+    # Freight leaves its yard at no sure time, so no train waits for one that is overdue there.
+    awaited = traffic.runs[other]
+    if awaited.freight and awaited.facts.point <= 0 and traffic.overdue_s(other) > 0:
+        return None
     if "tracks" in network.neighbours[link[0]][link[1]].guessed:
         return None
     for wait in plan.of(run.facts.serial):
@@ -135,13 +203,13 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
             soon = leaves_s <= plan.rules.lift_notice_min * MINUTE_S
             able = wait.kind != "set_aside" or run.facts.aside
             return replace(wait, after=serial) if soon and able else None
-        if wait.cause and wait in plan.given:
-            return None  # a train has one piece of advice at a time
+    if run.facts.aside:
+        return None
     in_yard = at == 0 and run.facts.point <= 0
     if not in_yard and (
         not t.has_known_tracks(network.stations[station])
         or plan.tracks.unsuited(station, run.facts)
-        or (at and leaves_s < _BRAKING_S and not run.facts.point < 0)
+        or (at and leaves_s < BRAKING_S and not run.facts.point < 0)
     ):
         return None
     order = Order(run.facts.serial, "hold", station, after=serial)

@@ -1,6 +1,7 @@
 """When an order is given as advice: late enough to be right, in time to be followed."""
 
 import math
+from collections.abc import Iterable
 
 from msgspec.structs import replace
 
@@ -19,19 +20,20 @@ def due_orders(plan: Plan) -> dict[int, Order]:
     """By serial, each train's first order, if it is due. These are safe without the others."""
     plan.retime()
     firsts: dict[int, Order] = {}
-    for order in sorted(plan.in_order(), key=lambda o: (o not in plan.given, _at(plan, o))):
+    for order in sorted(plan.in_order(), key=lambda o: (_at(plan, o), o not in plan.given)):
         firsts.setdefault(order.serial, order)
     due = {serial: order for serial, order in firsts.items() if order in plan.given}
     fresh = [_if_due(plan, order) for serial, order in firsts.items() if serial not in due]
     parked = {order for order in plan.orders if plan.is_parked(order) and order.after is None}
-    for order in filter(None, fresh):
+    for order in sorted(filter(None, fresh), key=lambda order: order.until_s or 0.0):
         # Two holds may use one track in turn, but it is promised to only one at a time.
         taken = plan.tracks.promised(order.station, {*due.values(), *parked})
         needs = plan.tracks.promised(order.station, {order} - parked)
         if not needs or taken < plan.tracks.tracks(order.station):
-            due[order.serial] = order
+            due[order.serial] = _with_a_path(plan, order, due.values())
     # Orders not yet given may be all that keeps these from locking the line.
-    while plan.scheduler.timing(frozenset({*due.values(), *parked})).locked:
+    trains = plan.near(due.values(), routine=False) if due else None
+    while due and plan.scheduler.timing(frozenset({*due.values(), *parked}), trains).locked:
         optional = [order for order in due.values() if not plan.is_parked(order)]
         if not optional:
             break
@@ -56,21 +58,26 @@ def _if_due(plan: Plan, order: Order) -> Order | None:
     path, at = plan.scheduler.path(train, plan.timing), _at(plan, order)
     if plan.is_parked(order) and order.kind != "detour":
         return _lift(plan, order, int(plan.timing.time_s[path.departure(0)]))
-    ready_s = max(
-        traffic.points[path.departure(at), t.FREE_S],
-        plan.timing.time_s[path.arrival(at)] * (at > 0),
-    )
-    notice_s = plan.rules.hold_notice_min * MINUTE_S
     if order.kind == "detour":
-        notice_s = _DETOUR_NOTICE_S
-    elif order.kind == "delay_forming":
-        notice_s = math.inf
-    elif order.cause:
-        alone = traffic.trains[traffic.around([train]), t.FREIGHT].all()
-        notice_s = math.inf if alone else _LONG_WAIT_NOTICE_S
-    if at and order.cause:
-        ready_s = plan.timing.time_s[path.arrival(at)]
-    return order if ready_s <= notice_s else None
+        return (
+            order if plan.timing.time_s[path.arrival(at)] * (at > 0) <= _DETOUR_NOTICE_S else None
+        )
+    if order.cause and at and not traffic.trains[traffic.around([train]), t.FREIGHT].all():
+        rows = slice(path.first, path.arrival(at))
+        gives_way = (plan.timing.waited_for[rows] >= 0) & (plan.timing.lost_s[rows] > 0)
+        arrives_s = plan.timing.time_s[path.arrival(at)]
+        notice_s = plan.rules.hold_notice_min * MINUTE_S if gives_way.any() else _LONG_WAIT_NOTICE_S
+        return order if arrives_s <= notice_s else None
+    if order.cause:
+        return order
+    if plan.is_too_long(order, plan.timing):
+        return None
+    for_freight = traffic.runs[traffic.number[order.after or -1]].freight
+    # Freight keeps time less well, so a wait for it is left to the last two plans.
+    notice_s = max(
+        plan.rules.hold_notice_min * MINUTE_S * (not for_freight), 2 * plan.scheduler.later_s
+    )
+    return order if plan.ready_s(train, at) <= notice_s else None
 
 
 def _lift(plan: Plan, order: Order, leaves_s: int) -> Order | None:
@@ -84,3 +91,29 @@ def _lift(plan: Plan, order: Order, leaves_s: int) -> Order | None:
         return None
     plan.impose([order])
     return order
+
+
+def _with_a_path(plan: Plan, order: Order, others: Iterable[Order]) -> Order:
+    """The order, put off until no other train is timed onto the same single track."""
+    link, run_s = _single_track_ahead(plan, order)
+    if link is None or order.until_s is None:
+        return order
+    until_s = order.until_s
+    for other in sorted(others, key=lambda other: other.until_s or 0.0):
+        its_link, its_run_s = _single_track_ahead(plan, other)
+        if its_link == link and other.until_s and -run_s < until_s - other.until_s < its_run_s:
+            until_s = math.ceil((other.until_s + its_run_s) / MINUTE_S) * MINUTE_S
+    plan.impose([order := replace(order, until_s=until_s)])
+    return order
+
+
+def _single_track_ahead(plan: Plan, order: Order) -> tuple[int | None, int]:
+    """For a wait until a time, the single-track link beyond, and for how long it takes that."""
+    traffic, path = plan.traffic, plan.scheduler.path(plan.train(order), plan.timing)
+    if order.after or order.kind == "detour":
+        return None, 0
+    point = traffic.points[path.arrival((path.find(order.station) or 0) + 1)]
+    place = traffic.places[point[t.LEG]]
+    single = place[t.TRACKS] == 1 or point[t.SINGLE]
+    following = place[t.BLOCKS] if place[t.TRACKS] == 1 else 1
+    return int(place[t.LINK]) if single else None, int(point[t.TOOK_S] // following)

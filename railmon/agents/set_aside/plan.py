@@ -8,20 +8,26 @@ from railmon.agents.schedule.scheduler import Scheduler, Timing
 from railmon.agents.set_aside.state import SetAsideState
 from railmon.agents.set_aside.tracks import TrackAccount
 from railmon.model.language import _
+from railmon.model.times import HOUR_S, MINUTE_S
 
-# A closure is weighed at these multiples of its expected length: one with no stated end, a stalled
-# train, and, for a detour, which cannot be undone, one whose stated end is only an estimate.
-_OPEN_ENDS, _STALL_ENDS, _ESTIMATED_ENDS = (1 / 6, 1 / 2, 1.0), (1 / 3, 1.0, 2.0), (0.6, 1.0, 1.3)
 # With more trains than this, a change is weighed only on the trains that it comes near.
-_FEW_TRAINS = 60
+_FEW_TRAINS = 36
 _MOST_REFUSALS = 2
+_KEPT_SHARE, _BACK_MIN = 0.3, 120
+_DOUBT, _DOUBT_FOR_FREIGHT, _DOUBT_NOT_STARTED = 0.2, 1.0, 0.3
+_LONGEST_ROUTINE_HOLD_S = HOUR_S
 
 
 class Plan:
     """`orders` is always safe as a whole, and has at most one for a train at a station."""
 
     def __init__(
-        self, scheduler: Scheduler, tracks: TrackAccount, state: SetAsideState, orders: Orders
+        self,
+        scheduler: Scheduler,
+        tracks: TrackAccount,
+        state: SetAsideState,
+        orders: Orders,
+        giving_way: bool,
     ) -> None:
         self.scheduler = scheduler
         self.traffic = scheduler.traffic
@@ -31,7 +37,8 @@ class Plan:
         self.orders = orders
         self.given = frozenset(given.order for given in state.given.values())
         self.reasons: dict[int, str] = {}  # by serial, why an order was given up
-        self.timing: Timing = scheduler.timing(orders)
+        self.giving_way = giving_way
+        self.timing: Timing = scheduler.timing(orders, None, giving_way)
 
     @property
     def spent(self) -> bool:
@@ -61,6 +68,11 @@ class Plan:
     def is_parked(self, order: Order) -> bool:
         return self.traffic.runs[self.train(order)].facts.aside
 
+    def ready_s(self, train: int, at: int) -> int:
+        """When the train could leave its station number `at`."""
+        row = self.scheduler.path(train, self.timing).departure(at)
+        return int(self.timing.time_s[row] - self.timing.lost_s[row])
+
     def allows(self, order: Order) -> bool:
         """Not where the train has been refused before, nor for what was refused too often."""
         refused = self.state.refused.get(order.serial, ())
@@ -70,39 +82,64 @@ class Plan:
             return not again
         return len(again) < _MOST_REFUSALS and all(r.station != order.station for r in alike)
 
-    def attempt(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> bool:
-        """Make the change if it is safe, has its tracks, and saves more than it is charged."""
+    def gain_min(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> float:
+        """What a change is likely to save, less what it is charged."""
         orders = self._changed(add, remove)
         changed = orders ^ self.orders
         if not changed:
-            return False
-        trains = self.near(changed)
-        scales = self._possible_ends(changed)
+            return 0.0
         routine = all(order.after or not order.cause for order in add or changed)
-        gain_min = self._charge_min(self.orders, changed) - self._charge_min(orders, changed)
-        for scale in scales:
-            before, after = (self.scheduler.timing(o, trains, scale) for o in (self.orders, orders))
-            if len(after.locked) > len(before.locked):
-                return False
-            near_min = before.near_cost_min - after.near_cost_min
-            gain_min += (near_min if routine else before.cost_min - after.cost_min) / len(scales)
-        if gain_min <= 0:
+        trains = self.near(changed, routine)
+        before_min, after_min = (
+            self._charge_min(o, changed) + self.scheduler.likely_cost_min(o, trains, routine)
+            for o in (self.orders, orders)
+        )
+        if after_min < before_min:
+            after_min += sum(
+                self._doubt_min(order, orders, trains) for order in orders - self.orders
+            )
+        return before_min - after_min
+
+    def _doubt_min(self, order: Order, orders: Orders, trains: Ints | None) -> float:
+        """A wait for another train is sure to be paid, and what it saves is not."""
+        if order.cause or order.after is None:
+            return 0.0
+        timing, other = (
+            self.scheduler.scenarios(orders, trains, True)[0],
+            self.traffic.number[order.after],
+        )
+        path = self.scheduler.path(self.train(order), timing)
+        wait_min = int(timing.lost_s[path.departure(path.find(order.station) or 0)]) / MINUTE_S
+        awaited = self.traffic.runs[other]
+        share = _DOUBT_FOR_FREIGHT if awaited.freight else _DOUBT
+        return wait_min * (share + _DOUBT_NOT_STARTED * (awaited.facts.point <= 0))
+
+    def attempt(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> bool:
+        """Make the change if it saves more than it is charged, and is safe."""
+        return self.gain_min(add, remove) > 0 and self.change_safely(add, remove)
+
+    def change_safely(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> bool:
+        """Make the change if it locks nothing and has its tracks."""
+        orders = self._changed(add, remove)
+        trains = self.near(orders ^ self.orders, False)
+        before, timing = (
+            self.scheduler.timing(o, trains, self.giving_way) for o in (self.orders, orders)
+        )
+        if len(timing.locked) > len(before.locked):
             return False
-        timing = self.scheduler.timing(orders, trains)
+        if any(self.is_too_long(order, timing) for order in orders - self.orders):
+            return False
         if not all(self.tracks.has_room(order, orders, timing) for order in orders - self.orders):
             return False
         self.orders = orders
         self.timing = timing if trains is None else self.timing
         return True
 
-    def _possible_ends(self, changed: Orders) -> tuple[float, ...]:
-        blockages = self.scheduler.queues.blockages
-        causes = [blockages[o.cause] for o in changed if o.cause in blockages and o.cause]
-        if any(blockage.stalled for blockage in causes):
-            return _STALL_ENDS
-        if any(blockage.closed and blockage.open_ended for blockage in causes):
-            return _OPEN_ENDS
-        return _ESTIMATED_ENDS if any(order.kind == "detour" for order in changed) else (1.0,)
+    def is_too_long(self, order: Order, timing: Timing) -> bool:
+        """Whether a wait for another train would outlast any routine one."""
+        path = self.scheduler.path(self.train(order), timing)
+        lost_s = timing.lost_s[path.departure(path.find(order.station) or 0)]
+        return bool(not order.cause and lost_s > _LONGEST_ROUTINE_HOLD_S)
 
     def impose(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> None:
         """Make a change that the facts call for, whatever it costs."""
@@ -119,7 +156,7 @@ class Plan:
 
     def retime(self) -> Timing:
         """Bring `timing` up to date, and give up orders for as long as the line is locked."""
-        self.timing = timing = self.scheduler.timing(self.orders)
+        self.timing = timing = self.scheduler.timing(self.orders, None, self.giving_way)
         if timing.locked:
             optional = [o for o in self.in_order() if o.after or not self.is_parked(o)]
             locked = [o for o in optional if self.train(o) in timing.locked]
@@ -137,11 +174,16 @@ class Plan:
             ]
         return []
 
-    def near(self, orders: Iterable[Order]) -> Ints | None:
-        if len(self.traffic.runs) <= _FEW_TRAINS:
+    @property
+    def is_small(self) -> bool:
+        return len(self.traffic.runs) <= _FEW_TRAINS
+
+    def near(self, orders: Collection[Order], routine: bool) -> Ints | None:
+        """The trains on which these orders are weighed. None stands for all."""
+        if self.is_small:
             return None
         links = [link for o in orders for link in zip(o.via, o.via[1:], strict=False)]
-        return self.traffic.around({self.train(order) for order in orders}, links)
+        return self.traffic.around({self.train(order) for order in orders}, links, routine)
 
     def _changed(self, add: Collection[Order], remove: Collection[Order]) -> Orders:
         places = {(order.serial, order.station) for order in add}
@@ -153,18 +195,28 @@ class Plan:
         rules, charge_min = self.rules, 0.0
         for order in self.in_order(changed):
             if order in self.given:
-                charge_min += 0 if order in orders else rules.change_cost_min
+                if order not in orders:
+                    charge_min += rules.change_cost_min + _KEPT_SHARE * self._wait_min(order)
             elif order not in orders:
                 continue
             elif order.kind == "detour":
                 charge_min += rules.detour_cost_min
             elif order.kind == "set_aside" and not self.is_parked(order):
-                charge_min += rules.set_aside_cost_min + rules.reverse_min * len(
-                    self.reversals(order)
-                )
+                turns = len(self.reversals(order))
+                charge_min += rules.set_aside_cost_min + rules.reverse_min * turns
+                if turns > 1:  # only other trains' time is worth going back for
+                    charge_min += _BACK_MIN + rules.standing_cost * self._wait_min(order)
             elif order.after or not self.is_parked(order):
                 charge_min += rules.min_gain_min
+                # A train has one piece of advice at a time.
+                if any(o.serial == order.serial and o not in changed for o in self.given & orders):
+                    charge_min += rules.change_cost_min
         return charge_min
+
+    def _wait_min(self, order: Order) -> float:
+        """How long the train has yet to wait at a blockage."""
+        claim = self.scheduler.queues.claims.get(self.train(order))
+        return claim.wait_s / MINUTE_S if claim and order.cause else 0.0
 
     def reversals(self, order: Order) -> list[str]:
         """The stations at which the order has the train change direction."""

@@ -89,7 +89,9 @@ def drop_unsound(plan: Plan) -> None:
     for order in reversed(plan.in_order()):
         run = plan.traffic.runs[plan.train(order)]
         there = run.station == order.station and not plan.traffic.path(plan.train(order)).running
-        if order.kind == "detour" or there:
+        if plan.is_too_long(order, timing) and order not in plan.given:
+            plan.impose(remove=[order])
+        if order.kind == "detour" or there or order not in plan.orders:
             continue
         if reason := plan.tracks.unsuited(order.station, run.facts):
             plan.give_up(order, reason)

@@ -33,3 +33,6 @@ class SetAsideState(Struct):
     followed_share: float = 1.0  # of recent holds
     pieces: int = 0
     searched_s: float = 0.0
+    rests_until_s: float = 0.0  # while advice goes unfollowed, no full search before this
+    blockages: dict[str, float] = field(default_factory=dict)  # each stated end at the last search
+    unplaced: list[int] = field(default_factory=list)  # since then, those that got no station

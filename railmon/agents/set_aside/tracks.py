@@ -16,6 +16,7 @@ from railmon.model.words import number_text
 
 # Forecasts are not exact, so two trains that are to use one track are kept this far apart.
 _MARGIN_S = 3 * MINUTE_S
+_LONG_STAND_S = 20 * MINUTE_S
 
 
 class TrackAccount:
@@ -102,7 +103,10 @@ class TrackAccount:
         if row == first + 1:
             waits = traffic.points[row, t.LOOP] or timing.track[first] > t.RUNNING_LINE
             return bool(state != t.IN_YARD and waits)
-        return bool(booked and row < first + size - 1 and traffic.points[row, t.LOOP])
+        # A short stand can be made on the running line, and the schedule shows what that costs.
+        stand_s = traffic.points[row, t.FREE_S] - traffic.points[row - 1, t.FREE_S]
+        long = stand_s >= _LONG_STAND_S
+        return bool(booked and row < first + size - 1 and traffic.points[row, t.LOOP] and long)
 
     def _stand_s(self, order: Order, timing: Timing) -> tuple[float, float]:
         """A track for a wait at a blockage is kept from now on, however far off the train is."""

@@ -63,6 +63,10 @@ class RegulationSettings(Group, frozen=True):
     search_steps: Annotated[
         PositiveCount, about("The most work for one plan. A million steps take about 20 ms.")
     ] = 20_000_000
+    unfollowed_steps_per_min: Annotated[
+        PositiveCount,
+        about("While most advice goes unfollowed, the work on meets for each minute of events."),
+    ] = 5_000
     trains_per_step: Annotated[
         PositiveCount,
         about("With more trains than this, routine plans are further apart, up to 30 minutes."),
@@ -72,4 +76,4 @@ class RegulationSettings(Group, frozen=True):
     ] = 20
     full_station_min: Annotated[
         Positive, about("Warn if a full station will leave freight on the running line this long.")
-    ] = 20
+    ] = 45
