@@ -12,7 +12,7 @@ from railmon.agents.schedule import tables as t
 from railmon.scheduling.problem import Ints, Problem
 
 SCENARIOS = 4
-_PACE_SPREAD = 0.05
+_PACE_SPREAD = 0.035
 _LEAST_HEADWAY = 0.5
 # In leaving the station where it stands: what a fast train gains of the time that is left, and what
 # a slow one loses. Freight is slower still to leave its yard.

@@ -13,7 +13,11 @@ from railmon.model.times import HOUR_S, MINUTE_S
 # With more trains than this, a change is weighed only on the trains that it comes near.
 _FEW_TRAINS = 36
 _MOST_REFUSALS = 2
+# Taking back the advice for a long wait is charged this share of the wait as well, since costs so
+# far ahead are rough. Sending a train back the way that it came has a charge of its own.
 _KEPT_SHARE, _BACK_MIN = 0.3, 120
+# A hold must save this share of its own length too: where it is for a passenger train, where it is
+# for freight, and more where that train has yet to start.
 _DOUBT, _DOUBT_FOR_FREIGHT, _DOUBT_NOT_STARTED = 0.2, 1.0, 0.3
 _LONGEST_ROUTINE_HOLD_S = HOUR_S
 

@@ -53,10 +53,10 @@ class RegulationSettings(Group, frozen=True):
     reverse_min: Annotated[
         _Minutes, about("Time to reverse a train. It is charged as well as scheduled.")
     ] = 20
-    min_gain_min: Annotated[_Minutes, about("A hold is advised only if it saves this much.")] = 4
+    min_gain_min: Annotated[_Minutes, about("A hold is advised only if it saves this much.")] = 3
     change_cost_min: Annotated[
         Amount, about("The charge for changing advice that has been given.")
-    ] = 10
+    ] = 6
     hold_passenger_trains: Annotated[
         bool, about("Whether a passenger train may be advised to wait for another train.")
     ] = False
