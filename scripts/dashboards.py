@@ -73,6 +73,10 @@ def per_section(metric):
     return f"max by (section, towards) (railmon_section_{metric}{SECTION})"
 
 
+def per_station(metric):
+    return f"min by (station) (railmon_station_{metric}{AREA})"
+
+
 def per_flow(metric):
     return f"max by (origin, destination) (railmon_flow_{metric}{AREA})"
 
@@ -119,6 +123,7 @@ def board(name, rows):
 def dispatch():
     over = f"{per_section('trains')} > bool {per_section('limit_trains')}"
     fired = f"sum by (area) (increase(railmon_alerts_fired_total{AREA}[1h]))"
+    with_tracks, ahead = f"({per_station('tracks')} > 0)", per_station("projected_free_tracks")
     rows = {
         "Now": [
             figure("Directions over their limit", f"sum({over})", "short", (1, "red")),
@@ -174,6 +179,35 @@ def dispatch():
                 },
             ),
         ],
+        "Stations and waits": [
+            graph(
+                "Free tracks, fewest ten",
+                "short",
+                {"{{station}}": f"bottomk(10, {per_station('free_tracks')} and {with_tracks})"},
+            ),
+            graph(
+                "Fewest free tracks expected in the hours ahead, lowest ten",
+                "short",
+                {"{{station}}": f"bottomk(10, {ahead} and {with_tracks})"},
+            ),
+            graph(
+                "Trains standing at a station, most ten",
+                "short",
+                {"{{station}}": f"topk(10, {per_station('standing_trains')})"},
+            ),
+            graph(
+                "Trains stalled on the line",
+                "short",
+                {"{{area}}": per_area("stalled_trains", "area")},
+                (1, "red"),
+            ),
+            graph("Waits ahead", "short", {"{{cause}}": per_area("forecast_waits", "cause")}),
+            graph(
+                "Time to be lost in those waits",
+                "s",
+                {"{{cause}}": per_area("forecast_wait_seconds", "cause")},
+            ),
+        ],
         "Alerts and trains": [
             graph("Firing", "short", {"{{kind}}": per_area("alerts_firing", "kind")}),
             graph("Raised in the last hour", "short", {"{{area}}": fired}, (6, "orange")),
@@ -218,6 +252,12 @@ def pipeline():
                 },
             ),
             graph("Feed faults", "ops", {"{{fault}}": per_second("feed_faults_total", "fault")}),
+            graph(
+                "Files and polled feeds that cannot be read",
+                "short",
+                {"{{instance}}": "railmon_sources_failing or 0 * railmon_ready"},
+                (1, "red"),
+            ),
             graph("Records behind", "short", {"{{instance}}": lag}, (1000, "orange")),
             graph(
                 "Areas held",

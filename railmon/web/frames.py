@@ -5,7 +5,7 @@ a number counts seconds from the frame's own.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import pairwise
@@ -92,7 +92,7 @@ class Frame(Struct, kw_only=True):
     time: datetime | None
     last_event: datetime | None
     sections: list[SectionView]
-    freight_sections: list[str]  # those that a freight train is on, or has yet to run through
+    freight_trains: dict[str, int]  # by section: those on it, or due within the graph's reach
     stations: list[StationView]  # those where a train stands, or is to stand
     trains: list[Marker]
     traces: list[Trace]
@@ -131,7 +131,7 @@ class FrameMaker:
             time=snapshot.time,
             last_event=snapshot.last_event,
             sections=snapshot.sections,
-            freight_sections=self._freight_sections(snapshot.trains),
+            freight_trains=self._freight_trains(snapshot.trains, now_s),
             stations=[station for station in snapshot.stations if station.stands],
             trains=[marker for train in snapshot.trains if (marker := _marker(train, now_s))],
             traces=[_trace(t, now_s, self._reach_s, t.id in ended) for t in self._seen.values()],
@@ -163,14 +163,13 @@ class FrameMaker:
             ],
         )
 
-    def _freight_sections(self, trains: Iterable[TrainView]) -> list[str]:
-        links = {
-            link
-            for train in trains
-            if train.category == FREIGHT
-            for link in pairwise([train.station or "", *(stop.station for stop in train.eta)])
-        }
-        return sorted({section for link in links for section in self._sections_of.get(link, ())})
+    def _freight_trains(self, trains: Iterable[TrainView], now_s: float) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for train in (train for train in trains if train.category == FREIGHT):
+            ahead = [point[0] for point in _points(train.eta, now_s, self._reach_s)]
+            links = pairwise([train.station or "", *ahead])
+            counts.update(sorted({s for link in links for s in self._sections_of.get(link, ())}))
+        return counts
 
 
 def _trace(train: TrainView, now_s: float, reach_s: float, ended: bool) -> Trace:

@@ -2,7 +2,7 @@
 
 import { byId, fillPanel, html, listTable, svg, update } from "./dom.js";
 import { _, fill } from "./language.js";
-import { sections, stationName } from "./railway.js";
+import { stationName } from "./railway.js";
 import {
   HOUR_S,
   endsText,
@@ -11,6 +11,7 @@ import {
   limitText,
   numberText,
   placeText,
+  sectionName,
   shareText,
   spanText,
   stampText,
@@ -18,6 +19,7 @@ import {
 } from "./words.js";
 
 const MOST_RANKED = 20;
+const TELLING_SHARE = 0.15; // of all lost time, for one incident to head the account
 const LEAST_RANKED_S = 180; // which rounds to a tenth of an hour
 
 function causeName(kind) {
@@ -50,10 +52,6 @@ function incidentCell(incident) {
   const command = { class: "plain place", "data-do": "visit-time", "data-time": middle };
   const lasted = end_s === null ? _("to the end") : spanText(end_s - start_s);
   return [html("button", command, incidentName(incident)), html("small", {}, `${stampText(start_s)}, ${lasted}`)];
-}
-
-function sectionName(id) {
-  return endsText(sections.get(id).stations);
 }
 
 /** A figure, with a bar for its share of the largest in its column. */
@@ -105,13 +103,17 @@ export function drawAccount({ lost_time: account }) {
 
 function verdict(account, measure) {
   if (account[measure] < LEAST_RANKED_S) return _("No time was lost.");
-  const [worst] = account.incidents.toSorted((a, b) => b[measure] - a[measure]);
-  const words = { hours: hoursText(account[measure]) };
-  if (!(worst?.[measure] >= LEAST_RANKED_S)) return fill(_("Train-hours lost: {hours}."), words);
-  return fill(_("Train-hours lost: {hours}. The largest incident, with {share} of them: {incident}."), {
-    ...words,
-    share: shareText(worst[measure] / account[measure]),
-    incident: incidentName(worst.subject),
+  const largest = (shares) => shares.toSorted((a, b) => b[measure] - a[measure])[0];
+  const [incident, cause] = [account.incidents, account.causes].map(largest);
+  const telling = incident?.[measure] >= TELLING_SHARE * account[measure];
+  const text = telling
+    ? _("Train-hours lost: {hours}. The largest incident, with {share} of them: {incident}.")
+    : _("Train-hours lost: {hours}. The largest cause, with {share} of them: {cause}.");
+  return fill(text, {
+    hours: hoursText(account[measure]),
+    share: shareText((telling ? incident : cause)[measure] / account[measure]),
+    incident: telling && incidentName(incident.subject),
+    cause: causeName(cause.subject),
   });
 }
 

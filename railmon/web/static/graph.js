@@ -5,7 +5,7 @@ import { pointAlong } from "./geometry.js";
 import { LabelSpace, centredText, shortened } from "./labels.js";
 import { _, ngettext } from "./language.js";
 import { graphScales, restrictedZone, stationAxis, timeAxis } from "./plot.js";
-import { given } from "./railway.js";
+import { given, linkKm } from "./railway.js";
 import { HOUR_S, MINUTE_S, WAIT_SIGNS, seconds, trainText, trainTitle, waitText } from "./words.js";
 
 const LABEL_SHARES = [0.12, 0.37, 0.62, 0.87, 0.25, 0.5, 0.75, 1]; // along a line, where its number may go
@@ -14,6 +14,7 @@ const LEAST_REACH_S = 1200;
 const MAX_BANDS = 4; // more intervals than this would hide the lines
 const WAIT_ON_LINE = 0.8; // of a link: a train that waits on the line is drawn short of its end
 const LEAST_DRAWN_WAIT_S = 300;
+const SLOW_KMH = 30; // for a link that the expected times do not reach
 const MARK_PX = 12;
 
 /**
@@ -119,10 +120,13 @@ function advisedWaitsOnLine(stretch, expected, waits) {
     const same = expected.findIndex(
       ([station], at) => station === before.station && expected[at + 1]?.[0] === point.station,
     );
-    if (same < 0 || before.station === point.station) return [];
+    if (before.station === point.station) return [];
     const wait = waits.find(({ on_line, station }) => on_line && station === before.station);
-    const arrives = wait ? wait.start : expected[same + 1][1];
-    const start = before.at + Math.max(0, arrives - expected[same][1]);
+    const runs =
+      same < 0
+        ? (linkKm(before.station, point.station) / SLOW_KMH) * HOUR_S
+        : (wait ? wait.start : expected[same + 1][1]) - expected[same][1];
+    const start = before.at + Math.max(0, runs);
     const waited = point.at - start >= LEAST_DRAWN_WAIT_S;
     return waited ? [{ on_line: true, station: before.station, start, end: point.at }] : [];
   });
@@ -202,7 +206,9 @@ function drawnLine(line, banded, space, plot) {
 
 /** Each conflict that costs the train a wait, and each wait that advice asks of it. */
 function waitMarks(line, frame, plan, plot, space) {
-  const expected = line.waits.map((wait) => {
+  const notable = ({ cause, start, end }) =>
+    line.chosen || cause !== "queue" || end - start >= LEAST_DRAWN_WAIT_S;
+  const expected = line.waits.filter(notable).map((wait) => {
     const onLine = line.forecast.flat().filter((point) => point.wait === wait);
     const [start, end] = onLine.length ? onLine.map(({ at }) => at) : [wait.start, wait.end];
     const y = wait.on_line ? onLine[0]?.y : plot.y.get(wait.station);

@@ -15,7 +15,7 @@ const TRAIN_SHAPES = {
 };
 
 export function badge({ level, text, point }, space) {
-  const centre = space.beside(point, text, [22, 40], 6);
+  const centre = space.beside(point, text, [22, 40, 8, 60], 6);
   const width = textWidth(text) + 12;
   return (
     centre &&

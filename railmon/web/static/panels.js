@@ -7,7 +7,7 @@ import { drawGraph } from "./graph.js";
 import { _, fill, ngettext } from "./language.js";
 import { drawLists } from "./lists.js";
 import { NetworkMap, networkIsTall } from "./map.js";
-import { LEVELS, SIGNS, given, rankedRows, rowName, rowOf, sections, stations } from "./railway.js";
+import { LEVELS, SIGNS, given, rankedRows, rowOf, sections, stations } from "./railway.js";
 import { stationView } from "./station_view.js";
 import { routeOf, trainView } from "./train_view.js";
 import {
@@ -18,12 +18,15 @@ import {
   endsText,
   kmText,
   numberText,
+  rowName,
   seconds,
   trainText,
   trainTitle,
   trainsText,
 } from "./words.js";
 import { drawZones, moveThroughZones, rowMatches, zonesTable } from "./zones.js";
+
+const MOST_IN_STRIP = 2; // warnings that need no column of their own
 
 export class Panels {
   frame = null;
@@ -152,7 +155,9 @@ export class Panels {
     drawLists(frame, this.#list, this.acts);
     // Once the alerts' column has been needed it stays, so that the page does not keep shifting.
     const listed = document.querySelector("#alerts-column > #lists-panel:not([hidden])");
-    if (frame.alerts.length || frame.advice.length || listed) byId("panels").classList.remove("quiet");
+    const critical = frame.alerts.some(({ alert }) => alert.severity === "critical");
+    const busy = critical || frame.alerts.length > MOST_IN_STRIP || frame.advice.length > 0;
+    if (busy || listed) byId("panels").classList.remove("quiet");
     this.#drawDetails();
     this.#drawGraph();
     this.map.show(frame, everyRow, this.selected?.id ?? null);

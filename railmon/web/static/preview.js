@@ -8,7 +8,10 @@ import { stationName } from "./railway.js";
 import {
   MINUTE_S,
   dotted,
+  limitText,
   numberText,
+  placeText,
+  restrictionText,
   seconds,
   spanText,
   trainText,
@@ -17,19 +20,21 @@ import {
 } from "./words.js";
 
 const MOST_TRAINS = 40;
-const MUCH_LATER_MIN = 10;
+const MUCH_MOVED_MIN = 10;
 
 export function previewBody({ restriction, trains, alerts, advice, later, withdrawn }) {
   const now = seconds(restriction.time);
   const when = (time) => (time ? whenText(seconds(time), now) : _("unknown"));
   const lost = trains.reduce((sum, train) => sum + (train.delay_min ?? 0), 0) * MINUTE_S;
   const missed = trains.filter((train) => train.misses_deadline).length;
-  const muchLater = trains.filter((train) => train.delay_min >= MUCH_LATER_MIN).length;
+  const size = (train) => Math.abs(train.delay_min ?? 0);
+  const ranked = trains.toSorted((a, b) => size(b) - size(a));
+  const muchMoved = trains.filter((train) => size(train) >= MUCH_MOVED_MIN).length;
   const change = lost > 0 ? _("{span} lost in all") : _("{span} gained in all");
   const headline = dotted(
     ngettext("{count} train affected", "{count} trains affected", trains.length),
-    muchLater < trains.length &&
-      fill(_("{number} by {minutes} min or more"), { number: muchLater, minutes: MUCH_LATER_MIN }),
+    muchMoved < trains.length &&
+      fill(_("{number} by {minutes} min or more"), { number: muchMoved, minutes: MUCH_MOVED_MIN }),
     Math.abs(lost) >= MINUTE_S && fill(change, { span: spanText(Math.abs(lost)) }),
     missed > 0 && ngettext("{count} deadline missed", "{count} deadlines missed", missed),
   );
@@ -41,7 +46,7 @@ export function previewBody({ restriction, trains, alerts, advice, later, withdr
   const row = (train) => [
     [trainText(train.id), train.misses_deadline && html("small", { class: "missed" }, "△ ", _("Deadline"))],
     when(train.arrival_before),
-    [when(train.arrival), train.delay_min && html("small", {}, minutesText(train.delay_min))],
+    [when(train.arrival), Boolean(train.delay_min) && html("small", {}, minutesText(train.delay_min))],
     when(train.arrival_advised ?? train.arrival),
     html("small", {}, longestWait(train.waits)),
   ];
@@ -49,6 +54,7 @@ export function previewBody({ restriction, trains, alerts, advice, later, withdr
   const more = trains.length - MOST_TRAINS;
   return [
     html("p", { class: "headline" }, headline),
+    limitText(restriction) && html("p", {}, `${placeText(restriction)} ${restrictionText(restriction, now)}`),
     html("small", {}, _("This is a preview. Nothing has been entered.")),
     alerts.map((alert) =>
       html("p", { class: alert.severity }, html("b", {}, alertTitle(alert)), " ", alert.summary),
@@ -56,7 +62,7 @@ export function previewBody({ restriction, trains, alerts, advice, later, withdr
     orders(_("Advice that it would bring"), advice),
     orders(_("Advice that would follow later"), later, (step) => laterText(step, when)),
     orders(_("Advice that it would withdraw"), withdrawn),
-    trains.length > 0 && listTable(heads, trains.slice(0, MOST_TRAINS).map(row)),
+    trains.length > 0 && listTable(heads, ranked.slice(0, MOST_TRAINS).map(row)),
     more > 0 && nothing(ngettext("and {count} more train", "and {count} more trains", more)),
   ];
 }

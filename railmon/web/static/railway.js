@@ -9,6 +9,9 @@ export const stations = new Map(
 );
 export const sections = new Map(given.diagram.sections.map((section) => [section.id, section]));
 
+const endsKey = ({ stations: path }) => JSON.stringify([path[0], path.at(-1)].sort());
+const sectionsByEnds = Map.groupBy(sections.values(), endsKey);
+
 const linksFrom = new Map([...stations.keys()].map((id) => [id, new Map()]));
 given.diagram.links.forEach(([from, to], i) => {
   linksFrom.get(from).set(to, given.diagram.link_km[i]);
@@ -72,15 +75,15 @@ function levelOf(view, warned) {
     : now;
 }
 
-/** Trouble always leads. `carriesFreight` ranks the rest. */
-function urgency(view, carriesFreight) {
+/** Trouble always leads. The number of `freight` trains ranks the rest. */
+function urgency(view, freight) {
   const hour = firstHourOver(view);
   const peak = Math.max(view.trains, ...view.projected);
   return [
     Math.max(0, view.trains - view.limit),
     Number(view.closed),
     Number(view.level === "expected"),
-    Number(carriesFreight),
+    freight,
     hour < 0 ? 0 : 1 / (1 + hour),
     peak / (view.limit + 1), // so that one train on a section for one is no emergency
     view.trains,
@@ -100,19 +103,20 @@ export function rankedRows(frame, freightFirst = false) {
   }
   const forecasts = frame.alerts.filter(({ alert }) => alert.kind === "saturation_forecast");
   const warned = new Set(forecasts.map(({ alert }) => rowOf(alert, [...rows.values()])));
-  const freight = new Set(freightFirst ? frame.freight_sections : []);
+  const freight = new Map(Object.entries(freightFirst ? frame.freight_trains : {}));
   for (const row of rows.values()) {
     row.level = levelOf(row, warned.has(row));
-    row.urgency = urgency(row, freight.has(row.id));
+    row.urgency = urgency(row, freight.get(row.id) ?? 0);
   }
   return [...rows.values()].sort(
     (a, b) => b.urgency.map((value, i) => value - a.urgency[i]).find(Boolean) ?? 0,
   );
 }
 
-export function rowName(row) {
-  const path = sections.get(row.id).stations;
-  const ends = [path[0], path.at(-1)];
-  if (!row.single_track && row.towards === ends[0]) ends.reverse();
-  return ends.map(stationName).join(row.single_track ? " ⇄ " : " → ");
+/** For a section that has the same ends as another: a station that tells them apart. */
+export function viaStation(id) {
+  const path = sections.get(id).stations;
+  const twins = sectionsByEnds.get(endsKey(sections.get(id))).filter((other) => other.id !== id);
+  const own = path.filter((station) => twins.every((twin) => !twin.stations.includes(station)));
+  return twins.length > 0 && own[own.length >> 1];
 }

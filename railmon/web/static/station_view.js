@@ -33,7 +33,7 @@ export function stationView(id, frame, acts, width) {
   const row = ({ train, track, start, end, status }) => [
     trainLink(train),
     standText(status),
-    track === RUNNING_LINE ? _("running line") : track,
+    trackName(track, tracks),
     `${whenText(start, now)}–${end === Infinity ? "?" : whenText(end, now)}`,
   ];
   const advice = frame.advice.filter((active) => active.advice.station === id);
@@ -61,6 +61,12 @@ export function stationView(id, frame, acts, width) {
   };
 }
 
+/** More trains may be due to stand at once than the station has tracks for. */
+function trackName(number, tracks) {
+  if (number === RUNNING_LINE) return _("running line");
+  return number > (tracks ?? Infinity) ? `△ ${_("no track free")}` : fill(_("track {number}"), { number });
+}
+
 function freeText(tracks, free) {
   if (tracks === null) return _("number of tracks not known");
   if (tracks === 0) return _("no track off the running line");
@@ -72,8 +78,8 @@ function freeText(tracks, free) {
 /** The tracks are railmon's count, in the order taken, and not the station's own numbers. */
 function trackChart(stands, tracks, now, width) {
   const loops = Math.max(Math.min(tracks ?? 0, MOST_EMPTY_TRACKS), ...stands.map((s) => s.track));
-  const names = [_("running line")];
-  for (let number = 1; number <= loops; number++) names.push(fill(_("track {number}"), { number }));
+  const names = [];
+  for (let number = RUNNING_LINE; number <= loops; number++) names.push(trackName(number, tracks));
   const [left, right] = [Math.max(...names.map(textWidth)) + 16, width - 16];
   const [start, end] = [now - HOUR_S, now + 2 * given.graph_hours * HOUR_S];
   const x = (time) => left + Math.min(1, Math.max(0, (time - start) / (end - start))) * (right - left);

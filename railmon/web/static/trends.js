@@ -4,9 +4,9 @@ import { withBar } from "./account.js";
 import { fillPanel, html, listTable } from "./dom.js";
 import { LOCALE, _, fill } from "./language.js";
 import { given } from "./railway.js";
-import { MINUTE_S, hoursText, numberText, shareText, spanText } from "./words.js";
+import { HOUR_S, MINUTE_S, hoursText, numberText, shareText, spanText, tenthsText } from "./words.js";
 
-const LEAST_WEEKS = 2;
+const WEEK_S = 7 * 24 * HOUR_S;
 const mondayFormat = new Intl.DateTimeFormat(LOCALE, { dateStyle: "medium", timeZone: "UTC" });
 
 /** Objects with the same numeric fields, added up. */
@@ -21,20 +21,20 @@ function shareOf(part, whole) {
 }
 
 function meanMinutes(span, count) {
-  return count ? numberText(span / count / MINUTE_S, 1) : "—";
+  return count ? tenthsText(span / count / MINUTE_S) : "—";
 }
 
 function horizonText(minutes) {
   return fill(_("up to {span}"), { span: spanText(minutes * MINUTE_S) });
 }
 
-export function drawTrends({ lost_time, weeks, warnings }) {
+export function drawTrends({ lost_time, weeks, warnings, start_s, end_s }) {
   const horizons = [...new Set(Object.values(weeks).flatMap((week) => Object.keys(week.scores)))];
   horizons.sort((a, b) => a - b);
   fillPanel("punctuality", punctualityTable(Object.values(lost_time.weeks)));
   fillPanel("time-scores", horizons.length > 0 && timesTable(Object.values(weeks), horizons));
   fillPanel("warning-scores", warnings.warnings + warnings.saturations > 0 && warningsTable(warnings));
-  fillPanel("weeks", weeksTable(lost_time.weeks, weeks, horizons));
+  fillPanel("weeks", end_s - start_s >= WEEK_S && weeksTable(lost_time.weeks, weeks, horizons));
 }
 
 function punctualityTable(weeks) {
@@ -103,5 +103,5 @@ function weeksTable(lost, forecast, horizons) {
     _("Alerts"),
     ...horizons.map((horizon) => [_("Error, min"), html("small", {}, horizonText(horizon))]),
   ];
-  return mondays.length >= LEAST_WEEKS && listTable(heads, mondays.map(row));
+  return mondays.length > 1 && listTable(heads, mondays.map(row));
 }

@@ -1,7 +1,7 @@
 // Times, amounts and names as a dispatcher says them. Times are epoch seconds, shown in railway time.
 
 import { LOCALE, _, fill, ngettext } from "./language.js";
-import { given, sections, stationName } from "./railway.js";
+import { given, sections, stationName, viaStation } from "./railway.js";
 
 export const MINUTE_S = 60;
 export const HOUR_S = 3600;
@@ -57,10 +57,13 @@ export function numberText(value, digits = 0) {
   return value.toLocaleString(LOCALE, { maximumFractionDigits: digits });
 }
 
-/** A number of hours, in tenths, so that those of a column line up. */
+/** Always with one decimal, so that the figures of a column line up. */
+export function tenthsText(value) {
+  return value.toLocaleString(LOCALE, { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+}
+
 export function hoursText(span) {
-  const tenths = { minimumFractionDigits: 1, maximumFractionDigits: 1 };
-  return (span / HOUR_S).toLocaleString(LOCALE, tenths);
+  return tenthsText(span / HOUR_S);
 }
 
 export function shareText(share) {
@@ -132,12 +135,27 @@ export function endsText(path) {
   return [path[0], path.at(-1)].map(stationName).join(" – ");
 }
 
+function withVia(name, section) {
+  const station = viaStation(section);
+  return station ? fill(_("{name} via {station}"), { name, station: stationName(station) }) : name;
+}
+
+export function sectionName(id) {
+  return sections.has(id) ? withVia(endsText(sections.get(id).stations), id) : id;
+}
+
+export function rowName(row) {
+  const path = sections.get(row.id).stations;
+  const ends = [path[0], path.at(-1)];
+  if (!row.single_track && row.towards === ends[0]) ends.reverse();
+  return withVia(ends.map(stationName).join(row.single_track ? " ⇄ " : " → "), row.id);
+}
+
 /** A restriction's station, link or section. */
 export function placeText({ station, link, section }) {
   if (station) return stationName(station);
   if (link) return endsText(link);
-  const name = sections.has(section) ? endsText(sections.get(section).stations) : section;
-  return fill(_("Section {name}"), { name });
+  return fill(_("Section {name}"), { name: sectionName(section) });
 }
 
 export function isClosure({ capacity, speed_kmh, tracks, station }) {

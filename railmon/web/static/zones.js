@@ -2,8 +2,8 @@
 
 import { html, nothing, update } from "./dom.js";
 import { _, fill, ngettext } from "./language.js";
-import { SIGNS, levelAhead, levelNow, rowName, sections, stationName } from "./railway.js";
-import { HOUR_S, clockText, isoText, seconds, shareText } from "./words.js";
+import { SIGNS, levelAhead, levelNow, sections, stationName } from "./railway.js";
+import { HOUR_S, clockText, isoText, rowName, seconds, shareText } from "./words.js";
 
 const MAX_ROWS = 80;
 
