@@ -1,6 +1,7 @@
 """How fast a backlog of one-event records is drained: railmon's workers beside two peers.
 
 python -m benchmarks.kafka_drain [--events N] [--runs N] [--partitions N] [--only NAME ...]
+                                [--revisions REVISION ...]
 
 All read the same records from one Apache Kafka, keyed by train. The time runs from when a
 consumer begins work to when it has finished the last record, so start-up is left out for all.
@@ -15,13 +16,26 @@ import sys
 import time
 from contextlib import closing
 from datetime import datetime
+from pathlib import Path
 from statistics import median
 
 from aiokafka import AIOKafkaProducer
 
-from benchmarks.kafka_rig import Rig, cpu_s, noting_stolen_time, probe_lines, probe_of, rigged
+from benchmarks.kafka_rig import (
+    SETTINGS,
+    Rig,
+    cpu_s,
+    noting_stolen_time,
+    probe_lines,
+    probe_of,
+    rigged,
+)
+from railmon.engine.monitor import Monitor
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
+from railmon.inputs.events.decode import decode_clean
 from tests.streams.kafka.deployment import Deployment, Topic
-from tests.streams.kafka.servers import Worker
+from tests.streams.kafka.servers import Worker, unpacked
 from tests.support import ROOT, wait_for
 
 _PEERS = {
@@ -67,9 +81,21 @@ def _run_peer(name: str, backlog: Deployment, partitions: int, records: int) -> 
     return records / took["wall_s"], records / took["cpu_s"]
 
 
-def _run_workers(count: int, backlog: Deployment, records: int) -> tuple[float, float]:
+def _run_engine(rig: Rig, records: list[tuple[bytes, bytes]]) -> tuple[float, float]:
+    """The same events in this process, already decoded: what is left is the cost of Kafka."""
+    monitor = Monitor(load_network(rig.network), load_settings(None, {}, SETTINGS))
+    events = decode_clean(b"\n".join(line for _, line in records))
+    began_s, began_cpu_s = time.monotonic(), time.process_time()
+    monitor.process(events)
+    took_s, used_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
+    return len(events) / took_s, len(events) / used_s
+
+
+def _run_workers(
+    count: int, backlog: Deployment, records: int, checkout: Path = ROOT
+) -> tuple[float, float]:
     """Events a second of wall time, and of the workers' CPU time."""
-    workers = [backlog.start_worker() for _ in range(count)]
+    workers = [backlog.start_worker(checkout=checkout) for _ in range(count)]
     wait_for(lambda: any(_began_s(worker) for worker in workers), "work to begin", every_s=0.02)
     used_s = sum(map(cpu_s, workers))
     fired_s: dict[int, float] = {}
@@ -98,21 +124,27 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=500_000)
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--partitions", type=int, default=4, help="of train-events")
-    names = [*_WORKERS, *_PEERS]
+    names = [*_WORKERS, "engine", *_PEERS]
     parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--revisions", nargs="+", default=[], help="one worker of each of these")
     args = parser.parse_args()
-    rates: dict[str, list[tuple[float, float]]] = {name: [] for name in args.only}
+    rates: dict[str, list[tuple[float, float]]] = {n: [] for n in (*args.only, *args.revisions)}
     with rigged(args.events, _AREAS) as rig, rig.deployment() as backlog:
         records = _records(rig)
         backlog.create_inputs(args.partitions)
         asyncio.run(_produce(backlog, records))
         of_trains = sum(backlog.input_for(line).endswith("train-events") for _, line in records)
-        for name in args.only * args.runs:
+        checkouts = {r: unpacked(r, rig.folder / f"old-{n}") for n, r in enumerate(args.revisions)}
+        for name in list(rates) * args.runs:
             if name in _PEERS:
                 rate = _run_peer(name, backlog, args.partitions, of_trains)
+            elif name == "engine":
+                rate = _run_engine(rig, records)
+            elif name in checkouts:
+                rate = _run_workers(1, backlog, len(records), checkouts[name])
             else:
                 rate = _run_workers(_WORKERS[name], backlog, len(records))
-            print(f"{name}: {rate[0]:,.0f} events/s", file=sys.stderr)
+            print(f"{name}: {rate[0]:,.0f} events/s, {rate[1]:,.0f} a CPU second", file=sys.stderr)
             rates[name].append(rate)
     _report(rates)
 

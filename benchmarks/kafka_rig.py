@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks.workloads import region
+from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment
 from tests.streams.kafka.servers import Kafka, Worker
 
@@ -87,6 +88,7 @@ def noting_stolen_time() -> Iterator[None]:
 def rigged(events: int, probes: int) -> Iterator[Rig]:
     """On a throwaway broker, or on the one in KAFKA_BROKER."""
     with tempfile.TemporaryDirectory(prefix="railmon-bench-") as folder:
+        warm_up()  # so that no worker compiles while it is measured
         kafka = Kafka(Path(folder))
         try:
             address = os.environ.get("KAFKA_BROKER") or kafka.start().address

@@ -16,6 +16,16 @@ from tests.support import RAILMON, ROOT, free_port, wait_for
 USER, PASSWORD = "dispatcher", "correct-horse-battery"
 
 
+def unpacked(revision, folder):
+    """A checkout of an earlier revision, which runs with this one's libraries."""
+    folder.mkdir()
+    archive = subprocess.run(
+        ["git", "archive", revision], cwd=ROOT, capture_output=True, check=True
+    )
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
 class Server:
     """A process whose output goes to a log file."""
 

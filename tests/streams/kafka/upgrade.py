@@ -6,28 +6,18 @@
 import argparse
 import json
 import os
-import subprocess
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
 from railmon.engine.warm_up import warm_up
 from tests.streams.kafka.deployment import Deployment, Replayed, advisors_flows
-from tests.streams.kafka.servers import Kafka, Webhook
+from tests.streams.kafka.servers import Kafka, Webhook, unpacked
 from tests.streams.kafka.traffic import LIGHT_PLANNING, has_read, write_log
-from tests.support import ROOT, railmon, wait_for
+from tests.support import railmon, wait_for
 
 _SETTINGS = ["kafka.forecast_s=0.3", "kafka.forecast_repeat_s=3"]
 _UNSAVED_LINES = 250  # that come after the last checkpoint, if the release is killed
-
-
-def _unpacked(revision, folder):
-    folder.mkdir()
-    archive = subprocess.run(
-        ["git", "archive", revision], cwd=ROOT, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-    return folder
 
 
 def _run_release(release, *arguments):
@@ -118,7 +108,7 @@ def main():
     args = parser.parse_args()
     folder = Path(tempfile.mkdtemp(prefix="railmon-upgrade-"))
     print(f"Logs are in {folder}", flush=True)
-    release = _unpacked(args.release, folder / "release")
+    release = unpacked(args.release, folder / "release")
     _run_release(release, "simulate", "--output", folder, "--days", 1, "--seed", args.seed)
     warm_up()
     replayed, kafka = Replayed(folder / "network.toml", folder / "events.jsonl"), Kafka(folder)
