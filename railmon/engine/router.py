@@ -320,7 +320,7 @@ class Router:
         self._state.read += records
         self._state.rejected += records
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, stations: bool = True) -> Snapshot:
         state, now_s = self._state, self.now_s
         faults = +self.faults
         duplicate = faults.pop("duplicate", 0)
@@ -335,7 +335,7 @@ class Router:
             counts={"read": state.read, "duplicate": duplicate, "rejected": state.rejected},
             faults=dict(faults),
             last_event=None if state.last_event_s is None else moment(state.last_event_s),
-            stations=self.dispatcher.stations(now_s or 0.0),
+            stations=self.dispatcher.stations(now_s or 0.0) if stations else [],
         )
 
     def save(self) -> RoutingState:

@@ -107,8 +107,9 @@ class RoutingStage(EventFront):
         self._router.dispatcher.forget_notices()
         self._router.place_anew()
 
-    def snapshot(self) -> Snapshot:
-        return self._router.snapshot()
+    def snapshot(self, stations: bool = True) -> Snapshot:
+        """The stations' tracks take a whole schedule to work out. The rest costs little."""
+        return self._router.snapshot(stations)
 
     def save(self) -> bytes:
         """Call after `process`, so that no message is left untaken."""

@@ -192,7 +192,12 @@ class Job(ABC):
             return
         if self._checkpoint_due(backlog):
             await self._checkpoint()
-        if self.current and self._forecast_due(backlog):
+        if self.current:
+            self._report(backlog)
+
+    def _report(self, backlog: bool) -> None:
+        changed = not self._pages or self._pages[0] != self.position
+        if self._due(self._forecast_s, self._forecast_cost_s, changed and not backlog):
             self._forecast()
 
     async def _prove_progress(self) -> None:
@@ -210,13 +215,14 @@ class Job(ABC):
         worth_s *= _BACKLOG_STRETCH if backlog else 1
         return self._work_s >= worth_s or monotonic() - self._checkpointed_s >= kafka.checkpoint_s
 
-    def _forecast_due(self, backlog: bool) -> bool:
+    def _due(self, last_s: float, cost_s: float, has_news: bool) -> bool:
+        """Whether to make a forecast, or a part of one, again."""
         kafka = self.site.settings.kafka
         wait_s = kafka.forecast_repeat_s
-        if not backlog and (not self._pages or self._pages[0] != self.position):
-            affordable_s = self._forecast_cost_s * self._jobs / _CHORE_SHARE
+        if has_news:
+            affordable_s = cost_s * self._jobs / _CHORE_SHARE
             wait_s = min(wait_s, max(kafka.forecast_s, affordable_s))
-        return monotonic() - self._forecast_s >= wait_s
+        return monotonic() - last_s >= wait_s
 
     def _chore_done(self, began_s: float) -> float:
         """Returns its cost. Chores hold up all the worker's jobs, so the other jobs' must wait."""

@@ -1,14 +1,15 @@
 """The routing step: from the inputs, through the ledger, to the areas."""
 
 import logging
+import math
 import time
 
-from msgspec import msgpack
+from msgspec import msgpack, structs
 
 from railmon.engine.stages import Routed, RoutingStage
 from railmon.inputs.events.decode import encode_event
 from railmon.inputs.ordering.clock_guard import latest_allowed
-from railmon.model.snapshot import Snapshot
+from railmon.model.snapshot import Snapshot, StationView
 from railmon.model.times import moment
 from railmon.streams.kafka.area_job import AreaInput
 from railmon.streams.kafka.checkpoints import Checkpoint
@@ -38,6 +39,7 @@ class RoutingJob(Job):
 
     _bookmark = Bookmark()
     _intake: Intake | None = None  # while it leads
+    _stations_cost_s = 0.0
 
     @property
     def heard_s(self) -> float | None:
@@ -63,6 +65,9 @@ class RoutingJob(Job):
         self._setup = checkpoint.setup if checkpoint else self.site.setup
         self._knows_flows = checkpoint.knows_flows if checkpoint else True
         self._intake = None
+        self._stations: list[StationView] = []
+        self._stations_at: int | None = None
+        self._stations_s = -math.inf
         if state is None and self.site.learned:
             self._stage.learn_from(self.site.learned)
 
@@ -78,7 +83,18 @@ class RoutingJob(Job):
         )
 
     def _snapshot(self, trains: bool) -> Snapshot:
-        return self._stage.snapshot()
+        return structs.replace(self._stage.snapshot(stations=False), stations=self._stations)
+
+    def _report(self, backlog: bool) -> None:
+        """The stations' tracks are costly, so they are renewed at a pace of their own."""
+        if self._stations_at != self.position and self._due(
+            self._stations_s, self._stations_cost_s, not backlog
+        ):
+            began_s = time.thread_time()
+            self._stations, self._stations_at = self._stage.snapshot().stations, self.position
+            self._stations_cost_s, self._stations_s = self._chore_done(began_s), time.monotonic()
+            self._summary = self._pages = None
+        super()._report(backlog)
 
     async def _has_read_all(self) -> bool:
         return self._intake is not None and await self._intake.has_read_all()

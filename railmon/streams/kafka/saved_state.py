@@ -34,9 +34,9 @@ class Stages:
         return records
 
     def snapshot(self) -> Snapshot:
-        """Without the trains."""
+        """Without the trains and the stations."""
         areas = [area.snapshot(False, self.routing.clock) for area in self.areas.values()]
-        return merge_snapshots([self.routing.snapshot(), *areas])
+        return merge_snapshots([self.routing.snapshot(stations=False), *areas])
 
     def save(self) -> bytes:
         """As `Monitor.save` gives it."""
