@@ -19,19 +19,17 @@ from railmon.model.language import _, in_own_language
 from railmon.model.settings import Settings
 from railmon.model.settings.delivery import DeliverySettings
 from railmon.model.snapshot import ActiveAdvice, ActiveAlert, Record
+from railmon.model.stored import load_stored
 from railmon.model.times import moment
 
 OWED_VERSION = 1
 _REMEMBERED_RECORDS = 1000  # besides the latest batch, which a retry repeats whatever its size
 
 
-class _Versioned(Struct):
-    version: int
-
-
-class _Owed(_Versioned):
+class _Owed(Struct):
     """What stands at the receivers, what each has yet to be told, and the records already taken."""
 
+    version: int
     standing: list[Notice] = []
     queues: dict[str, QueueState] = {}  # by receiver
     taken: list[str] = []
@@ -53,7 +51,8 @@ class Notifier:
         on_delivery: Callable[[], None] | None = None,
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
-        saved = _load(state)
+        what = "the record of what is owed to receivers"
+        saved = load_stored(state, _Owed, OWED_VERSION, what) if state else _Owed(OWED_VERSION)
         self.language = settings.display.language
         self._flush_s = settings.delivery.flush_s
         self._wall_clock = wall_clock
@@ -253,15 +252,3 @@ def _receivers(settings: DeliverySettings, wall_clock: Callable[[], float]) -> l
         return [Webhook(settings)]
     urls = dict.fromkeys(url.strip() for url in settings.alertmanager.split(","))
     return [Alertmanager(url, settings, wall_clock) for url in urls if url]
-
-
-def _load(state: bytes | None) -> _Owed:
-    if not state:
-        return _Owed(OWED_VERSION)
-    try:
-        version = msgspec.msgpack.decode(state, type=_Versioned).version
-        if version <= OWED_VERSION:
-            return msgspec.msgpack.decode(state, type=_Owed)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"the record of what is owed to receivers is damaged: {error}") from None
-    raise InputError(f"the record of what is owed has version {version}: use a newer railmon")

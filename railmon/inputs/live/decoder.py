@@ -23,6 +23,7 @@ from railmon.model.errors import InputError
 from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
+from railmon.model.stored import load_stored
 
 DECODER_VERSION = 1
 _HEAD_BYTES = 4096
@@ -39,7 +40,7 @@ class Decoded(NamedTuple):
 
 class _Saved(Struct):
     version: int
-    fleet: msgspec.Raw
+    fleet: FleetMemory
 
 
 def is_native(data: bytes) -> bool:
@@ -69,7 +70,8 @@ class LiveDecoder:
         self._readers: dict[str, LiveReader] = {}
         self._fleet: LiveFleet | None = None
         self._state: bytes | None = state or b""  # None while it is out of date
-        self._memory = _load(state) if state else FleetMemory()
+        saved = state and load_stored(state, _Saved, DECODER_VERSION, "the feed's saved state")
+        self._memory = saved.fleet if saved else FleetMemory()
 
     def decode(self, payload: bytes, place: str) -> tuple[list[Event], list[Unreadable]]:
         """Nothing in a payload makes it raise. A full temporary folder raises OSError."""
@@ -116,7 +118,7 @@ class LiveDecoder:
     def save(self) -> bytes:
         """Nothing, unless a dislocation has been read. The same object, until another has."""
         if self._state is None:
-            fleet = msgspec.Raw(msgspec.msgpack.encode(self._fleet and self._fleet.save()))
+            fleet = self._fleet.save() if self._fleet else self._memory
             self._state = msgspec.msgpack.encode(_Saved(DECODER_VERSION, fleet))
         return self._state
 
@@ -159,13 +161,3 @@ def _as_file(payload: bytes, name: str) -> Iterator[Copy]:
     with TemporaryDirectory(prefix="railmon-") as folder:
         (path := Path(folder, "payload")).write_bytes(payload)
         yield Copy.of(str(path), name)
-
-
-def _load(state: bytes) -> FleetMemory:
-    try:
-        saved = msgspec.msgpack.decode(state, type=_Saved)
-        if saved.version <= DECODER_VERSION:
-            return msgspec.msgpack.decode(saved.fleet, type=FleetMemory)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"the feed's saved state is damaged: {error}") from None
-    raise InputError(f"the feed's saved state has version {saved.version}: use a newer railmon")

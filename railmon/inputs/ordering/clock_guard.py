@@ -10,10 +10,10 @@ from msgspec import Struct, field, structs
 
 from railmon.inputs.common.unreadable import DATED_AHEAD, Unreadable
 from railmon.inputs.events.decode import encode_event
-from railmon.model.errors import InputError
 from railmon.model.events import Action, Event, Shelve, Signable, Tick, is_action
 from railmon.model.settings import Settings
 from railmon.model.settings.inputs import InputSettings
+from railmon.model.stored import load_stored
 
 T = TypeVar("T")
 
@@ -127,10 +127,6 @@ class _Saved(Struct):
     held: list[Held[tuple[Event, Any]]] = field(default_factory=list)
 
 
-class _Versioned(Struct):
-    version: int
-
-
 class ClockGuard:
     """Guards a live feed. What it gives out never depends on how the events are batched.
 
@@ -140,7 +136,8 @@ class ClockGuard:
     """
 
     def __init__(self, settings: Settings, state: bytes | None = None) -> None:
-        saved = _load(state) if state else _Saved(GUARD_VERSION)
+        what = "the clock guard's saved state"
+        saved = load_stored(state, _Saved, GUARD_VERSION, what) if state else _Saved(GUARD_VERSION)
         self._settings = settings
         self._lookout: Lookout[tuple[Event, Any]] = Lookout(settings.inputs, saved.clock)
         self._lookout.held = saved.held
@@ -245,13 +242,3 @@ def _ahead_of_wall(time: datetime, now: datetime) -> str:
         f"dated {time.astimezone(UTC):%Y-%m-%d %H:%M}, ahead of the wall clock, which is at "
         f"{now.astimezone(UTC):%Y-%m-%d %H:%M} UTC; for a simulated feed, set serve.simulated_feed"
     )
-
-
-def _load(state: bytes) -> _Saved:
-    try:
-        version = msgspec.msgpack.decode(state, type=_Versioned).version
-        if version <= GUARD_VERSION:
-            return msgspec.msgpack.decode(state, type=_Saved)
-    except msgspec.DecodeError as error:
-        raise InputError(f"the clock guard's saved state is damaged: {error}") from None
-    raise InputError(f"the clock guard's saved state has version {version}: use a newer railmon")
