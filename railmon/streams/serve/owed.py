@@ -7,6 +7,8 @@ from threading import RLock
 
 from railmon.delivery.notifier import Notifier
 from railmon.delivery.retry_queue import DeliveryStats
+from railmon.engine.monitor import Monitor
+from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record
@@ -33,6 +35,7 @@ class Owed:
         self.notifier = Notifier(settings)  # refuses a bad address before anything is changed
         self.notifier.stop()
         self._seq, self._saved_revision = 0, -1
+        self._inherited: set[str] = set()
 
     def open(self) -> None:
         """Start sending. With nothing saved, whatever ran the journal's entries also sent them."""
@@ -57,6 +60,18 @@ class Owed:
         if seq > self._seq:
             self.notifier.submit(records)
             self._seq = seq
+        elif self._inherited:
+            ends = [r for r in records if isinstance(r, Alert) and r.key in self._inherited]
+            self._inherited -= {end.key for end in ends}
+            self.notifier.submit(end for end in ends if end.state == "resolved")
+
+    def inherit(self, monitor: Monitor) -> None:
+        """Note a checkpoint's alerts, if an older release sent them and kept no record of it.
+
+        Its later entries may end them when they are run again, though they did not end them then.
+        """
+        if self.notifier.enabled and not self._journal.mark(_SEQ_MARK):
+            self._inherited = {active.alert.key for active in monitor.snapshot(False).alerts}
 
     def save(self) -> None:
         revision = self.notifier.revision

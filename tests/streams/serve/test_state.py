@@ -158,6 +158,16 @@ def test_an_alert_that_came_and_went_while_the_receiver_was_down_outlasts_a_kill
         assert heard(receiver) == ["firing", "resolved"]
 
 
+def test_with_no_record_of_what_was_sent_the_checkpoints_alerts_get_their_ends(bench, receiver):
+    live = bench.start()
+    live.take(arrivals(*OVERLOAD))
+    live.checkpoint()
+    live.take(arrivals(*CLEARING))
+    for _ in range(2):
+        sent_all(bench.start(delivery={"webhook_url": receiver.url}))
+        assert heard(receiver) == ["resolved"]
+
+
 def test_a_kill_pages_nobody_again_and_an_edit_ends_the_alert(bench, receiver):
     delivery = {"webhook_url": receiver.url, "advice_wait_s": 0.01}
     bench.start(delivery=delivery).take(arrivals(*OVERLOAD))
