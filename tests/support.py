@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 RAILMON = [sys.executable, "-m", "railmon"]
+BRIEF_PLANS = "--set=regulation.search_steps=200000"  # for tests that do not judge the advice
 
 
 def real_data(name):

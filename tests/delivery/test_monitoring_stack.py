@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from scripts.dashboards import FOLDER
 from tests.delivery.parts import alertmanager, fetch, prometheus, promtool, running
 from tests.streams.replay.line import MORNING, at, invoke, records
-from tests.support import RAILMON, free_port, wait_for
+from tests.support import BRIEF_PLANS, RAILMON, free_port, wait_for
 
 
 def dashboard_queries():
@@ -35,7 +35,7 @@ def test_an_overload_pages_once_and_resolves_and_every_dashboard_query_has_data(
     day, receiver, tmp_path
 ):
     log, network = day / "events.jsonl", day / "network.toml"
-    alerts = records(invoke("replay", log, "--network", network, "--json"), "alert")
+    alerts = records(invoke("replay", log, "--network", network, "--json", BRIEF_PLANS), "alert")
     fired, ended = first_overload(alerts)
     events = [(json.loads(line)["time"], line) for line in log.read_text().splitlines()]
     stray = json.dumps({"type": "set_aside", "time": at("00:00"), "train": "1", "station": "?"})
@@ -50,7 +50,7 @@ def test_an_overload_pages_once_and_resolves_and_every_dashboard_query_has_data(
         am = stack.enter_context(alertmanager(tmp_path / "am", am_port, receiver))
         prom = stack.enter_context(prometheus(tmp_path / "prom", free_port(), port, am_port))
         flags = ["--network", network, "--port", port, "--state", tmp_path / "state"]
-        command = [*RAILMON, "serve", *flags, "--alertmanager", am]
+        command = [*RAILMON, "serve", *flags, "--alertmanager", am, BRIEF_PLANS]
         stack.enter_context(running(command, f"{serve}/healthz", tmp_path / "serve.log"))
 
         post("", fired["time"])

@@ -20,7 +20,7 @@ from railmon.web.metrics import PIPELINE_METRICS, RAILWAY_METRICS, PipelineStats
 from scripts.dashboards import FOLDER, dashboards
 from tests.delivery.parts import CONFIG, promtool, tool
 from tests.streams.replay.line import at, invoke, records
-from tests.support import ROOT
+from tests.support import BRIEF_PLANS, ROOT
 
 METRICS = [*RAILWAY_METRICS, *PIPELINE_METRICS]
 NAMES = {f"railmon_{metric.name}" for metric in METRICS}
@@ -41,7 +41,8 @@ def named_in(text):
 
 @pytest.fixture(scope="module")
 def evening(day):
-    result = invoke("replay", day / "events.jsonl", "--network", day / "network.toml", "--json")
+    log, network = day / "events.jsonl", day / "network.toml"
+    result = invoke("replay", log, "--network", network, "--json", BRIEF_PLANS)
     return msgspec.json.decode(result.stdout.splitlines()[-1], type=Snapshot)
 
 
