@@ -1,7 +1,7 @@
 """Whether the report's account of lost time names what was injected into the simulator.
 
-Run `python -m benchmarks.lost_time [SEED...]`. Nobody follows advice. The simulator gives the truth:
-each train's lateness, and what the disruption cost against the same day without it.
+Run `python -m benchmarks.lost_time [SEED...]`. Nobody follows advice. The simulator gives
+the truth: each train's lateness, and what the disruption cost against the same day without it.
 """
 
 import copy
@@ -57,19 +57,20 @@ def judge(trial: Trial) -> Judged:
 
 
 def _blame(trial: Trial, account: LostTime) -> tuple[bool, float]:
-    """The disruption must be the largest incident. A surge is none, so its trains must lead."""
+    """The disruption must be the largest incident."""
     notices = [one.restriction for one in trial.script if isinstance(one, Disruption)]
     workings = [one for one in trial.script if isinstance(one, Working)]
     places = [(n.station, n.link, n.section) for n in notices]
     struck = {(w.train, "slow_running") for w in workings if w.breakdown}
     struck |= {(w.train, "late_start") for w in workings if w.late_s}
-    if not (places or struck):
-        extra = [(r.subject or "").startswith("X") * r.lost_s for r in account.trains]
-        return extra[0] > 0, sum(extra)
+    extra = next((w for w in workings if w.train.startswith("X")), None)
 
     def is_injected(incident):
         if given := incident.restriction:
             return (given.station, given.link, given.section) in places
+        if incident.kind == "bunch" and extra:
+            then = incident.start_s <= extra.depart_s <= incident.end_s
+            return then and incident.stations[0] == extra.route[0]
         return (incident.train, incident.kind) in struck
 
     blamed = [row.lost_s * is_injected(row.subject) for row in account.incidents]
@@ -97,4 +98,4 @@ def main(seeds: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [101, 102, 103])
+    main([int(seed) for seed in sys.argv[1:]] or [201, 202, 203])

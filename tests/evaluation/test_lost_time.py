@@ -9,7 +9,7 @@ from railmon.engine.monitor import Monitor
 from railmon.evaluation.lost_time.account import LostTimeAccount
 from railmon.model.settings import Settings
 from railmon.simulation.closed_loop import Trial
-from tests.engine.line import at, event, network, plan, report
+from tests.engine.line import at, event, hhmm, network, plan, report
 
 DAY_MIN = 1440
 
@@ -53,7 +53,9 @@ def test_an_early_train_loses_only_what_makes_it_late():
     assert (minutes(account.stations), account.regained_s) == ({"B": 5}, 0)
 
 
-@pytest.mark.parametrize(("leaves", "causes"), [("09:03", {"meet": 33}), ("09:04", {"late_start": 34})])
+@pytest.mark.parametrize(
+    ("leaves", "causes"), [("09:03", {"meet": 33}), ("09:04", {"late_start": 34})]
+)
 def test_a_wait_is_for_a_meet_if_the_train_leaves_as_the_other_comes_in(leaves, causes):
     account = account_of(
         *run("1", "G 08:00, F 09:00", "G 08:00, F 09:00"),
@@ -91,6 +93,22 @@ def test_a_closure_that_is_extended_and_ended_is_one_incident_with_the_trains_se
     assert (incident.start_s, incident.end_s) == (at("08:00").timestamp(), at("11:00").timestamp())
     assert (incident.restriction.link, lost_min) == (("E", "F"), 150 + 140)
     assert minutes(account.stations) == {"E": 150, "D": 140}
+
+
+@pytest.mark.parametrize(
+    ("trains", "gap_min", "bunched"), [(4, 15, True), (3, 15, False), (4, 16, False)]
+)
+def test_waits_among_freight_trains_sent_close_together_are_one_incident(trains, gap_min, bunched):
+    def through(train, start_min, late_min):
+        planned, actual = (f"F {hhmm(at(m))}, G {hhmm(at(m + 60))}" for m in (start_min, late_min))
+        return run(train, planned, actual)
+
+    # The single track takes an hour, so each leaves as the one before arrives.
+    bunch = [one for n in range(trains) for one in through(f"{n}", 480 + n * gap_min, 480 + n * 60)]
+    account = account_of(*bunch, *through("9", 1200, 1200))
+    assert minutes(account.causes) == {"queue": sum(n * (60 - gap_min) for n in range(trains))}
+    found = [(r.subject.kind, r.subject.trains, r.lost_s) for r in account.incidents]
+    assert found == ([("bunch", 4, account.lost_s)] if bunched else [])
 
 
 def test_a_stand_of_a_train_with_no_plan_counts_only_where_something_explains_it():
@@ -133,7 +151,10 @@ def test_capacity_is_the_running_time_on_single_track_and_a_headway_on_double():
 def daily(days):
     for day in days:
         start = day * DAY_MIN + 23 * 60
-        stops = [{"station": "A", "departure": at(start)}, {"station": "B", "arrival": at(start + 60)}]
+        stops = [
+            {"station": "A", "departure": at(start)},
+            {"station": "B", "arrival": at(start + 60)},
+        ]
         yield event(start - 60, "plan", train="1", stops=stops)
         yield report(start, "1", "dep", "A")
         yield report(start + 70, "1", "arr", "B")

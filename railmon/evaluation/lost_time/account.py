@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from itertools import pairwise
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from msgspec import Struct, field
 
@@ -14,6 +14,7 @@ from railmon.agents.network_index import NetworkIndex
 from railmon.agents.points import arrival_at
 from railmon.agents.restrictions import InForce, place_key
 from railmon.agents.run import RunFacts
+from railmon.evaluation.lost_time.bunches import Bunch, Bunches
 from railmon.evaluation.lost_time.capacity import CapacityUse, SectionUse, headways_s
 from railmon.evaluation.lost_time.causes import Cause, CauseFinder, Delayed, Kind, Restricted
 from railmon.evaluation.lost_time.legs import Followed, Leg, Link, Passage, cut_into_legs, passages
@@ -39,14 +40,15 @@ class Share(Struct, Generic[Subject]):
 
 
 class Incident(Struct, frozen=True, kw_only=True):
-    """A restriction, or a train's own loss at a station or between two."""
+    """A restriction, or a train's own loss at a station or between two, or a bunch of `trains`."""
 
-    kind: Kind
+    kind: Kind | Literal["bunch"]
     start_s: float
     end_s: float | None
     restriction: Restriction | None = None
     train: str | None = None
     stations: tuple[str, ...] = ()
+    trains: int = 0
 
 
 class Punctuality(Struct):
@@ -127,7 +129,7 @@ class LostTimeAccount:
         self._first_s, self._due_s = math.inf, -math.inf
         self._regained_s = 0.0
         self._causes = _Ranking[Kind]()
-        self._incidents = _Ranking[Cause]()
+        self._incidents = _Ranking[Cause | Bunch]()
         self._sections, self._stations, self._trains = (_Ranking[str]() for _ in range(3))
         self._weeks: defaultdict[date, Week] = defaultdict(Week)
 
@@ -195,23 +197,25 @@ class LostTimeAccount:
             trains.sort(key=lambda passage: passage.enters_s)
         self._capacity.add(by_link, since_s, until_s)
         finder = CauseFinder(self._index, self._headways_s, by_link, self._restrictions)
+        bunches = Bunches(self._runs.values())
         legs = [g for r in self._runs.values() for g in r.legs if since_s < g.end_s <= until_s]
         for leg in sorted(legs, key=lambda leg: leg.end_s):
             self._first_s = min(self._first_s, leg.end_s)
             self._regained_s -= min(leg.lost_s, 0.0)
             if leg.lost_s > 0:
-                self._enter_loss(leg, finder)
+                self._enter_loss(leg, finder, bunches)
             if leg.planned and leg is leg.run.legs[-1]:
                 self._enter_arrival(leg)
         self._entered_s, oldest_s = max(since_s, until_s), until_s - _RECALLED_S
         self._runs = {s: r for s, r in self._runs.items() if (r.ended_s or math.inf) > oldest_s}
         self._restrictions = [held for held in self._restrictions if held.end_s > oldest_s]
 
-    def _enter_loss(self, leg: Leg, finder: CauseFinder) -> None:
+    def _enter_loss(self, leg: Leg, finder: CauseFinder, bunches: Bunches) -> None:
         facts, lost_s = leg.run.facts, 0.0
         freight, shares = facts.category == FREIGHT, finder.shares(leg)
         for cause, span_s in (shares or {finder.own(leg, 0.0): 1.0}).items():
-            own = cause.train == facts.train and cause.kind not in ("meet", "queue")
+            in_traffic = cause.kind in ("meet", "queue")
+            own = cause.train == facts.train and not in_traffic
             if own and not (leg.planned or cause.incident):
                 continue
             part_s = leg.lost_s * (span_s / leg.excess_s if shares else 1.0)
@@ -219,6 +223,11 @@ class LostTimeAccount:
             self._causes.add(cause.kind, part_s, freight)
             if cause.incident:
                 self._incidents.add(cause, part_s, freight)
+            elif in_traffic and (
+                bunch := bunches.of(facts.train, leg.end_s)
+                or bunches.of(cause.train or "", leg.end_s)
+            ):
+                self._incidents.add(bunch, part_s, freight)
             if cause.train and cause.train != facts.train:
                 self._trains.add(_RUN_DATE.sub("", cause.train), part_s, freight)
         if lost_s:
@@ -263,7 +272,12 @@ def _identity(restriction: InForce) -> tuple[object, ...]:
     return place_key(event), event.id or event.start, *limits
 
 
-def _incident(cause: Cause, now_s: float) -> Incident:
+def _incident(cause: Cause | Bunch, now_s: float) -> Incident:
+    if isinstance(cause, Bunch):
+        station, start_s, last_s, trains = cause
+        return Incident(
+            kind="bunch", start_s=start_s, end_s=last_s, stations=(station,), trains=trains
+        )
     what = cause.incident
     assert what is not None
     if isinstance(what, Delayed):

@@ -7,7 +7,7 @@ run's losses, less what it regains, are its lateness at its latest report.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import inf, isnan
+from math import isnan
 from typing import NamedTuple, TypeAlias
 
 from railmon.agents.network_index import NetworkIndex, Route
@@ -21,13 +21,13 @@ Link: TypeAlias = tuple[str, str]
 class Followed:
     """A run, with what its facts no longer show.
 
-    Each GPS point dates the latest departure anew, so a stand on the line would pass for one at the
-    station. `left_s` keeps the first date, by point and station.
+    A lift dates the train's arrival anew, and each GPS point its latest departure. Either would
+    move a wait to the wrong place, so `first_times_s` keeps the first date, by point and station.
     """
 
     facts: RunFacts
     set_aside_at: set[str] = field(default_factory=set)
-    left_s: dict[tuple[int, str], float] = field(default_factory=dict)
+    first_times_s: dict[tuple[int, str], float] = field(default_factory=dict)
     ended_s: float | None = None
     legs: list["Leg"] = field(default_factory=list)
 
@@ -36,8 +36,8 @@ class Followed:
         station = facts.stations[station_index(facts.point)]
         if facts.aside:
             self.set_aside_at.add(station)
-        if facts.approximate and is_departure(facts.point):
-            self.left_s.setdefault((facts.point, station), facts.times_s[facts.point])
+        if facts.aside or (facts.approximate and is_departure(facts.point)):
+            self.first_times_s.setdefault((facts.point, station), facts.times_s[facts.point])
 
 
 @dataclass(slots=True, eq=False)
@@ -78,13 +78,15 @@ class Passage(NamedTuple):
 
 def cut_into_legs(run: Followed, network_index: NetworkIndex) -> list[Leg]:
     facts, run_s = run.facts, network_index.route(run.facts.stations).run_s
-    times_s, planned_s = facts.times_s, facts.planned_s
+    times_s, planned_s = facts.times_s[: facts.point + 1], facts.planned_s
+    for (point, station), time_s in run.first_times_s.items():
+        if point < len(times_s) and facts.stations[station_index(point)] == station:
+            times_s[point] = min(times_s[point], time_s)
     legs: list[Leg] = []
     before, late_s = -1, 0.0
-    for point in _reported_points(facts):
+    for point in _reported_points(times_s):
         at = station_index(point)
-        time_s = min(times_s[point], run.left_s.get((point, facts.stations[at]), inf))
-        time_s = max(time_s, legs[-1].end_s) if legs else time_s
+        time_s = max(times_s[point], legs[-1].end_s) if legs else times_s[point]
         delay_s = time_s - planned_s[point] if planned_s else None
         if delay_s is not None and isnan(delay_s):
             delay_s = None
@@ -108,10 +110,9 @@ def cut_into_legs(run: Followed, network_index: NetworkIndex) -> list[Leg]:
     return legs
 
 
-def _reported_points(facts: RunFacts) -> Iterator[int]:
-    """A pass is one point, and so is the start. A run that ends on arrival has no departure."""
-    times_s = facts.times_s
-    for point in range(departure_from(0), facts.point + 1):
+def _reported_points(times_s: list[float]) -> Iterator[int]:
+    """A pass is one point, and so is the start."""
+    for point in range(departure_from(0), len(times_s)):
         passes = point > 1 and is_departure(point) and times_s[point] == times_s[point - 1]
         if not (passes or isnan(times_s[point])):
             yield point

@@ -1,7 +1,7 @@
 // The report's account of lost time: why it was lost, where, and through which trains.
 
 import { byId, fillPanel, html, listTable, svg, update } from "./dom.js";
-import { _, fill } from "./language.js";
+import { _, fill, ngettext } from "./language.js";
 import { stationName } from "./railway.js";
 import {
   HOUR_S,
@@ -34,9 +34,14 @@ function causeName(kind) {
   }[kind];
 }
 
-function incidentName({ kind, restriction, train, stations }) {
+function incidentName({ kind, restriction, train, stations, trains }) {
   if (restriction) return `${placeText(restriction)}: ${limitText(restriction)}`;
   const text = {
+    bunch: ngettext(
+      "{count} freight train sent close together from {place}",
+      "{count} freight trains sent close together from {place}",
+      trains,
+    ),
     set_aside: _("Train {train} was set aside at {place}"),
     late_start: _("Train {train} left {place} late"),
     long_stand: _("Train {train} stood long at {place}"),
