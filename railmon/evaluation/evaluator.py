@@ -10,7 +10,8 @@ from railmon.agents.network_index import NetworkIndex
 from railmon.engine.monitor import Monitor
 from railmon.evaluation.counts import CountErrors, CountScorer
 from railmon.evaluation.gps import GpsScorer
-from railmon.evaluation.methods import forecasts_s, route_of
+from railmon.evaluation.meets import MeetScorer, MeetScores
+from railmon.evaluation.methods import Forecast, forecasts_s, route_of
 from railmon.evaluation.saturation import WarningScorer, WarningScores
 from railmon.evaluation.times import TimeErrors, TimeScorer
 from railmon.model.alerts import Alert
@@ -30,10 +31,21 @@ class Evaluation(Struct):
     times: list[TimeErrors]
     hourly_counts: list[CountErrors]
     saturation_warnings: WarningScores
+    meets: MeetScores
+
+
+def _single_links(network: Network) -> set[tuple[str, str]]:
+    return {
+        (start, end)
+        for start, links in network.neighbours.items()
+        for end, link in links.items()
+        if link.tracks == 1
+    }
 
 
 class Evaluator:
-    """`category`, if given, limits the scored times to those trains.
+    """`category`, if given, limits the scored times to those trains, and `single_track` to the
+    stations that they reach by a single-track link.
 
     Before `from_s` the monitor only learns, and nothing is scored.
     """
@@ -45,6 +57,7 @@ class Evaluator:
         every_s: float,
         category: str | None = None,
         from_s: float = -math.inf,
+        single_track: bool = False,
     ) -> None:
         self.monitor = Monitor(network, settings)
         self._network_index = NetworkIndex(network, settings)
@@ -54,7 +67,8 @@ class Evaluator:
         self._from_s = from_s
         self._plans = defaultdict[str, deque[Plan]](lambda: deque(maxlen=_PLANS_KEPT))
         self._station_reports = 0
-        self._times = TimeScorer()
+        self._times = TimeScorer(_single_links(network) if single_track else None)
+        self._meets = MeetScorer(network)
         self._gps = GpsScorer(network, self._times)
         self._counts = CountScorer(self._network_index, settings.forecast.zones)
         self._warnings = WarningScorer()
@@ -72,6 +86,7 @@ class Evaluator:
                 self._station_reports += 1
                 self._times.outcome(event, event.station)
                 self._counts.outcome(event, event.station)
+                self._meets.outcome(event, event.station)
             elif isinstance(event, Position) and event.lat is not None and event.lon is not None:
                 self._gps.outcome(event, event.lat, event.lon)
 
@@ -87,6 +102,7 @@ class Evaluator:
             # GPS points do not tell in which hour a train entered a section.
             self._counts.errors() if self._station_reports > self._gps.points else [],
             self._warnings.scores(),
+            self._meets.scores(),
         )
 
     def _forecast_before(self, time_s: float) -> None:
@@ -112,13 +128,17 @@ class Evaluator:
         self._counts.open(now_s, snapshot.sections)
         for number in self._plans.keys() - {train.id for train in snapshot.trains}:
             del self._plans[number]
+        forecasts = {}
         for train in snapshot.trains:
             if train.forecast == "known" and train.eta:
                 times_s = forecasts_s(self._network_index, train, self._plans.get(train.id, ()))
-                self._counts.forecast(train.id, route_of(train), train.status == "running", times_s)
+                route = route_of(train)
+                forecasts[train.id] = Forecast(route, times_s)
+                self._counts.forecast(train.id, route, train.status == "running", times_s)
                 if train.station and self._scores(train):
                     self._times.forecast(now_s, train, times_s)
                     self._gps.forecast(now_s, train, times_s)
+        self._meets.forecast(now_s, forecasts)
 
     def _scores(self, train: TrainView) -> bool:
         return self._category in (None, train.category)

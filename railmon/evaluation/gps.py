@@ -61,7 +61,7 @@ class GpsScorer:
         shares = {(fix.start, fix.end): fix.share, (fix.end, fix.start): 1 - fix.share}
         for made_s, route, series_s in forecasts:
             for index, link in enumerate(pairwise(route)):
-                if (share := shares.get(link)) is not None:
+                if (share := shares.get(link)) is not None and self._times.counts(link):
                     leave, arrive = departure_from(index), arrival_at(index + 1)
                     at_s = {
                         k: s[leave] + share * (s[arrive] - s[leave]) for k, s in series_s.items()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from math import isnan, nan
+from typing import NamedTuple
 
 from railmon.agents.network_index import NetworkIndex
 from railmon.engine.tracking.routes import plan_route
@@ -11,6 +12,13 @@ from railmon.model.snapshot import TrainView
 from railmon.model.times import DAY_S, MINUTE_S
 
 METHODS = ("railmon", "timetable", "carried_delay", "fixed_zones")
+
+
+class Forecast(NamedTuple):
+    """A train's `route_of`, and its `forecasts_s`."""
+
+    route: list[str]
+    times_s: dict[str, list[float]]
 
 
 def route_of(train: TrainView) -> list[str]:

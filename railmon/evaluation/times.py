@@ -2,12 +2,14 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
+from collections.abc import Set
 from math import isnan
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
 
 from railmon.agents.points import arrival_at
+from railmon.evaluation.methods import route_of
 from railmon.model.events import Position
 from railmon.model.snapshot import TrainView
 from railmon.model.times import HOUR_S, MINUTE_S
@@ -38,19 +40,28 @@ class Pending(NamedTuple):
 
 
 class TimeScorer:
-    """Scores forecasts for trains under way, at the stations ahead of them."""
+    """Scores forecasts for trains under way, at the stations ahead of them.
 
-    def __init__(self) -> None:
+    With `links`, only the way over those and the stations at their far ends count.
+    """
+
+    def __init__(self, links: Set[tuple[str, str]] | None = None) -> None:
+        self._links = links
         self._pending: dict[tuple[str, str, int], list[Pending]] = {}
         self._forecasts, self._covered = Counter[_Row](), Counter[_Row]()
         self._errors_s = defaultdict[_Row, Counter[str]](Counter)  # by method
 
+    def counts(self, link: tuple[str, str]) -> bool:
+        return self._links is None or link in self._links
+
     def forecast(self, made_s: float, train: TrainView, times_s: dict[str, list[float]]) -> None:
-        seen = {train.station}
+        seen, route = {train.station}, route_of(train)
         for index, stop in enumerate(train.eta, 1):
             if stop.station in seen:
                 break  # a report could be of either visit
             seen.add(stop.station)
+            if not self.counts((route[index - 1], stop.station)):
+                continue
             bounds = (
                 (stop.arrival_low, stop.arrival_high),
                 (stop.departure_low, stop.departure_high),

@@ -26,9 +26,9 @@ from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 
 HORIZONS_MIN = (15, 30, 60, 120, 240)
 _PROBE_AIMS_S = [aim * MINUTE_S for aim in (5, 45, 180, 20, 90, 400, 10, 130, 260)]
-# Once an area has made this many probes, a few more trains change little. Its rounds of learning
-# are then this many times further apart, and it probes one train in `_SAMPLE`.
-_SETTLED_PROBES, _THINNING, _SAMPLE = 1000, 6, 3
+# Once an area with this many trains has made this many probes, a few more change little. Its rounds
+# of learning are then this many times further apart, and it probes one train in `_SAMPLE`.
+_MANY_TRAINS, _SETTLED_PROBES, _THINNING, _SAMPLE = 80, 1000, 6, 3
 
 
 def _since_s(run: Run, now_s: float | None) -> float:
@@ -44,6 +44,7 @@ class ForecasterState(Struct):
     probes: int = 0
     learned_s: float = 0.0
     waits: dict[str, list[list[float]]] = field(default_factory=dict)
+    settled: bool = False
 
 
 class Forecaster:
@@ -67,6 +68,7 @@ class Forecaster:
         self.retired: list[Run] = []  # gone from the area, with reports yet to be learned from
         self._disturbed = {pair for pair in state.disturbed if pair in network_index.link_legs}
         self._probes, self._learned_s = state.probes, state.learned_s
+        self._settled = state.settled
 
     def admit(self, run: Run, now_s: float | None = None) -> None:
         """Number a run's kind now, so that taking a snapshot cannot change the numbering.
@@ -156,12 +158,8 @@ class Forecaster:
         self.learned_times.load(state.learned_times)
         self.wait_record.load(state.waits)
 
-    @property
-    def settled(self) -> bool:
-        return self._probes > _SETTLED_PROBES
-
     def round_due(self, now_s: float) -> bool:
-        period_s = self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self.settled else 1)
+        period_s = self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self._settled else 1)
         return now_s // period_s > self._learned_s // period_s
 
     def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
@@ -169,6 +167,7 @@ class Forecaster:
         if now_s // DAY_S > self._learned_s // DAY_S:
             self.learned_times.services.forget(now_s)
         present, self._learned_s = list(runs), now_s
+        self._settled = self._probes > _SETTLED_PROBES and len(present) >= _MANY_TRAINS
         disturbed = np.zeros(len(self._network_index.leg_s), np.bool_)
         for start, end in self._disturbed:
             disturbed[
@@ -181,7 +180,7 @@ class Forecaster:
         self.retired.clear()
         self._disturbed.clear()
         self.note_restrictions(now_s)
-        sampled = [r for r in present if not (self.settled and r.facts.serial % _SAMPLE)]
+        sampled = [r for r in present if not (self._settled and r.facts.serial % _SAMPLE)]
         self._set_probes(sampled, now_s, crowded)
 
     def _set_probes(self, runs: list[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
@@ -207,13 +206,16 @@ class Forecaster:
         predicted = self.predict(runs, now_s, crowded, [point + 1 for point in points])
         lasts = predicted.legs.firsts + predicted.legs.sizes - 1
         columns = (predicted.ahead_s.clip(0.0), predicted.unpulled_s, predicted.pull_s)
-        for run, point, (ahead_s, unpulled_s, pull_s) in zip(
-            runs, points, np.stack(columns, axis=1)[lasts].tolist(), strict=True
+        rows = np.column_stack([*(column[lasts] for column in columns), predicted.overdue_s])
+        for run, point, (ahead_s, unpulled_s, pull_s, overdue_s) in zip(
+            runs, points, rows.tolist(), strict=True
         ):
             since_s, time_s = _since_s(run, now_s), now_s + ahead_s
             before_s, after_s = self._reach_s(run, ahead_s + since_s)
             bounds_s = (time_s - before_s, time_s + after_s)
-            run.probe = Probe(point, now_s, time_s, *bounds_s, since_s, now_s + unpulled_s, pull_s)
+            pull = (now_s + unpulled_s, pull_s)
+            overdue = (overdue_s, self.learned_times.corrections[run.kind].weights[-1])
+            run.probe = Probe(point, now_s, time_s, *bounds_s, since_s, *pull, *overdue)
 
     def _score(self, run: Run, probe: Probe) -> None:
         """Count the error, and learn from it."""
@@ -235,7 +237,7 @@ class Forecaster:
         if (service := self.learned_times.services.by_key.get(run.service)) and service.habits:
             service.note_error(size)
         calibration.adjust(probe, actual_s)
-        self.learned_times.pulls[run.kind].score(probe, actual_s)
+        self.learned_times.corrections[run.kind].score(probe, actual_s)
 
     def save(self) -> ForecasterState:
         retired = [run.save() for run in self.retired]
@@ -247,4 +249,5 @@ class Forecaster:
             self._probes,
             self._learned_s,
             self.wait_record.save(),
+            self._settled,
         )

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 
 from railmon.agents.approach.calibration import Calibration
 from railmon.agents.approach.services import Service, Services
-from railmon.agents.approach.timetable_pull import TimetablePull
+from railmon.agents.approach.corrections import Corrections
 from railmon.agents.network_index import STAND_GROUP, Floats, Ints, NetworkIndex
 from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import MINUTE_S
@@ -49,7 +49,7 @@ class KindState(Struct):
     latest: bytes
     groups: bytes
     calibration: Calibration
-    pull: TimetablePull = field(default_factory=TimetablePull)
+    corrections: Corrections = field(default_factory=Corrections, name="pull")
 
 
 class LearnedTimesState(Struct):
@@ -74,7 +74,7 @@ class LearnedTimes:
         self._latest: Floats = np.zeros(0)  # the excess of each slot's last train
         self._groups: Floats = np.zeros((2, 3, 0))
         self.calibrations: list[Calibration] = []  # by kind
-        self.pulls: list[TimetablePull] = []  # by kind
+        self.corrections: list[Corrections] = []  # by kind
         self.services = Services(network_index, settings.max_services)
 
     @property
@@ -94,7 +94,7 @@ class LearnedTimes:
             fresh = np.stack([_group_priors(), np.tile(_GROUP_PRIOR_LEGS, (3, 1))])
             self._groups = np.concatenate([self._groups, fresh], 2)
             self.calibrations.append(Calibration())
-            self.pulls.append(TimetablePull())
+            self.corrections.append(Corrections())
         return self.kinds[key]
 
     def expect(self, slots: Ints, groups: Ints) -> Floats:
@@ -146,7 +146,7 @@ class LearnedTimes:
                     self._latest[kind * len(places) + seen].astype("<f8").tobytes(),
                     groups.astype("<f8").tobytes(),
                     self.calibrations[kind],
-                    self.pulls[kind],
+                    self.corrections[kind],
                 )
             )
         return LearnedTimesState(kinds, self.services.by_key)
@@ -164,7 +164,7 @@ class LearnedTimes:
             self._latest[slots] = np.frombuffer(saved.latest, "<f8")[known]
             groups = np.frombuffer(saved.groups, "<f8").reshape(2, 3, GROUPS)
             self._groups[:, :, kind * GROUPS : (kind + 1) * GROUPS] = groups
-            self.calibrations[kind], self.pulls[kind] = saved.calibration, saved.pull
+            self.calibrations[kind], self.corrections[kind] = saved.calibration, saved.corrections
         self.services.load(state.services)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from railmon.agents.approach.hindrances import Hindrances, Slowdowns, Stoppages
 from railmon.agents.approach.learned_times import LearnedTimes
 from railmon.agents.approach.legs import Legs
-from railmon.agents.approach.timetable_pull import reach
+from railmon.agents.approach.corrections import MOST_OVERDUE_S, reach
 from railmon.agents.network_index import Floats
 from railmon.agents.run import Run, RunFacts
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
@@ -60,7 +60,12 @@ class PredictedTimes:
         )
         self._start(runs, points)
         self.ahead_s = self._solve()
-        self._pull_to_timetable(runs, learned_times)
+        weights = np.array([one.weights for one in learned_times.corrections])
+        early, late, overdue = weights[[run.kind for run in runs]].T
+        self.overdue_s = np.zeros(len(runs))
+        if wait_for_closures:
+            self._allow_for_overdue(overdue)
+        self._pull_to_timetable(early, late)
         if estimate_weight:
             self._blend_estimates(runs, estimate_weight)
         if hindrances and (slowdowns := hindrances.slowdowns(legs)):
@@ -111,12 +116,23 @@ class PredictedTimes:
         ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
         return ahead_s.round(1)
 
-    def _pull_to_timetable(self, runs: Sequence[Run], learned_times: LearnedTimes) -> None:
+    def _allow_for_overdue(self, weights: Floats) -> None:
+        """The longer a report is overdue, the likelier it is that something holds the train up."""
+        columns = ((self.ahead_s == 0) & self.legs.to_come).nonzero()[0]
+        if not len(columns):
+            return
+        overdue_s = (-self.ahead_s[columns - 1] - self.took_s[columns]).clip(0.0, MOST_OVERDUE_S)
+        owners = self.legs.firsts.searchsorted(columns, side="right") - 1
+        np.maximum.at(self.overdue_s, owners, overdue_s)
+        if (more_s := weights[owners] * overdue_s).any():
+            self._floor_s[columns] = more_s
+            self.ahead_s = self._solve()
+
+    def _pull_to_timetable(self, early: Floats, late: Floats) -> None:
         """Far ahead, the timetable may say more than the train's present lead or delay does."""
         own_s = self.unpulled_s = self.ahead_s
         self.pull_s = np.nan_to_num(self.legs.planned_s - self._now_s - own_s) * reach(own_s)
-        weights = np.array([pull.weights() for pull in learned_times.pulls])
-        early, late = weights[[run.kind for run in runs]].T.repeat(self.legs.sizes, axis=1)
+        early, late = early.repeat(self.legs.sizes), late.repeat(self.legs.sizes)
         shift_s = self.pull_s * np.where(self.pull_s > 0, early, late)
         if shift_s.any():
             self._floor_s = own_s + shift_s

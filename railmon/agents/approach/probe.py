@@ -14,6 +14,8 @@ class Probe(Struct, array_like=True):
     since_s: float = 0.0  # from the train's last report until the forecast
     unpulled_s: float = 0.0  # the forecast before any pull towards the timetable
     pull_s: float = 0.0  # what a full pull would have added to that
+    overdue_s: float = 0.0  # how long its next report was overdue
+    overdue_weight: float = 0.0  # the share of that which the forecast added
 
     @property
     def span_s(self) -> float:

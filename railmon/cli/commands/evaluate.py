@@ -13,6 +13,7 @@ from railmon.cli.options import with_optional_network, with_read_options, with_s
 from railmon.cli.output.rejections import Rejections
 from railmon.cli.output.terminal import Terminal
 from railmon.evaluation.evaluator import Evaluation, Evaluator
+from railmon.evaluation.meets import NOTICE_MIN
 from railmon.evaluation.methods import METHODS
 from railmon.inputs.logs import read_logs
 from railmon.inputs.opening.options import ReadOptions
@@ -28,6 +29,7 @@ from railmon.model.settings import Settings
 @click.option("--every", type=Duration(), default="30m", help="Forecast this often. Default: 30m.")
 @click.option("--from", "start", metavar="TIME", help="Only learn before this time, then score.")
 @click.option("--category", help="Score the times of these trains only, such as freight.")
+@click.option("--single-track", is_flag=True, help="Score the times on single track only.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @with_learned
 @with_read_options
@@ -38,6 +40,7 @@ def command(
     every: int,
     start: str | None,
     category: str | None,
+    single_track: bool,
     as_json: bool,
     learned: bytes | None,
     read_options: ReadOptions,
@@ -61,7 +64,7 @@ def command(
             raise InputError(f"--from: {error}") from None
     terminal = Terminal()
     rejections = Rejections(network, terminal, None, strict=False)
-    evaluator = Evaluator(network, settings, every, category, from_s)
+    evaluator = Evaluator(network, settings, every, category, from_s, single_track)
     if learned:
         evaluator.monitor.learn_from(learned)
     for batch in read_logs(logs, network, settings, read_options):
@@ -107,6 +110,12 @@ def _lines(evaluation: Evaluation) -> Iterator[str]:
         yield _row("hour", "counts", *names)
     for counts in evaluation.hourly_counts:
         yield _row(counts.hour, counts.counts, *_errors(counts.error_trains, 2))
+    if meets := evaluation.meets.meets:
+        yield ""
+        yield f"Meets on single track: share whose station was foreseen {NOTICE_MIN} min ahead"
+        yield _row("meets", "with forecasts", *names)
+        shares = [f"{evaluation.meets.foreseen[method] / meets:.0%}" for method in METHODS]
+        yield _row(meets, evaluation.meets.forecast, *shares)
     scores = evaluation.saturation_warnings
     yield ""
     yield (
