@@ -1,8 +1,13 @@
-"""Forecast errors on the Finnish polls in ../shared/data, scored from the raw rows.
+"""Forecast errors on simulated weeks and on the real logs in ../shared/data.
 
-Each of the first two polls is replayed with the polls before it and nothing later, on a network
-inferred from the same polls. A row is scored if it lies after its train's last actual time, has an
-operator's estimate in that poll, and has an actual time in a later one.
+python -m benchmarks.forecasts [simulated] [finland] [train27] [canada] [europe] [operator]
+
+All but the last are `railmon evaluate`, the real logs on the networks drafted from them.
+
+`operator` is scored from the raw Finnish rows. Each of the first two polls is replayed with the
+polls before it and nothing later, on a network inferred from the same polls. A row is scored if it
+lies after its train's last actual time, has an operator's estimate in that poll, and has an actual
+time in a later one.
 """
 
 import gzip
@@ -14,7 +19,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
 
-FINLAND = Path(__file__).parents[2] / "shared" / "data" / "finland"
+DATA = Path(__file__).parents[2] / "shared" / "data"
+FINLAND = DATA / "finland"
+SEEDS = (11, 12, 13)  # constants were chosen with seed 1 in view
+CANADA_SCORED_FROM = "2025-11-24T00:00Z"  # the last 36 of 120 days
 COLUMNS = ("timetable", "carried", "operator", "own", "blended")
 
 
@@ -110,7 +118,70 @@ def summary(rows):
     return {"rows": len(rows), "missing": sum(row["own missing"] for row in rows), **figures}
 
 
-if __name__ == "__main__":
+def operator(_scratch):
     everything = list(scored_rows())
     for title, chosen in (("cargo", [r for r in everything if r["cargo"]]), ("all", everything)):
         print(title, *(f"{name} {value:.4g}" for name, value in summary(chosen).items()), sep="; ")
+
+
+def _evaluate(title, *args):
+    result = json.loads(_railmon("evaluate", *args, "--json"))
+    print(f"== {title}: {result['events']:,} events, {result['rejected']:,} rejected")
+    for row in result["times"]:
+        errors = "; ".join(f"{name} {minutes}" for name, minutes in row["error_min"].items())
+        ahead = f"to {row['horizon_min']} min" if row["horizon_min"] else "all"
+        print(
+            f"{'with' if row['planned'] else 'no'} plan, {ahead}: {row['forecasts']:,} forecasts;",
+            f"{errors}; {row['coverage']:.1%} in the interval",
+        )
+    for counts in result["hourly_counts"][:1]:
+        print("entries in the next hour:", counts["error_trains"])
+    print("warnings:", result["saturation_warnings"])
+    print("meets:", result["meets"], flush=True)
+
+
+def _drafted(scratch, logs, *options):
+    """The logs and their network, as arguments."""
+    network = scratch / "network.json"
+    _railmon("network", "infer", *logs, *options, "--output", network)
+    return (*logs, "--network", network)
+
+
+def simulated(scratch):
+    for seed in SEEDS:
+        week = scratch / str(seed)
+        _railmon("simulate", "--output", week, "--days", 7, "--seed", seed)
+        log, network = week / "events.jsonl", week / "network.toml"
+        _evaluate(f"simulated week, seed {seed}", log, "--network", network)
+
+
+def finland(scratch):
+    polls = sorted(FINLAND.glob("live-trains_*"))
+    night = _drafted(scratch, polls, "--stations", FINLAND / "stations.json")
+    night += ("--set", "forecast.estimate_weight=0")
+    _evaluate("Finnish night", *night)
+    _evaluate("its freight", *night, "--category", "freight")
+    _evaluate("its freight on single track", *night, "--category", "freight", "--single-track")
+
+
+def train27(scratch):
+    _evaluate("Finnish train 27", *_drafted(scratch, list(FINLAND.glob("train-27_*"))))
+
+
+def canada(scratch):
+    log = _drafted(scratch, list((DATA / "canada").glob("via_*")))
+    _evaluate("Canada, last 30% of days", *log, "--from", CANADA_SCORED_FROM)
+
+
+def europe(scratch):
+    points, stations = (DATA / "europe" / name for name in ("cfl_gps.jsonl.gz", "cfl_stations.csv"))
+    _evaluate("European freight", *_drafted(scratch, [points], "--stations", stations))
+
+
+if __name__ == "__main__":
+    parts = {
+        part.__name__: part for part in (simulated, finland, train27, canada, europe, operator)
+    }
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))

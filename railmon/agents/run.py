@@ -1,6 +1,6 @@
 """A train as an area holds it."""
 
-from math import nan
+from collections.abc import Sequence
 
 from msgspec import Struct
 
@@ -59,6 +59,7 @@ class Run:
     __slots__ = (
         "directions",
         "facts",
+        "floors",
         "kind",
         "last_exit",
         "learned",
@@ -69,7 +70,6 @@ class Run:
         "route",
         "route_directions",
         "scheduled",
-        "scheduled_s",
         "service",
         "table",
     )
@@ -88,8 +88,7 @@ class Run:
         self.service = ""  # the forecaster's name for its train number on this route
         self.probe: Probe | None = None
         self.scheduled: Scheduled | None = None
-        # By point, when the schedule of all trains has it there. None while it waits for nobody.
-        self.scheduled_s: list[float] | None = None
+        self.floors: Sequence[tuple[int, float]] = ()  # as in Scheduled; none if it never waits
         self.table = b""  # its legs for the forecaster, made on first use
 
     @property
@@ -119,12 +118,7 @@ class Run:
         return "planned" if facts.point < 0 else "running" if facts.point % 2 else "standing"
 
     def expect(self, scheduled: Scheduled | None) -> None:
-        self.scheduled, self.scheduled_s = scheduled, None
-        if scheduled and scheduled.floors:
-            self.scheduled_s = times_s = [nan] * len(self.facts.times_s)
-            for point, time_s in scheduled.floors:
-                if point < len(times_s):
-                    times_s[point] = time_s
+        self.scheduled, self.floors = scheduled, scheduled.floors if scheduled else ()
 
     def save(self) -> RunState:
         return RunState(self.facts, self.learned, self.probe, self.scheduled)

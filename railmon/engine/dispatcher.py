@@ -16,7 +16,7 @@ from railmon.agents.flows.state import KeepClear
 from railmon.agents.network_index import NetworkIndex
 from railmon.agents.notices import Notice, Only
 from railmon.agents.restrictions import Restrictions
-from railmon.agents.run import Run
+from railmon.agents.run import Run, Scheduled
 from railmon.agents.schedule.alerts import NetworkAlerts, RaisedState
 from railmon.agents.schedule.expected import Expected, ExpectedState
 from railmon.agents.schedule.orders import Order
@@ -216,7 +216,7 @@ class Dispatcher:
         self._alerts.now_s = now_s
         if self._forecaster.round_due(now_s):
             for run in self._runs.values():
-                run.scheduled_s = None
+                run.floors = ()
             self._forecaster.learn(self._runs.values(), now_s, ())
         if asked or self._state.urgent or now_s >= self._state.due_s:
             self._plan(now_s, blind)
@@ -316,8 +316,12 @@ class Dispatcher:
         for serial in self._expected.note_waiting(scheduler, expected, advised, news):
             self._trains[serial].memory.excused_s = traffic.now_s
         for serial in [*news, *(s for s in state.told if s not in news and s in self._runs)]:
-            for area in self._trains[serial].followers:
-                area.expect(serial, news.get(serial))
+            train, whole = self._trains[serial], news.get(serial)
+            shows_it = self._areas[traffic.network.area_of[train.facts.stations[-1]]]
+            for area in train.followers:
+                area.expect(
+                    serial, whole if area is shows_it else whole and Scheduled(whole.floors)
+                )
         state.told = list(news)
 
     def _note_watched(self) -> None:

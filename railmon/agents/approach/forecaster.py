@@ -92,9 +92,12 @@ class Forecaster:
         now_s: float,
         crowded: Sequence[CountedSection],
         ends: list[int] | None = None,
-        wait_for_closures: bool = True,
+        for_schedule: bool = False,
     ) -> PredictedTimes:
-        """Forecast some runs, at least one, to the end of their routes or up to points `ends`."""
+        """Forecast some runs, at least one, to the end of their routes or up to points `ends`.
+
+        The schedule of all trains deals with closures and overdue trains itself.
+        """
         hindrances = None
         if crowded or self._restrictions.by_place:
             hindrances = Hindrances(
@@ -107,7 +110,7 @@ class Forecaster:
             self.learned_times,
             hindrances,
             self._settings.forecast.estimate_weight,
-            wait_for_closures,
+            for_schedule,
         )
 
     def interval_s(
@@ -159,7 +162,9 @@ class Forecaster:
         self.wait_record.load(state.waits)
 
     def round_due(self, now_s: float) -> bool:
-        period_s = self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self._settled else 1)
+        period_s = (
+            self._settings.forecast.learn_min * MINUTE_S * (_THINNING if self._settled else 1)
+        )
         return now_s // period_s > self._learned_s // period_s
 
     def learn(self, runs: Iterable[Run], now_s: float, crowded: Sequence[CountedSection]) -> None:
@@ -175,7 +180,7 @@ class Forecaster:
             ] = True
         learn([*self.retired, *present], self.learned_times, disturbed)
         for run in (*self.retired, *present):
-            if run.probe and run.facts.point >= run.probe.point:
+            if run.probe is not None and run.facts.point >= run.probe.point:
                 self._score(run, run.probe)
         self.retired.clear()
         self._disturbed.clear()
@@ -205,8 +210,8 @@ class Forecaster:
             points.append(arrival_at(min(beyond, len(run_s) - 1)))
         predicted = self.predict(runs, now_s, crowded, [point + 1 for point in points])
         lasts = predicted.legs.firsts + predicted.legs.sizes - 1
-        columns = (predicted.ahead_s.clip(0.0), predicted.unpulled_s, predicted.pull_s)
-        rows = np.column_stack([*(column[lasts] for column in columns), predicted.overdue_s])
+        columns = (predicted.ahead_s[lasts].clip(0.0), predicted.unpulled_s[lasts])
+        rows = np.column_stack([*columns, predicted.pull_s(lasts), predicted.overdue_s])
         for run, point, (ahead_s, unpulled_s, pull_s, overdue_s) in zip(
             runs, points, rows.tolist(), strict=True
         ):

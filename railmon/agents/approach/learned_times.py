@@ -11,8 +11,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from railmon.agents.approach.calibration import Calibration
-from railmon.agents.approach.services import Service, Services
 from railmon.agents.approach.corrections import Corrections
+from railmon.agents.approach.services import Service, Services
 from railmon.agents.network_index import STAND_GROUP, Floats, Ints, NetworkIndex
 from railmon.model.settings.monitor import ForecastSettings
 from railmon.model.times import MINUTE_S

@@ -114,8 +114,3 @@ class Legs:
         weight *= self.habits[RUNS] / (self.habits[RUNS] + _PRIOR_RUNS)
         took_s += weight * (self.nominal_s + self.habits[GAIN] - took_s)
         return np.maximum(took_s, 0.0)
-
-    def ahead(self, index: int) -> tuple[slice, slice]:
-        """One run's columns after its first, and the points of its route that they stand for."""
-        first, start, size = self.firsts[index], self.starts[index], self.sizes[index]
-        return slice(first + 1, first + size), slice(start + 1, start + size)

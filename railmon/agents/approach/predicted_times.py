@@ -1,14 +1,15 @@
 """When each of many runs is expected at each point ahead, worked out in one pass over arrays."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
+from railmon.agents.approach.corrections import MOST_OVERDUE_S, reach
 from railmon.agents.approach.hindrances import Hindrances, Slowdowns, Stoppages
 from railmon.agents.approach.learned_times import LearnedTimes
 from railmon.agents.approach.legs import Legs
-from railmon.agents.approach.corrections import MOST_OVERDUE_S, reach
-from railmon.agents.network_index import Floats
+from railmon.agents.network_index import Floats, Ints
 from railmon.agents.run import Run, RunFacts
 from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 
@@ -46,7 +47,7 @@ class PredictedTimes:
         learned_times: LearnedTimes,
         hindrances: Hindrances | None,
         estimate_weight: float,
-        wait_for_closures: bool = True,
+        for_schedule: bool = False,
     ) -> None:
         points = [run.facts.point for run in runs]
         self.legs = legs = Legs(runs, [max(point, 0) for point in points], ends, learned_times)
@@ -59,11 +60,12 @@ class PredictedTimes:
             self._floor_s, legs.due_s - now_s, where=(legs.keeps > 0.5) & (legs.due_s > now_s)
         )
         self._start(runs, points)
+        self._total_s: Floats | None = None  # see _solve; reset whenever `took_s` changes
         self.ahead_s = self._solve()
         weights = np.array([one.weights for one in learned_times.corrections])
         early, late, overdue = weights[[run.kind for run in runs]].T
         self.overdue_s = np.zeros(len(runs))
-        if wait_for_closures:
+        if not for_schedule:
             self._allow_for_overdue(overdue)
         self._pull_to_timetable(early, late)
         if estimate_weight:
@@ -71,7 +73,7 @@ class PredictedTimes:
         if hindrances and (slowdowns := hindrances.slowdowns(legs)):
             self._slow_down(slowdowns)
         self._follow_schedule(runs)
-        if hindrances and wait_for_closures and (stoppages := hindrances.stoppages(legs)):
+        if hindrances and not for_schedule and (stoppages := hindrances.stoppages(legs)):
             self._wait(stoppages)
 
     def _start(self, runs: Sequence[Run], points: list[int]) -> None:
@@ -90,18 +92,11 @@ class PredictedTimes:
         due_s = np.maximum(since_s + self.took_s[leave], self.legs.due_s[leave] - now_s)
         keeping = (self.legs.keeps[leave] > 0.5) | (since_s < -_SETTLED_S)
         due_s = np.where(keeping, due_s, since_s + self.took_s[leave])
-        starts_s = [  # no train is expected to leave its origin early
-            planned_s[1] - now_s
-            if points[i] <= 0 and (planned_s := runs[i].facts.planned_s)
-            else -_FAR_S
-            for i in stands
-        ]
-        due_s = np.fmax(due_s, starts_s)
+        at_origin = self.legs.starts[stands] == 0  # no train is expected to leave there early
+        np.fmax(due_s, self.legs.planned_s[leave] - now_s, out=due_s, where=at_origin)
         overstay_s = np.minimum(-_OVERSTAY_SHARE * due_s, _MOST_OVERSTAY_S)
         overstays = self.legs.unreported[leave] < 0.5
-        overstays &= [
-            runs[i].scheduled_s is None for i in stands
-        ]  # else the schedule says how long
+        overstays &= [not runs[i].floors for i in stands]  # else the schedule says how long
         floor_s[leave] = np.where(overstays, np.maximum(due_s, overstay_s), due_s)
 
     def _solve(self) -> Floats:
@@ -109,12 +104,16 @@ class PredictedTimes:
 
         Lifting each run far above the one before keeps the running maximum within the run.
         """
-        firsts = self.legs.firsts
-        total_s = np.minimum(self.took_s, _FAR_S).cumsum()
-        total_s -= (total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))).repeat(self.legs.sizes)
-        floor_s = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
-        ahead_s: Floats = np.minimum(np.maximum.accumulate(floor_s - total_s) + total_s, _FAR_S)
-        return ahead_s.round(1)
+        if (total_s := self._total_s) is None:
+            firsts = self.legs.firsts
+            total_s = self._total_s = np.minimum(self.took_s, _FAR_S).cumsum()
+            lifts_s = total_s[firsts] + 4 * _FAR_S * np.arange(len(firsts))
+            total_s -= lifts_s.repeat(self.legs.sizes)
+        ahead_s: Floats = np.fmin(np.fmax(self._floor_s, -_FAR_S), _FAR_S)
+        ahead_s -= total_s
+        np.maximum.accumulate(ahead_s, out=ahead_s)
+        ahead_s += total_s
+        return np.minimum(ahead_s, _FAR_S, out=ahead_s).round(1, out=ahead_s)
 
     def _allow_for_overdue(self, weights: Floats) -> None:
         """The longer a report is overdue, the likelier it is that something holds the train up."""
@@ -131,13 +130,24 @@ class PredictedTimes:
     def _pull_to_timetable(self, early: Floats, late: Floats) -> None:
         """Far ahead, the timetable may say more than the train's present lead or delay does."""
         own_s = self.unpulled_s = self.ahead_s
-        self.pull_s = np.nan_to_num(self.legs.planned_s - self._now_s - own_s) * reach(own_s)
-        early, late = early.repeat(self.legs.sizes), late.repeat(self.legs.sizes)
-        shift_s = self.pull_s * np.where(self.pull_s > 0, early, late)
+        pull_s, sizes = self.pull_s(slice(None)), self.legs.sizes
+        weights = (pull_s > 0) * early.repeat(sizes)
+        if late.any():
+            weights += (pull_s < 0) * late.repeat(sizes)
+        shift_s = pull_s * weights
         if shift_s.any():
-            self._floor_s = own_s + shift_s
-            np.minimum(self.took_s[1:], np.diff(self._floor_s).clip(0.0), out=self.took_s[1:])
+            floor_s = self._floor_s = own_s + shift_s
+            gaps_s = np.maximum(floor_s[1:] - floor_s[:-1], 0.0)
+            np.minimum(self.took_s[1:], gaps_s, out=self.took_s[1:])
+            self._total_s = None
             self.ahead_s = self._solve()
+
+    def pull_s(self, columns: Ints | slice) -> Floats:
+        """What a full pull to the timetable adds to `unpulled_s`; 0 where there is no plan."""
+        own_s = self.unpulled_s[columns]
+        pull_s: Floats = (self.legs.planned_s[columns] - self._now_s - own_s) * reach(own_s)
+        pull_s[np.isnan(pull_s)] = 0.0
+        return pull_s
 
     def _blend_estimates(self, runs: Sequence[Run], weight: float) -> None:
         """Draw the times towards the operator's, where it has given some that still hold."""
@@ -159,6 +169,7 @@ class PredictedTimes:
                 self._floor_s[first : first + size] = own_s
                 took_s = self.took_s[first + 1 : first + size]
                 np.minimum(took_s, np.diff(own_s), out=took_s)
+                self._total_s = None
 
     def _slow_down(self, slowdowns: Slowdowns) -> None:
         columns, start_s, end_s, factor, least_s = slowdowns
@@ -167,17 +178,21 @@ class PredictedTimes:
         if slowed.any():
             slow_s = np.maximum(took_s * factor, least_s)
             np.maximum.at(self.took_s, columns[slowed], slow_s[slowed])
+            self._total_s = None
             self.ahead_s = self._solve()
 
     def _follow_schedule(self, runs: Sequence[Run]) -> None:
         """A train that waits for others is nowhere sooner than the schedule has it there."""
-        waiting = [(i, run.scheduled_s) for i, run in enumerate(runs) if run.scheduled_s]
-        for index, scheduled_s in waiting:
-            columns, points = self.legs.ahead(index)
-            floor_s = self._floor_s[columns]
-            np.fmax(floor_s, np.array(scheduled_s[points]) - self._now_s, out=floor_s)
-        if waiting:
-            self.ahead_s = self._solve()
+        floors = [run.floors for run in runs]
+        if not any(floors):
+            return
+        legs, owners = self.legs, np.arange(len(runs)).repeat(list(map(len, floors)))
+        pairs = np.fromiter(chain.from_iterable(chain.from_iterable(floors)), np.float64)
+        steps = pairs[::2].astype(np.int64) - legs.starts[owners]
+        ahead = (steps > 0) & (steps < legs.sizes[owners])
+        columns = (legs.firsts[owners] + steps)[ahead]
+        np.maximum.at(self._floor_s, columns, pairs[1::2][ahead] - self._now_s)
+        self.ahead_s = self._solve()
 
     def _wait(self, stoppages: Stoppages) -> None:
         """Trains wait at the station before a closed link, and short of a closed station.

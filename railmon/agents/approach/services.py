@@ -89,6 +89,7 @@ class Services:
         self._network_index = network_index
         self._most = most
         self.by_key: dict[str, Service] = {}
+        self._any_recurs = False
 
     def admit(self, run: Run, now_s: float | None) -> None:
         """Name the run's service and, given the time at which it became known, count the run."""
@@ -111,6 +112,7 @@ class Services:
             service.notice_s = max(begins_s - now_s, 0.0)
             service.plan = (np.array(facts.planned_s or ()) - begins_s).astype("<f4").tobytes()
             service.habits = service.habits or bytearray(_POINT_BYTES * len(facts.times_s))
+            self._any_recurs = True
 
     def width(self, run: Run) -> float:
         service = self.by_key.get(run.service)
@@ -118,6 +120,8 @@ class Services:
 
     def habits(self, runs: Sequence[Run], starts: list[int], ends: list[int]) -> Floats | None:
         """A row per field, for the runs' points from `starts` to `ends`. None if none has any."""
+        if not self._any_recurs:
+            return None
         find = self.by_key.get
         known = [service.habits if (service := find(run.service)) else None for run in runs]
         if not any(known):
@@ -154,3 +158,4 @@ class Services:
             for key, service in saved.items()
             if not service.stations or self._network_index.fits(service.stations)
         }
+        self._any_recurs = any(service.habits for service in self.by_key.values())

@@ -1,6 +1,5 @@
 """Builds the schedule's model of one moment from the runs, the restrictions and what it recalls."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from itertools import pairwise
 
@@ -79,13 +78,12 @@ class Expected:
                 or (serial in ordered and not facts.silent)
             ):
                 runs.append(run)
-                run.scheduled_s = None
+                run.floors = ()
             elif keeps_a_track(run):
                 outside.append(run)
         for serial in [*state.waiting, *ordered]:
             if (held := self._runs.get(serial)) and (leaves_s := self._leaves_s(held, now_s)):
-                held.scheduled_s = [math.nan] * len(held.facts.times_s)
-                held.scheduled_s[departure_from(held.index)] = leaves_s
+                held.floors = [(departure_from(held.index), leaves_s)]
         places = self._blockages(self._stalled(), now_s)
         troubled = {station for place in places for link in place.links for station in link}
         traffic = Traffic(

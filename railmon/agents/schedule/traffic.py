@@ -105,7 +105,7 @@ class Traffic:
 
     def _tabulate(self, forecaster: Forecaster, ends: list[int]) -> None:
         runs, trains, rules = self.runs, self.trains, self.settings.regulation
-        predicted = forecaster.predict(runs, self.now_s, (), ends, wait_for_closures=False)
+        predicted = forecaster.predict(runs, self.now_s, (), ends, for_schedule=True)
         legs, ahead_s = predicted.legs, predicted.ahead_s
         self.due_s = ahead_s  # by row, with no clamping to now
         self.unreported = legs.unreported

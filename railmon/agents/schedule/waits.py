@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 from railmon.agents.restrictions import place_key
 from railmon.agents.run import Scheduled
@@ -78,8 +79,7 @@ def _cause(
     number, path = traffic.runs[other].facts.train, scheduler.path(other, timing)
     if traffic.trains[other, t.STUCK_S]:
         return "stalled_train", number, None
-    clears = path.clears(*link)
-    if clears is not None and clears == path.arrival(path.station_at(clears)):
+    if (link[1], link[0]) in pairwise(path.stations):
         return "meet", number, None
     at = path.find(link[0])
     came_later = bool(at and timing.time_s[path.arrival(at)] > timing.time_s[row - 1])

@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from railmon.agents.approach.corrections import Corrections
+from railmon.agents.approach.probe import Probe
 from railmon.engine.monitor import Monitor
 from tests.engine.line import Timeline, at, event, hhmm, plan, report
 
@@ -161,3 +163,24 @@ def test_intervals_come_to_cover_four_outcomes_in_five(noise_min):
     assert width_min == pytest.approx(2 * 1.28 * noise_min, rel=0.4)
     scores = [score for area in line.snapshot.areas for score in area.scores]
     assert sum(score.forecasts for score in scores) >= 250
+
+
+def test_the_weight_of_being_overdue_by_hand():
+    # Each train took half its 20 overdue minutes again. Against a prior of 60 min for each unit of
+    # weight, two such outcomes are too few, and three tip it, since the prior fades more.
+    corrections, weights = Corrections(), []
+    for _ in range(4):
+        corrections.score(Probe(2, 0, 0, 0, 0, overdue_s=1200), 600)
+        weights.append(corrections.weights[-1])
+    assert weights == [0, 0, 0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("now", "arrives"), [("08:50", "09:00"), ("09:20", "09:30"), ("09:50", "10:05")]
+)
+def test_an_overdue_train_takes_the_learned_share_of_up_to_half_an_hour_again(now, arrives):
+    line = Timeline(report("08:00", "1", "dep", "A", destination="B"))
+    (corrections,) = line.monitor._areas["west"]._forecaster.learned_times.corrections
+    for _ in range(10):
+        corrections.score(Probe(2, 0, 0, 0, 0, overdue_s=1200), 600)
+    assert line.until(now).arrivals() == f"B {arrives}"

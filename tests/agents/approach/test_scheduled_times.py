@@ -22,17 +22,17 @@ def forecast_min(*schedules_min):
         facts = RunFacts(serial, str(serial), tuple("ABC"), [nan, NOW_S, *[nan] * 4], point=1)
         runs.append(Run(facts, index.route(facts.stations), "west"))
         forecaster.admit(runs[-1])
-        runs[-1].scheduled_s = minutes and [NOW_S + 60 * minute for minute in minutes]
+        runs[-1].floors = [(point, NOW_S + 60 * minute) for point, minute in minutes.items()]
     predicted = forecaster.predict(runs, NOW_S, ())
     return [(predicted.of(i) / 60).tolist() for i in range(len(runs))]
 
 
 def test_a_scheduled_wait_delays_the_rest_of_that_run_alone():
-    assert forecast_min([nan, nan, nan, 80, nan, nan], None) == [
+    assert forecast_min({3: 80}, {}) == [
         [0, 60, 80, 140, 140],
         [0, 60, 60, 120, 120],
     ]
 
 
 def test_the_schedule_neither_hastens_a_train_nor_moves_its_last_report():
-    assert forecast_min([nan, 30, 50, 50, 100, 100]) == [[0, 60, 60, 120, 120]]
+    assert forecast_min({1: 30, 2: 50, 3: 50, 4: 100, 6: 500}, {})[:1] == [[0, 60, 60, 120, 120]]

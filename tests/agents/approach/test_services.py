@@ -2,9 +2,9 @@
 
 import pytest
 
+from railmon.agents.approach.corrections import Corrections
 from railmon.agents.approach.probe import Probe
 from railmon.agents.approach.services import service_number
-from railmon.agents.approach.timetable_pull import TimetablePull
 from railmon.engine.monitor import Monitor
 from tests.engine.line import Timeline, at, event, hhmm, network, plan, report
 
@@ -127,11 +127,11 @@ def test_far_ahead_an_early_train_is_drawn_to_its_timetable_and_a_late_one_is_no
 @pytest.mark.parametrize(("early_min", "keeps_pace"), [(100, True), (-100, False)])
 def test_the_scores_overrule_that(early_min, keeps_pace):
 
-    pull, planned_s = TimetablePull(), 60.0 * early_min
+    pull, planned_s = Corrections(), 60.0 * early_min
     for _ in range(5):  # 8 h of prior error against 100 min for each forecast
-        assert pull.weights() == (0.75, 0)
+        assert pull.weights[:2] == [0.75, 0]
         pull.score(Probe(0, 0, 0, 0, 0, pull_s=planned_s), 0 if keeps_pace else planned_s)
-    assert pull.weights() == ((0, 0) if keeps_pace else (0.75, 1))
+    assert pull.weights[:2] == ([0, 0] if keeps_pace else [0.75, 1])
 
 
 def expected(line, day, clock=270):

@@ -132,13 +132,13 @@ def test_a_train_inside_a_rationed_section_takes_no_turn_at_its_entry():
     assert line.arrivals("outside") == "D 08:01 E 10:00 F 10:30"
 
 
-@pytest.mark.parametrize(("leaves", "stalls"), [("09:50", 1), ("10:10", 0)])
+@pytest.mark.parametrize(("leaves", "stalls"), [(570, 1), (610, 0)])
 def test_a_train_that_a_finished_one_has_passed_is_not_stalled(leaves, stalls):
     way = zip(("07:30", "08:30", "09:30", "10:00"), "ABCD", strict=True)
     reports = [report(clock, "1", "pass", station, destination="F") for clock, station in way]
     reports += [
         report(leaves, "2", "dep", "D", destination="E"),
-        report("10:40", "2", "arr", "E"),
+        report(leaves + 30, "2", "arr", "E"),
     ]
     line = Timeline(*sorted(reports, key=lambda one: one.time)).until("11:40")
     assert [alert.train for alert in line.alerts("train_stalled")].count("1") == stalls
