@@ -21,7 +21,7 @@ from railmon.model.events import Event
 from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.tables import NetworkTables
-from railmon.model.words import listed
+from railmon.model.words import counted, listed
 
 _MOST_SHOWN = 5
 
@@ -106,8 +106,9 @@ def _summary(draft: Draft, output: str) -> Iterator[str]:
     tables = draft.tables
     single = sum(link.tracks == 1 for link in tables.links)
     yield (
-        f"Wrote {output}: {len(tables.stations):,} stations, {len(tables.links):,} links "
-        f"({single:,} single track), {len(tables.sections):,} sections, times in {tables.timezone}"
+        f"Wrote {output}: {counted(len(tables.stations), 'station')}, "
+        f"{counted(len(tables.links), 'link')} ({single:,} single track), "
+        f"{counted(len(tables.sections), 'section')}, times in {tables.timezone}"
     )
     if draft.skips:
         skips = [f"{one}-{other}" for one, other in draft.skips]
