@@ -4,6 +4,8 @@ python -m benchmarks.kafka_live [--seconds N] [--kills N] [--rate N]
 
 The feed is the simulated region, one event a record. Ten times a second it also overfills a
 probe, and the time runs from just before the send until a consumer of the alerts has the alert.
+At this rate the whole region is planned about once a second, so the probes meet plans of all sizes.
+The log's first hours are left out: they bring all its trains at once.
 """
 
 import argparse
@@ -113,14 +115,15 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=1000, help="events a second")
     args = parser.parse_args()
     probes = 10 * args.seconds
-    with rigged(500_000, probes + 8 * args.kills) as rig, rig.deployment() as deployment:
+    with rigged(500_000, probes + 8 * (args.kills + 1)) as rig, rig.deployment() as deployment:
         workers = [deployment.start_worker(), deployment.start_worker()]
         _wait_until_shared(workers)
         feed = Feed(rig, deployment, args.rate)
-        time.sleep(_WARM_UP_S)
+        time.sleep(2 * _WARM_UP_S)
+        settling = len(feed.probe(len(rig.areas), 0))
         with noting_stolen_time():
             busy = _cpu_shares(workers, lambda: feed.probe(probes, 0.1))
-        delays_ms = [1000 * (feed.fired_s[p] - feed.sent_s[p]) for p in range(probes)]
+        delays_ms = [1000 * (feed.fired_s[p] - feed.sent_s[p]) for p in range(settling, settling + probes)]
         print(
             f"Publish to alert at {args.rate:,} events/s, {probes} probes: "
             f"median {median(delays_ms):.0f} ms, p99 {quantiles(delays_ms, n=100)[98]:.0f} ms, "

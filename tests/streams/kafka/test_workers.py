@@ -34,7 +34,7 @@ def events_in(log):
 def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
     deploy, traffic, replayed, tmp_path
 ):
-    deployment = deploy(traffic.network)
+    deployment = deploy(traffic.network, "kafka.session_s=30")  # so that no rebalance repeats any
     deployment.create_inputs(train_partitions=3, flow_partitions=2)
     deployment.run("publish", traffic.log)
     deployment.run("record", "--output", tmp_path / "untaken.jsonl")
@@ -44,14 +44,15 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
 
     worker = deployment.start_worker()
     assert deployment.assert_equals(replayed) == 0
-    assert worker.get("/healthz")[0] == worker.get("/readyz")[0] == 200
-    assert worker.get("/table/")[0] == 404
-    lag = {
-        (sample.labels["topic"], sample.labels["partition"]): sample.value
-        for sample in worker.samples("railmon_consumer_lag_records")
-    }
-    assert {(deployment.topic("train-events"), n) for n in "012"} <= lag.keys()
-    assert set(lag.values()) == {0}
+    wait_for(worker.ready, "the worker")
+    assert (worker.get("/healthz")[0], worker.get("/table/")[0]) == (200, 404)
+
+    def lag():
+        samples = worker.samples("railmon_consumer_lag_records")
+        return {(s.labels["topic"], s.labels["partition"]): s.value for s in samples}
+
+    wait_for(lambda: set(lag().values()) == {0}, "no lag")
+    assert {(deployment.topic("train-events"), n) for n in "012"} <= lag().keys()
     [last] = worker.samples("railmon_last_event_timestamp_seconds")
     assert last.value == datetime.fromisoformat(json.loads(traffic.lines[-1])["time"]).timestamp()
 
@@ -193,22 +194,18 @@ def test_a_live_feed_gets_ticks_and_its_silence_an_alert_that_record_reproduces(
     #  leave A    in 2090  fires          it resolves
     network, silent = write_line(tmp_path), "alerts.feed_silent_min=0.05"
     deployment = deploy(network, silent, "serve.tick_s=1", "kafka.gap_wait_s=0.5")
+    deployment.create_inputs()
+    lines = [position(train, "A", 0, datetime.now(UTC) - timedelta(seconds=2)) for train in "123"]
+    deployment.send(*lines, position("4", "A", 0, datetime(2090, 1, 1, tzinfo=UTC)))
     worker = deployment.start_worker()
-    wait_for(worker.ready, "the worker")
 
     def states():
         return [a["state"] for a in deployment.read("alerts") if a["kind"] == "feed_silent"]
 
-    with deployment.producer() as producer:
-        start = datetime.now(UTC) - timedelta(seconds=2)
-        lines = [position(train, "A", 0, start) for train in "123"]
-        lines.append(position("4", "A", 0, datetime(2090, 1, 1, tzinfo=UTC)))
-        producer.send(deployment.topic("train-events"), b"\n".join(lines))
-        wait_for(states, "feed_silent")
-        back = datetime.now(UTC)
-        lines = [position(train, "B", 0, back) for train in "567"]
-        producer.send(deployment.topic("train-events"), b"\n".join(lines))
-        wait_for(lambda: len(states()) >= 3, "the feed to come back and fall silent again")
+    wait_for(states, "feed_silent")
+    back = datetime.now(UTC)
+    deployment.send(*(position(train, "B", 0, back) for train in "567"))
+    wait_for(lambda: len(states()) >= 3, "the feed to come back and fall silent again")
     clock = deployment.wait_for_snapshot(
         lambda s: has_read(7)(s) and "feed_silent" in {a["alert"]["kind"] for a in s["alerts"]},
         "the last tick",
