@@ -17,20 +17,29 @@ PICTURE = ROOT / "docs" / "board.png"
 
 
 def is_telling(snapshot):
-    """A section is over its limit, and a train is to be set aside."""
+    """A section is over its limit, and a train that is under way is to be set aside."""
     overloaded = any(section.trains > section.limit for section in snapshot.sections)
-    return overloaded and any(standing.advice.rejected for standing in snapshot.advice)
+    return overloaded and train_to_show(snapshot)
 
 
-def photograph(url):
+def train_to_show(snapshot):
+    running = {train.id for train in snapshot.trains if train.status == "running"}
+    pieces = [active.advice for active in snapshot.advice if active.advice.train in running]
+    parked = [piece for piece in pieces if piece.kind == "set_aside"]
+    return parked[-1].train if parked else None
+
+
+def photograph(url, train):
     with launched(find_chromium()) as browser:
         page = browser.new_page(viewport={"width": 1600, "height": 900}, color_scheme="dark")
+        page.set_default_timeout(120_000)
         page.goto(url)
-        page.locator("#graph .trace").first.wait_for(state="attached")
-        for older in page.locator(".alert footer").all()[1:]:
-            older.get_by_text("Acknowledge").click()
-            older.get_by_text("Acknowledged").wait_for()
-        page.locator(".advice summary", has_text="rejected").first.click()
+        page.get_by_role("button", name="Accept").first.click()
+        page.get_by_text("Accepted").first.wait_for()
+        page.locator(f'#alerts .advice [data-train="{train}"]').last.click()
+        page.locator("#details .facts").wait_for()
+        for _ in range(2):
+            page.wait_for_event("response")
         page.locator("#alerts").evaluate("list => list.scrollTo(0, 0)")
         page.screenshot(path=PICTURE)
 
@@ -47,7 +56,7 @@ async def main():
     app = access.application()
     app.add_routes(Board(network, settings, player).routes())
     async with access.listening(app, port=0) as url:
-        await asyncio.to_thread(photograph, url)
+        await asyncio.to_thread(photograph, url, train_to_show(player.snapshot()))
     print(f"Wrote {PICTURE.relative_to(ROOT)}")
 
 

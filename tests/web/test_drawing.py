@@ -14,11 +14,16 @@ from hypothesis import strategies as st
 from railmon.engine.monitor import Monitor
 from railmon.model.advice import Advice
 from railmon.model.alerts import Alert
+from railmon.model.snapshot import AreaView, ForecastScore
 from railmon.model.times import moment
 from railmon.web.alert_history import AlertHistory
+from railmon.web.forecast_history import ForecastHistory
 from railmon.web.frames import FrameMaker
 from railmon.web.layout import place_stations
 from railmon.web.report import ReportBuilder
+from tests.agents.set_aside.line import MAIN, close, railway
+from tests.engine.line import Timeline, at, report
+from tests.engine.line import event as line_event
 from tests.streams.replay.line import MORNING
 from tests.streams.serve.line import OVERLOAD, arrivals, event, network, seconds, settings
 
@@ -84,6 +89,41 @@ def test_a_frame_places_a_train_and_keeps_its_line_for_three_hours_after_its_end
     [trace] = ended.traces
     assert (ended.trains, trace.run[0], trace.forecast[0][0]) == ([], ("B", -1800), "D")
     assert frame_after(event("tick", "11:31")).traces == []
+
+
+def test_a_frame_lists_trains_set_aside_in_the_order_of_lifting_and_narrows_to_one_view():
+    line = Timeline(
+        report("08:00", "1", "dep", "A", destination="Z"),
+        report("08:10", "2", "dep", "A", destination="Z", deadline=at("20:00")),
+        report("08:11", "9", "dep", "X", destination="E", category="passenger"),
+        close("08:15", "14:00", link=["C", "D"]),
+        line_event("08:40", "set_aside", train="2", station="B"),
+        line_event("09:00", "set_aside", train="1", station="C"),
+        net=railway(
+            {"B": 1, "C": 1}, f"{MAIN}, X E 90", sections=[{"id": "A-B", "stations": ["A", "B"]}]
+        ),
+        serve={"graph_hours": 1},
+    )
+    frames = FrameMaker(line.network, line.settings)
+    frame = frames.frame(line.snapshot)
+    assert [(t.id, t.station, t.since, t.deadline) for t in frame.set_aside] == [
+        ("2", "B", -20 * 60, 11 * 3600),  # it has further to run to the reopening
+        ("1", "C", 0, None),
+    ]
+    narrow = frames.narrowed(frame, "A-B", "", "C")
+    assert [trace.id for trace in narrow.traces] == ["1", "2"]
+    assert [station.id for station in narrow.stations] == ["C"]
+    assert "9" in [trace.id for trace in frames.narrowed(frame, "", "9", "").traces]
+
+
+def test_forecast_scores_go_to_the_week_in_which_they_were_made():
+    history = ForecastHistory(network())
+    for day, forecasts in [(5.5, 100), (6.5, 110), (7.5, 130), (8.5, 170)]:
+        score = ForecastScore(horizon_min=15, forecasts=forecasts, error_s=0, within_interval=0)
+        area = AreaView(id="", trains={}, alerts_fired={}, advice_given={}, scores=[score])
+        history.add_scores([area, area], seconds("00:00") + day * 86400)
+    scored = {str(day): week.scores[15].forecasts for day, week in history.weeks().items()}
+    assert scored == {"2026-03-02": 20, "2026-03-09": 120}
 
 
 def alert(key, minute, state="firing", severity="warning", area="west"):
