@@ -67,6 +67,9 @@ class LiveMonitor:
     again what the journal holds, so that they can be offered once more.
     """
 
+    _monitor: Monitor
+    _guard: ClockGuard
+
     def __init__(
         self,
         network: Network,
