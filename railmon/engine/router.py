@@ -107,6 +107,7 @@ class Router:
             self._registry.now_s,
             state.flows or AdvisorState(),
         )
+        upgraded = state.now_s is not None and state.dispatcher is None
         self.dispatcher = self._registry.watcher = Dispatcher(
             network_index,
             settings,
@@ -114,7 +115,7 @@ class Router:
             self._restrictions,
             self.flows,
             areas,
-            state.dispatcher or DispatcherState(inherits=state.now_s is not None),
+            state.dispatcher or DispatcherState(inherits=upgraded, urgent=upgraded),
         )
         if state.now_s is not None:
             self._restore(edited=state.edition != edition(network_index))
@@ -354,10 +355,11 @@ class Router:
         self._state.registry = RegistryState()
         self.dispatcher.restore()
         if edited:
-            self.place_anew()
+            # A state from before the dispatcher keeps its advice until the next event or step.
+            self.place_anew(replan=self._state.dispatcher is not None)
 
     @in_own_language
-    def place_anew(self) -> None:
+    def place_anew(self, replan: bool = True) -> None:
         """Tell the areas every restriction and every run again, as after an edit of the network."""
         if (now_s := self.now_s) is None:
             return
@@ -367,7 +369,8 @@ class Router:
                 area.hear(now_s, restriction)
         for train in self._registry.running.values():
             self._registry.announce(train, settled=False)
-        self.dispatcher.review(now_s, True, self._feed_alert.firing)
+        if replan:
+            self.dispatcher.review(now_s, True, self._feed_alert.firing)
         for area in self._areas.values():
             area.review(now_s, True)
         self.flows.review(now_s, edited=True)

@@ -14,6 +14,8 @@ def warm_up() -> None:
     tables = NetworkTables(stations=[Station("A"), Station("B")], links=[Link("A", "B", 10)])
     now = moment(1e9)
     trains = [Position(now, name, "A", "departure", destination="B") for name in "12"]
+    import scipy.optimize  # noqa: F401 (the first blockage would wait for it)
+
     with compiling():
         Monitor(Network(tables)).process([*trains, Tick(now)])
         search.warm_up()

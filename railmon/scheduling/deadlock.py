@@ -2,47 +2,72 @@
 
 Time plays no part. The trains concerned are moved one at a time, in thought, until each has run
 clear of the track that opposing trains share. If that succeeds, what remains is part of the
-position before the move, and so is as safe as that was. The test may refuse a safe move, but
-never passes one that locks shared track.
+position before the move, and so is as safe as that was. The test may refuse a safe move.
 """
 
+from typing import NamedTuple
+
 from railmon.scheduling.compiled import compiled_inside
-from railmon.scheduling.problem import Ints
+from railmon.scheduling.problem import NEVER, Ints
 
 # The kinds of operation. A train is out of the way once it reaches a ONE_WAY operation. Others can
 # pass one that is on a LOOP, and, through a loop, one that is on a PASSING_LINE.
 ONE_WAY, SHARED, PASSING_LINE, LOOP = range(4)
 # The rows of the scratch table, which has a column per train. WATCHED is set for each train that
 # is found to be in the way, and is left for the caller to clear.
-TRAIN, WATCHED, _OP, _LISTED, SCRATCH_ROWS = range(5)
-_GONE = -1
+TRAIN, WATCHED, _OP, _PLACE, _GOAL, _NEAR, SCRATCH_ROWS = range(7)
+_GONE = 1 << 60
+
+
+class Position(NamedTuple):
+    """The arrays of the problem and its signalling that the test needs, and where all trains are."""
+
+    first_next: Ints
+    next_op: Ints
+    first_use: Ints
+    use_resource: Ints
+    kind: Ints
+    after_op: Ints
+    owner: Ints  # by operation
+    holder: Ints  # by resource
+    at: Ints  # by train
+    wake_s: Ints  # NEVER for a train that only another's move can free
+    scratch: Ints
 
 
 @compiled_inside
-def _hold(first_use: Ints, use_resource: Ints, holder: Ints, op: int, train: int) -> None:
-    """Give the resources of an operation to a train, or free them with -1."""
-    for use in range(first_use[op], first_use[op + 1]):
-        holder[use_resource[use]] = train
+def _move(position: Position, train: int, left: int, taken: int) -> None:
+    """Free the resources of one operation, and give the train those of another."""
+    first_use, use_resource, holder = position.first_use, position.use_resource, position.holder
+    if left != _GONE:
+        for use in range(first_use[left], first_use[left + 1]):
+            holder[use_resource[use]] = -1
+    if taken != _GONE:
+        for use in range(first_use[taken], first_use[taken + 1]):
+            holder[use_resource[use]] = train
 
 
 @compiled_inside
-def _in_the_way(
-    first_next: Ints,
-    next_op: Ints,
-    first_use: Ints,
-    use_resource: Ints,
-    kind: Ints,
-    holder: Ints,
-    at: Ints,
-    train: int,
-    scratch: Ints,
-) -> int:
-    """0 if `train` can run clear from operation `at[train]`; else a bit for each train in its way.
+def _list(position: Position, train: int, listed: int) -> int:
+    """Add a train to those that are moved in thought, and return their number."""
+    scratch = position.scratch
+    if scratch[_PLACE, train]:
+        return listed
+    scratch[_PLACE, train], scratch[_GOAL, train] = listed + 1, 0
+    scratch[TRAIN, listed], scratch[_OP, listed] = train, position.at[train]
+    return listed + 1
 
-    A train's bit is its number modulo 63. `holder` and `at` are left as they were.
+
+@compiled_inside
+def _stuck(position: Position, train: int) -> int:
+    """0 if `train` can run clear; else the number of trains concerned, listed in the scratch table.
+
+    The position is left as it was.
     """
-    scratch[TRAIN, 0], scratch[_OP, 0], scratch[_LISTED, train] = train, at[train], 1
-    listed, owed = 1, 1  # `owed` counts those that must run clear: the train, and any that moved
+    first_next, next_op, first_use, use_resource, kind, after_op, owner, holder, at = position[:9]
+    scratch = position.scratch
+    listed = _list(position, train, 0)
+    owed = 1  # those that must run clear: the train, and any that moved
     refuge = ONE_WAY  # the kind of operation to which a train may be moved in this round
     while owed and refuge >= 0:
         moved, entry = False, -1
@@ -52,20 +77,20 @@ def _in_the_way(
             if start == _GONE:
                 continue
             op, stop = start, -1
-            while op >= 0 and kind[op] != ONE_WAY:
+            while op >= 0 and (kind[op] != ONE_WAY or op < scratch[_GOAL, other]):
                 here, op = op, -1
                 for choice in range(first_next[here], first_next[here + 1]):
                     onward, free = next_op[choice], True
+                    if after_op[onward] >= 0 and at[owner[after_op[onward]]] < after_op[onward]:
+                        goal, awaited = after_op[onward], owner[after_op[onward]]
+                        listed = _list(position, awaited, listed)
+                        scratch[_GOAL, awaited] = max(scratch[_GOAL, awaited], goal)
+                        free = scratch[_OP, scratch[_PLACE, awaited] - 1] >= goal
                     if kind[onward] != ONE_WAY:
                         for use in range(first_use[onward], first_use[onward + 1]):
                             blocker = holder[use_resource[use]]
                             if blocker >= 0 and blocker != other:
-                                free = False
-                                if not scratch[_LISTED, blocker]:
-                                    scratch[_LISTED, blocker] = 1
-                                    scratch[TRAIN, listed] = blocker
-                                    scratch[_OP, listed] = at[blocker]
-                                    listed += 1
+                                free, listed = False, _list(position, blocker, listed)
                     if free and op < 0:
                         op = onward
                     if free and stop < 0 and kind[onward] >= max(refuge, PASSING_LINE):
@@ -74,14 +99,13 @@ def _in_the_way(
                         break
             unmoved = entry > 0 and start == at[other]
             if op >= 0:
-                _hold(first_use, use_resource, holder, start, -1)
+                _move(position, other, start, _GONE)
                 scratch[_OP, entry], moved = _GONE, True
                 owed -= 0 if unmoved else 1
                 if not owed:
                     break
             elif refuge != ONE_WAY and stop >= 0 and (refuge == SHARED or kind[start] < refuge):
-                _hold(first_use, use_resource, holder, start, -1)
-                _hold(first_use, use_resource, holder, stop, other)
+                _move(position, other, start, stop)
                 scratch[_OP, entry], moved = stop, True
                 owed += 1 if unmoved else 0
                 if refuge != LOOP:
@@ -90,53 +114,52 @@ def _in_the_way(
         refuge = ONE_WAY if moved else LOOP if refuge == ONE_WAY else refuge - 1
         if refuge == ONE_WAY and not moved:
             refuge = -1
-    in_the_way = 0
     for entry in range(listed):
-        if scratch[_OP, entry] != _GONE:
-            _hold(first_use, use_resource, holder, scratch[_OP, entry], -1)
+        _move(position, -1, scratch[_OP, entry], _GONE)
     for entry in range(listed):
         other = scratch[TRAIN, entry]
-        _hold(first_use, use_resource, holder, at[other], other)
-        scratch[_LISTED, other] = 0
-        scratch[WATCHED, other] |= int(owed > 0)
-        in_the_way |= 1 << (other % 63)
-    return in_the_way if owed else 0
+        _move(position, other, _GONE, at[other])
+        scratch[_PLACE, other] = 0
+    return listed if owed else 0
 
 
 @compiled_inside
-def would_lock(
-    first_next: Ints,
-    next_op: Ints,
-    first_use: Ints,
-    use_resource: Ints,
-    kind: Ints,
-    holder: Ints,
-    at: Ints,
-    train: int,
-    op: int,
-    scratch: Ints,
-) -> int:
-    """The bits of the trains that a move to `op` would lock in, or 0 if it makes nothing worse.
+def _stuck_after(position: Position, train: int, op: int, asked: int) -> int:
+    """The same for the train `asked`, once `train` has moved to `op`."""
+    here = position.at[train]
+    _move(position, train, here, op)
+    position.at[train] = op
+    listed = _stuck(position, asked)
+    _move(position, train, op, here)
+    position.at[train] = here
+    return listed
 
-    `scratch[TRAIN, 1]` is then a train in its way.
+
+@compiled_inside
+def would_lock(position: Position, train: int, op: int) -> tuple[int, bool]:
+    """0 if the train may move to `op`; else a bit for each train that it could lock in.
+
+    A train's bit is its number modulo 63. `scratch[TRAIN, 1]` is then a train in its way. The flag
+    says that the move is only put off, while other trains may yet clear the position.
     """
-    here = at[train]
-    for use in range(first_use[here], first_use[here + 1]):
-        if holder[use_resource[use]] != train:
-            return 0  # it was forced in beside another train
-    _hold(first_use, use_resource, holder, here, -1)
-    _hold(first_use, use_resource, holder, op, train)
-    at[train] = op
-    bits = _in_the_way(
-        first_next, next_op, first_use, use_resource, kind, holder, at, train, scratch
-    )
-    _hold(first_use, use_resource, holder, op, -1)
-    _hold(first_use, use_resource, holder, here, train)
-    at[train] = here
-    if not bits or kind[here] == ONE_WAY:
-        return bits
-    other = scratch[TRAIN, 1]
-    if _in_the_way(first_next, next_op, first_use, use_resource, kind, holder, at, train, scratch):
-        return 0
-    scratch[TRAIN, 1] = other
-    return bits
+    here, scratch = position.at[train], position.scratch
+    for use in range(position.first_use[here], position.first_use[here + 1]):
+        if position.holder[position.use_resource[use]] != train:
+            return 0, False  # it was forced in beside another train
+    near, bits, put_off = _stuck_after(position, train, op, train), 0, False
+    for entry in range(near):
+        other = scratch[_NEAR, entry] = scratch[TRAIN, entry]
+        bits |= 1 << (other % 63)
+        put_off |= entry > 0 and position.wake_s[other] < NEVER
+    worse = near > 0 and (position.kind[here] == ONE_WAY or not _stuck(position, train))
+    # Where no way out is seen even before the move, it must at least not take another train's.
+    for entry in range(1, near):
+        other = scratch[_NEAR, entry]
+        if not (worse or put_off or _stuck(position, other)):
+            worse = _stuck_after(position, train, op, other) > 0
+    if not (worse or put_off):
+        return 0, False
+    for entry in range(near):
+        scratch[WATCHED, scratch[_NEAR, entry]] = 1
+    scratch[TRAIN, 1] = scratch[_NEAR, 1]
+    return bits, not worse

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from railmon.scheduling.compiled import compiled
-from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, WATCHED, would_lock
+from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, WATCHED, Position, would_lock
 from railmon.scheduling.giving_way import PASSED, time_ahead, waits_until_s
 from railmon.scheduling.problem import NEVER, Ints, Problem
 
 NOBODY, CLOSURE = -1, -2
+# A move that was put off is tried again this often, and for this long.
+_TRIES_AGAIN_S, _LONGEST_PUT_OFF_S = 300, 3600
 
 
 class Signalling(NamedTuple):
@@ -78,7 +80,20 @@ def _sweep(
     # A blocked train has a bit set for each train whose next move may free it.
     watches = np.zeros(trains, np.int64)
     blocked, blocked_count = np.zeros(trains, np.int64), 0
-    scratch = np.zeros((SCRATCH_ROWS, trains), np.int64)
+    scratch = np.zeros((SCRATCH_ROWS, trains + 1), np.int64)
+    position = Position(
+        first_next,
+        next_op,
+        first_use,
+        use_resource,
+        kind,
+        after_op,
+        owner,
+        holder,
+        at,
+        wake_s,
+        scratch,
+    )
     # Of trains that become ready together, the one that reached its place first goes first.
     came_s = np.full(trains, -1)
     queue = [(0, 0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, came, train
@@ -144,18 +159,9 @@ def _sweep(
                 if soonest_s < NEVER and first_encounter[op] < first_encounter[op + 1]:
                     continue
             if kind[op] != ONE_WAY and takes and not allowed:
-                in_the_way = would_lock(
-                    first_next,
-                    next_op,
-                    first_use,
-                    use_resource,
-                    kind,
-                    holder,
-                    at,
-                    train,
-                    op,
-                    scratch,
-                )
+                in_the_way, put_off = would_lock(position, train, op)
+                if put_off and now_s - ready_s[train] < _LONGEST_PUT_OFF_S:
+                    soonest_s = min(soonest_s, now_s + _TRIES_AGAIN_S)
                 if in_the_way:
                     bits |= in_the_way
                     blame = scratch[TRAIN, 1] if blame == NOBODY else blame

@@ -39,8 +39,10 @@ def test_one_day_exercises_all_four_agents(seed):
 
 def test_a_day_without_a_disruption_is_quiet():
     second_day = [record for record in monitored(1, 2) if record.time.day == 3]
+    # Holds for meets and overtakes page nobody.
+    news = [record for record in second_day if not getattr(record, "after", None)]
     endings = ("resolved", "withdrawn")
-    assert [r.summary for r in second_day if getattr(r, "state", r.kind) not in endings] == []
+    assert [r.summary for r in news if getattr(r, "state", r.kind) not in endings] == []
 
 
 def test_a_longer_log_starts_with_the_shorter_one_and_another_seed_differs():

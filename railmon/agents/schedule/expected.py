@@ -74,7 +74,7 @@ class Expected:
             if (
                 self._forecaster.knows(run, now_s)
                 or facts.stalled_s
-                or serial in state.stalled
+                or (serial in state.stalled and not self._may_be_unheard(serial))
                 or (serial in ordered and not facts.silent)
             ):
                 runs.append(run)
@@ -118,8 +118,6 @@ class Expected:
         for train, run in enumerate(traffic.runs):
             if run.facts.aside or in_loop.get(run.facts.serial) == run.station:
                 first, _, train_state = traffic.trains[train, : t.STUCK_S]
-                if train_state == t.IN_YARD and run.facts.aside:
-                    traffic.trains[train, t.STATE] = t.STANDING
                 if train_state != t.RUNNING:
                     traffic.points[first + 1, t.LOOP] = (
                         t.LOOP_ONLY if run.facts.aside else t.LOOP_IF_FREE
@@ -162,7 +160,14 @@ class Expected:
             )
         excused = (lost_s >= _EXCUSED_S).nonzero()[0].tolist()
         excused += [c.train for c in scheduler.queues.claims.values() if c.blockage.stalled]
-        return [traffic.runs[train].facts.serial for train in excused]
+        serials = [traffic.runs[train].facts.serial for train in excused]
+        return [serial for serial in serials if not self._may_be_unheard(serial)]
+
+    def _may_be_unheard(self, serial: int) -> bool:
+        """Whether only its own silence shows a train to have stalled. It may prove to be lost."""
+        state = self._state
+        witnessed = self._runs[serial].facts.stalled_s or serial in state.stalls.holding_up
+        return serial in state.stalled and not witnessed
 
     def restriction_ahead(self, run: Run) -> str | None:
         """The key of a closure or a rationing that lies on the run's way."""

@@ -119,6 +119,12 @@ def _number_resources(
 
 
 @compiled_inside
+def _one_line(places: Ints, station: int, came_by: int) -> bool:
+    """Whether the train has the station's own running line, and not that of the link behind it."""
+    return bool(places[station, t.ONE_LINE] or came_by == station)
+
+
+@compiled_inside
 def _block(places: Ints, base: Ints, blocks: Ints, leg: int, block: int) -> int:
     link = places[leg, t.LINK]
     if places[leg, t.TRACKS] > 1 or leg == link:
@@ -150,6 +156,13 @@ def _present_tracks(
             if places[leg, t.TRACKS] == 1:
                 link = places[leg, t.LINK]
                 passed[link + 1 if leg == link else link] = blocks[leg]
+    # Reports name no track. The one line is left to a train that needs it, if that is there or due.
+    line_needed = np.zeros(len(places), np.bool_)
+    for train in range(len(trains)):
+        state = trains[train, t.STATE]
+        station = points[trains[train, t.FIRST] + 1 + (state == t.RUNNING), t.LEG]
+        if state in (t.RUNNING, t.STANDING) and places[station, t.ONE_LINE]:
+            line_needed[station] |= not has_loop_for(places, station, trains, train)
     for wish in (t.LOOP_ONLY, t.LOOP_IF_FREE, t.THROUGH):
         for train in range(len(trains)):
             row = trains[train, t.FIRST]
@@ -157,10 +170,11 @@ def _present_tracks(
                 continue
             station = points[row + 1, t.LEG]
             line = base[points[row, t.LEG]] + _LINE_AHEAD
-            line = base[station] if places[station, t.ONE_LINE] else line
+            line = base[station] if _one_line(places, station, points[row, t.LEG]) else line
             loops = places[station, t.LOOPS] if has_loop_for(places, station, trains, train) else 0
+            line_first = wish == t.THROUGH and not line_needed[station]
             for turn in range(loops + 1):
-                track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)
+                track = turn if line_first else (turn + 1) % (loops + 1)
                 resource = base[station] + track if track else line
                 if not taken[resource] and (track or wish != t.LOOP_ONLY):
                     taken[resource] = 1
@@ -261,7 +275,7 @@ def _steps(
             holds = loops >= 0 and state != t.UNSEEN and (not here or present[train] >= 0)
             if not (holds and has_loop_for(places, station, trains, train)):
                 loops = 0
-            line = base[station] if places[station, t.ONE_LINE] else base[leg] + _LINE_AHEAD
+            line = base[station] if _one_line(places, station, leg) else base[leg] + _LINE_AHEAD
             step_op = op
             for turn in range(loops + 1):
                 track = turn if wish == t.THROUGH else (turn + 1) % (loops + 1)

@@ -79,7 +79,7 @@ class Queues:
         """A train must be through before a closure starts, so the way in shuts that much sooner."""
         index = self._traffic.network_index
         periods = sorted(
-            [leg, max(0, blockage.start_s - round(index.leg_s[leg])), blockage.ends_s(scenario)]
+            [leg, max(0, blockage.start_s - round(index.leg_s[leg]) + 1), blockage.ends_s(scenario)]
             for blockage in self.blockages.values()
             if blockage.closed
             for leg in map(index.link_legs.__getitem__, blockage.links)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railmon.agents.network_index import Ints
+from railmon.agents.network_index import Flags, Ints
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.operations import STOP_S, Operations, operations
 from railmon.agents.schedule.orders import Order, Orders
@@ -30,9 +30,11 @@ BRAKING_S = 2 * MINUTE_S
 _MOST_CONTRADICTIONS = 4
 # A conflict counts in full up to the first of these times ahead, and not at all from the second:
 # by then trains will have run otherwise, and later advice can deal with it.
-_SURE_S, _UNSURE_S = 60 * MINUTE_S, 180 * MINUTE_S
+_SURE_S, _UNSURE_S = 3600, 3 * 3600
 _SLACK_PER_MIN_LATE = 3
 _LOCKED_MIN = 1000
+# Past the longest hold, a minute of standing with no track set apart counts this many times.
+LONG_STAND_TIMES = 3
 _DEADLINE_DOUBT_S = 4 * 60
 # What a sweep costs, in the steps that the search of the scheduling core counts.
 _STEPS_PER_SWEEP, _STEPS_PER_OPERATION = 20_000, 10
@@ -95,6 +97,19 @@ class Scheduler:
                 swept = sweep(posed.problem, posed.signalling, from_s)
                 self._timings[key] = self._measure(posed, swept, table, trains, paths)
         return self._timings[key]
+
+    def locked_if_tracks_are_kept(self, orders: Orders, trains: Ints | None) -> int:
+        """How many trains could not finish, were a track kept for each that is on single track.
+
+        The schedule lets a train wait outside a full station, but not every railway does.
+        """
+        traffic, table = self.traffic, self.traffic.trains
+        legs = traffic.points[table[:, t.FIRST] + 1, t.LEG]
+        coming = (table[:, t.STATE] == t.RUNNING) & (traffic.places[legs, t.TRACKS] == 1)
+        coming &= table[:, t.STUCK_S] == 0
+        trains = self.everyone if trains is None else trains
+        with self._posed(orders, trains, arrived=coming) as (posed, _, _):
+            return len(sweep(posed.problem, posed.signalling).forced)
 
     def scenarios(self, orders: Orders, trains: Ints | None, near: bool) -> list[Timing]:
         """How things may really go under the orders, with freight giving way later on.
@@ -178,8 +193,7 @@ class Scheduler:
             trains,
             round(rules.deadline_cost_min * COST_PER_MIN),
             round(rules.min_wait_min * MINUTE_S),
-            _SURE_S,
-            _UNSURE_S,
+            round(rules.max_hold_min * MINUTE_S),
         )
         standing_min = rules.standing_cost * int(standing_s) / MINUTE_S
         cost_min, near_min = (int(c) / COST_PER_MIN + standing_min for c in (cost, near_cost))
@@ -194,6 +208,7 @@ class Scheduler:
         scenario: int | None = None,
         near: bool = False,
         loop_cost: int = 0,
+        arrived: Flags | None = None,
     ) -> Iterator[tuple[Operations, Ints, dict[int, Path]]]:
         """The problem under the orders. The table of points has them only for the time being."""
         traffic = self.traffic
@@ -204,6 +219,8 @@ class Scheduler:
         for train, path in paths.items():
             table[place[train]] = traffic.trains[train]
             table[place[train], : t.STATE] = path.first, path.size
+        if arrived is not None:
+            table[arrived[trains], : t.STUCK_S] += (1, -1, t.STANDING - t.RUNNING)
         for blockage in self.queues.blockages.values() if scenario is not None else ():
             if (
                 blockage.stalled
@@ -274,8 +291,7 @@ def _by_point(
     trains: Ints,
     deadline_cost: int,
     grace_s: int,
-    sure_s: int,
-    unsure_s: int,
+    long_s: int,
 ) -> tuple[Ints, Ints, Ints, Ints, int, int, int]:
     """The arrays of a Timing, both costs of lateness, and how long freight stands unplaced."""
     time_s, lost_s = np.full(len(points), -1), np.zeros(len(points), np.int64)
@@ -298,9 +314,10 @@ def _by_point(
             in_yard = row == first + 1 and table[train, t.STATE] == t.IN_YARD
             if points[row, t.LOOP] != t.LOOP_ONLY and not in_yard:
                 unordered_s += max(lost_s[row] - grace_s, 0)
+                unordered_s += (LONG_STAND_TIMES - 1) * max(lost_s[row] - long_s, 0)
             if waited_for[row] >= 0:
-                beyond_s = min(max(time_s[row] - lost_s[row] - sure_s, 0), unsure_s - sure_s)
-                doubted_s += lost_s[row] * beyond_s // (unsure_s - sure_s)
+                beyond_s = min(max(time_s[row] - lost_s[row] - _SURE_S, 0), _UNSURE_S - _SURE_S)
+                doubted_s += lost_s[row] * beyond_s // (_UNSURE_S - _SURE_S)
         standing_s += unordered_s * table[train, t.FREIGHT]
         free_s = points[last, t.FREE_S]
         cost += _lateness(table, train, time_s[last], free_s, deadline_cost)

@@ -10,7 +10,7 @@ from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.alerts import NetworkAlerts
 from railmon.agents.schedule.orders import Orders
 from railmon.agents.schedule.scheduler import Scheduler, Timing
-from railmon.agents.schedule.traffic import LOOP_STAND_S
+from railmon.agents.schedule.traffic import LOOP_STAND_S, in_yard
 from railmon.model.language import _
 from railmon.model.snapshot import Stand, StationView
 from railmon.model.times import HOUR_S, MINUTE_S, moment
@@ -55,11 +55,7 @@ def _stands(scheduler: Scheduler, timing: Timing, promised: Orders) -> Iterator[
         train = traffic.number[order.serial]
         path, facts = scheduler.path(train, advised), traffic.runs[train].facts
         at = path.find(order.station)
-        if (
-            at is None
-            or order.kind == "detour"
-            or (at == 0 and facts.point <= 0 and not facts.aside)
-        ):
+        if at is None or order.kind == "detour" or (at == 0 and in_yard(traffic.runs[train])):
             continue
         seen.add((train, order.station))
         start_s, end_s = advised.time_s[path.arrival(at) : path.departure(at) + 1].tolist()
@@ -104,7 +100,10 @@ def _view(scheduler: Scheduler, station: str, stands: list[_Stand], hours: int) 
         track = t.RUNNING_LINE
         if in_loop:
             track = next((n + 1 for n, s in enumerate(ends_s) if s <= start_s), len(ends_s) + 1)
-            ends_s[track - 1 : track] = [end_s]
+            if status == "expected" and tracks is not None and track > tracks:
+                track = t.RUNNING_LINE  # the loop that it would take is promised to another
+            else:
+                ends_s[track - 1 : track] = [end_s]
         end = None if end_s == math.inf else moment(round(now_s + end_s))
         shown.append(Stand(train, track, moment(round(now_s + start_s)), end, status))
     loops = [stand for stand in stands if stand.in_loop]

@@ -123,7 +123,8 @@ class Traffic:
         floors[firsts + 1] = True
         points[:, t.EARLIEST_S] = points[:, t.FREE_S] * floors
         trains[:, t.FIRST], trains[:, t.SIZE] = firsts, legs.sizes - passed
-        trains[:, t.STATE] = np.where(at % 2, t.RUNNING, np.where(at, t.STANDING, t.IN_YARD))
+        trains[:, t.STATE] = np.where(at % 2, t.RUNNING, t.STANDING)
+        trains[(at == 0) & list(map(in_yard, runs)), t.STATE] = t.IN_YARD
         trains[:, t.FREIGHT : t.DEADLINE_S] = [
             (run.freight, run.facts.length_m or 0, run.facts.dangerous_goods) for run in runs
         ]
@@ -142,9 +143,7 @@ class Traffic:
             for r, end in zip(runs, ends, strict=True)
         ]
         free_s = points[legs.firsts + legs.sizes - 2, t.FREE_S]
-        trains[:, t.BOOKED_S] = np.fmin(
-            np.fmax(np.array(plans_s) - self.now_s, free_s), free_s + HOUR_S
-        )
+        trains[:, t.BOOKED_S] = np.fmin(np.fmax(np.array(plans_s) - self.now_s, 0), free_s + HOUR_S)
         self._follow_arrivals(ahead_s[firsts])
         self.first_point = at.tolist()
         self.own_rows = len(points)
@@ -221,7 +220,7 @@ class Traffic:
         last = table[:, t.FIRST] + table[:, t.SIZE] - 2
         sooner_s = free_s[last] - free_s[last - cut]
         table[:, t.SIZE] -= cut
-        table[:, t.BOOKED_S] -= sooner_s
+        table[:, t.BOOKED_S] = (table[:, t.BOOKED_S] - sooner_s).clip(0)
         table[:, t.DEADLINE_S] -= sooner_s * (table[:, t.DEADLINE_S] < NEVER)
         return table
 
@@ -324,6 +323,12 @@ class Traffic:
         nominal_s = self.network_index.leg_s[rows[:, t.LEG]]
         timed = nominal_s > 0
         return float(np.median(rows[timed, t.TOOK_S] / nominal_s[timed])) if timed.any() else 1.0
+
+
+def in_yard(run: Run) -> bool:
+    """Whether it has yet to start. One with no plan, first heard of arriving, is under way."""
+    facts = run.facts
+    return not facts.aside and (facts.point < 0 or (facts.point == 0 and bool(facts.planned_s)))
 
 
 def _end(run: Run, now_s: float, horizon_s: float, troubled: Set[str]) -> int:

@@ -7,6 +7,7 @@ from railmon.agents.schedule.alerts import NetworkAlerts
 from railmon.agents.schedule.blockages import Blockage, Claim
 from railmon.agents.schedule.orders import Order
 from railmon.agents.schedule.stalls import alert_stall
+from railmon.agents.schedule.traffic import in_yard
 from railmon.agents.set_aside.advice import alert_key
 from railmon.agents.set_aside.long_waits import has_choices, passed_over
 from railmon.agents.set_aside.plan import Plan
@@ -92,7 +93,7 @@ def _no_station(
             claim.freight
             and claim.wait_s > plan.rules.max_hold_min * MINUTE_S
             and claim.due_s <= traffic.settings.forecast.warn_hours * HOUR_S
-            and facts.point > 0
+            and not in_yard(traffic.runs[claim.train])
             and facts.serial not in placed | plan.state.refused.keys()
             and all(map(t.has_known_tracks, stations))
             and not has_choices(plan, claim)

@@ -10,7 +10,7 @@ from railmon.agents.network_index import Route
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.blockages import Blockage, Claim
 from railmon.agents.schedule.orders import Order, OrderKind
-from railmon.agents.schedule.traffic import Path
+from railmon.agents.schedule.traffic import Path, in_yard
 from railmon.agents.set_aside.diversions import off_route
 from railmon.agents.set_aside.plan import Plan
 from railmon.agents.set_aside.rules import Standing, live_standing
@@ -76,8 +76,8 @@ def _assign(choices: list[list[Choice]]) -> list[Order | None]:
     cells: dict[tuple[int, int], Choice] = {}
     for row, own in enumerate(choices):
         for choice in own:
-            in_yard = choice.order.kind == "delay_forming"
-            for track in [-1 - row] if in_yard else range(min(choice.room, len(choices))):
+            forming = choice.order.kind == "delay_forming"
+            for track in [-1 - row] if forming else range(min(choice.room, len(choices))):
                 column = columns.setdefault((choice.order.station, track), len(columns))
                 cells.setdefault((row, column), choice)
     ranks = np.full((len(choices), len(columns) + len(choices)), float(_NOWHERE_MIN))
@@ -120,7 +120,7 @@ def _choice(plan: Plan, claim: Claim, station: str, via: Route) -> Choice | str:
     ready_s = traffic.points[path.departure(at), t.FREE_S]
     wait_s = claim.wait_s if until_s is None else until_s - traffic.now_s - ready_s
     kind: OrderKind = "set_aside" if via or wait_s > rules.max_hold_min * MINUTE_S else "hold"
-    kind = "delay_forming" if at == 0 and facts.point <= 0 else kind
+    kind = "delay_forming" if at == 0 and in_yard(traffic.runs[claim.train]) else kind
     order = Order(facts.serial, kind, station, until_s, via=via, cause=claim.blockage.key)
     early_end = _EARLY_ESTIMATED_END if claim.blockage.estimated else _EARLY_END
     early_end = _EARLY_OPEN_END if claim.blockage.open_ended else early_end

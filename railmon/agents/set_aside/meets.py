@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.orders import Order
 from railmon.agents.schedule.scheduler import BRAKING_S, Timing
+from railmon.agents.schedule.traffic import in_yard
 from railmon.agents.set_aside.plan import Plan
 from railmon.model.times import MINUTE_S
 
@@ -52,9 +53,9 @@ def _about_to_leave(plan: Plan) -> dict[int, list[str]]:
     rows = (soon & (ready_s <= 2 * plan.scheduler.later_s)).nonzero()[0]
     owners = traffic.owners(rows)
     trains = traffic.trains[owners]
-    in_yard = (trains[:, t.STATE] == t.IN_YARD) & (rows == trains[:, t.FIRST] + 1)
+    starts = (trains[:, t.STATE] == t.IN_YARD) & (rows == trains[:, t.FIRST] + 1)
     able = (trains[:, t.FREIGHT] > 0) | plan.rules.hold_passenger_trains
-    able &= (rows > trains[:, t.FIRST]) & (in_yard | (places[rows, t.LOOPS] > 0))
+    able &= (rows > trains[:, t.FIRST]) & (starts | (places[rows, t.LOOPS] > 0))
     found: dict[int, list[str]] = {}
     for row, train in zip(rows[able].tolist(), owners[able].tolist(), strict=True):
         path = traffic.path(train)
@@ -193,7 +194,7 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
         return None
     # Freight leaves its yard at no sure time, so no train waits for one that is overdue there.
     awaited = traffic.runs[other]
-    if awaited.freight and awaited.facts.point <= 0 and traffic.overdue_s(other) > 0:
+    if awaited.freight and in_yard(awaited) and traffic.overdue_s(other) > 0:
         return None
     if "tracks" in network.neighbours[link[0]][link[1]].guessed:
         return None
@@ -205,8 +206,7 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
             return replace(wait, after=serial) if soon and able else None
     if run.facts.aside:
         return None
-    in_yard = at == 0 and run.facts.point <= 0
-    if not in_yard and (
+    if (at or not in_yard(run)) and (
         not t.has_known_tracks(network.stations[station])
         or plan.tracks.unsuited(station, run.facts)
         or (at and leaves_s < BRAKING_S and not run.facts.point < 0)

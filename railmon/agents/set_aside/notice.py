@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from railmon.agents.schedule import tables as t
-from railmon.agents.schedule.orders import Order
+from railmon.agents.schedule.operations import STOP_S
+from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.set_aside.plan import Plan
 from railmon.model.language import _
 from railmon.model.times import MINUTE_S
@@ -30,7 +31,10 @@ def due_orders(plan: Plan) -> dict[int, Order]:
         taken = plan.tracks.promised(order.station, {*due.values(), *parked})
         needs = plan.tracks.promised(order.station, {order} - parked)
         if not needs or taken < plan.tracks.tracks(order.station):
-            due[order.serial] = _with_a_path(plan, order, due.values())
+            if order.after and _could_lock(plan, order, frozenset({*due.values(), *parked})):
+                plan.impose(plan.without(order), [order])
+            else:
+                due[order.serial] = _with_a_path(plan, order, due.values())
     # Orders not yet given may be all that keeps these from locking the line.
     trains = plan.near(due.values(), routine=False) if due else None
     while due and plan.scheduler.timing(frozenset({*due.values(), *parked}), trains).locked:
@@ -44,6 +48,11 @@ def due_orders(plan: Plan) -> dict[int, Order]:
             plan.give_up(order, _("it could lock the line"))
     plan.retime()
     return {serial: order for serial, order in due.items() if order in plan.orders}
+
+
+def _could_lock(plan: Plan, order: Order, others: Orders) -> bool:
+    locked, trains = plan.scheduler.locked_if_tracks_are_kept, plan.near([order], routine=False)
+    return bool(count := locked(others | {order}, trains)) and count > locked(others, trains)
 
 
 def _at(plan: Plan, order: Order) -> int:
@@ -77,7 +86,7 @@ def _if_due(plan: Plan, order: Order) -> Order | None:
     notice_s = max(
         plan.rules.hold_notice_min * MINUTE_S * (not for_freight), 2 * plan.scheduler.later_s
     )
-    return order if plan.ready_s(train, at) <= notice_s else None
+    return order if plan.ready_s(train, at) <= notice_s + STOP_S else None
 
 
 def _lift(plan: Plan, order: Order, leaves_s: int) -> Order | None:
@@ -94,26 +103,27 @@ def _lift(plan: Plan, order: Order, leaves_s: int) -> Order | None:
 
 
 def _with_a_path(plan: Plan, order: Order, others: Iterable[Order]) -> Order:
-    """The order, put off until no other train is timed onto the same single track."""
-    link, run_s = _single_track_ahead(plan, order)
-    if link is None or order.until_s is None:
+    """The order, put off until no other train is timed onto the same track just before or after."""
+    line, gap_s = _line_ahead(plan, order)
+    if line is None or order.until_s is None:
         return order
     until_s = order.until_s
     for other in sorted(others, key=lambda other: other.until_s or 0.0):
-        its_link, its_run_s = _single_track_ahead(plan, other)
-        if its_link == link and other.until_s and -run_s < until_s - other.until_s < its_run_s:
-            until_s = math.ceil((other.until_s + its_run_s) / MINUTE_S) * MINUTE_S
+        its_line, its_gap_s = _line_ahead(plan, other)
+        if its_line == line and other.until_s and -gap_s < until_s - other.until_s < its_gap_s:
+            until_s = math.ceil((other.until_s + its_gap_s) / MINUTE_S) * MINUTE_S
     plan.impose([order := replace(order, until_s=until_s)])
     return order
 
 
-def _single_track_ahead(plan: Plan, order: Order) -> tuple[int | None, int]:
-    """For a wait until a time, the single-track link beyond, and for how long it takes that."""
-    traffic, path = plan.traffic, plan.scheduler.path(plan.train(order), plan.timing)
-    if order.after or order.kind == "detour":
+def _line_ahead(plan: Plan, order: Order) -> tuple[int | None, int]:
+    """For a wait until a time: the track beyond, and for how long the train keeps others off it."""
+    if order.after or order.kind in ("detour", "set_aside"):
         return None, 0
+    traffic, path = plan.traffic, plan.scheduler.path(plan.train(order), plan.timing)
     point = traffic.points[path.arrival((path.find(order.station) or 0) + 1)]
     place = traffic.places[point[t.LEG]]
-    single = place[t.TRACKS] == 1 or point[t.SINGLE]
-    following = place[t.BLOCKS] if place[t.TRACKS] == 1 else 1
-    return int(place[t.LINK]) if single else None, int(point[t.TOOK_S] // following)
+    if place[t.TRACKS] == 1 or point[t.SINGLE]:
+        following = place[t.BLOCKS] if place[t.TRACKS] == 1 else 1
+        return int(place[t.LINK]), int(max(point[t.TOOK_S] // following, place[t.HEADWAY_S]))
+    return int(point[t.LEG]), int(place[t.HEADWAY_S])

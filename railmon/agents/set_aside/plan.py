@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable
 
 from railmon.agents.network_index import Ints
 from railmon.agents.schedule.orders import Order, Orders
-from railmon.agents.schedule.scheduler import Scheduler, Timing
+from railmon.agents.schedule.scheduler import LONG_STAND_TIMES, Scheduler, Timing
+from railmon.agents.schedule.traffic import in_yard
 from railmon.agents.set_aside.state import SetAsideState
 from railmon.agents.set_aside.tracks import TrackAccount
 from railmon.model.language import _
@@ -18,7 +19,7 @@ _MOST_REFUSALS = 2
 _KEPT_SHARE, _BACK_MIN = 0.3, 120
 # A hold must save this share of its own length too: where it is for a passenger train, where it is
 # for freight, and more where that train has yet to start.
-_DOUBT, _DOUBT_FOR_FREIGHT, _DOUBT_NOT_STARTED = 0.2, 1.0, 0.3
+_DOUBT, _DOUBT_FOR_FREIGHT, _DOUBT_NOT_STARTED = 0.2, 0.4, 0.3
 _LONGEST_ROUTINE_HOLD_S = HOUR_S
 
 
@@ -116,7 +117,7 @@ class Plan:
         wait_min = int(timing.lost_s[path.departure(path.find(order.station) or 0)]) / MINUTE_S
         awaited = self.traffic.runs[other]
         share = _DOUBT_FOR_FREIGHT if awaited.freight else _DOUBT
-        return wait_min * (share + _DOUBT_NOT_STARTED * (awaited.facts.point <= 0))
+        return wait_min * (share + _DOUBT_NOT_STARTED * in_yard(awaited))
 
     def attempt(self, add: Collection[Order] = (), remove: Collection[Order] = ()) -> bool:
         """Make the change if it saves more than it is charged, and is safe."""
@@ -209,7 +210,9 @@ class Plan:
                 turns = len(self.reversals(order))
                 charge_min += rules.set_aside_cost_min + rules.reverse_min * turns
                 if turns > 1:  # only other trains' time is worth going back for
-                    charge_min += _BACK_MIN + rules.standing_cost * self._wait_min(order)
+                    charge_min += (
+                        _BACK_MIN + LONG_STAND_TIMES * rules.standing_cost * self._wait_min(order)
+                    )
             elif order.after or not self.is_parked(order):
                 charge_min += rules.min_gain_min
                 # A train has one piece of advice at a time.

@@ -1,5 +1,7 @@
 """Brings the last plan up to date: times follow the blockages, and what no longer pays goes."""
 
+from itertools import pairwise
+
 from msgspec.structs import replace
 
 from railmon.agents.schedule.blockages import Claim
@@ -30,6 +32,8 @@ def follow_blockages(plan: Plan, claims: dict[int, Claim]) -> None:
         if order.kind == "detour":
             if ended_early:
                 plan.give_up(order, _("the line is open again"))
+            elif _meets_a_closure(plan, order):
+                plan.give_up(order, _("the way round is closed"))
             continue
         claim, parked = claims.get(plan.train(order)), plan.is_parked(order)
         until_s: float | None = None
@@ -68,6 +72,11 @@ def follow_blockages(plan: Plan, claims: dict[int, Claim]) -> None:
             plan.attempt([revised])
         if given:
             given.notice_s = stated_end_s(plan, revised) or given.notice_s
+
+
+def _meets_a_closure(plan: Plan, order: Order) -> bool:
+    links, blockages = set(pairwise(order.via)), plan.scheduler.queues.blockages.values()
+    return any(b.closed and not b.start_s and not links.isdisjoint(b.links) for b in blockages)
 
 
 def _too_soon(plan: Plan, order: Order, claim: Claim | None) -> bool:

@@ -9,7 +9,7 @@ from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.queues import Queues
 from railmon.agents.schedule.scheduler import Timing
-from railmon.agents.schedule.traffic import Traffic
+from railmon.agents.schedule.traffic import Traffic, in_yard
 from railmon.model.language import _
 from railmon.model.times import MINUTE_S
 from railmon.model.words import number_text
@@ -93,8 +93,7 @@ class TrackAccount:
 
     def _takes_track(self, order: Order) -> bool:
         run = self._traffic.runs[self._traffic.number[order.serial]]
-        in_yard = run.facts.point <= 0 and not run.facts.aside and run.station == order.station
-        return order.kind != "detour" and not in_yard
+        return order.kind != "detour" and not (in_yard(run) and run.station == order.station)
 
     def _stands(self, train: int, row: int, timing: Timing, booked: bool) -> bool:
         """Whether a train with no order needs a loop before this departure."""

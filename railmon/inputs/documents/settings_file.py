@@ -5,6 +5,7 @@ import logging
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -46,6 +47,8 @@ def load_settings(
     for source, name, value in given:
         if (setting := _find(name)) is None:
             raise InputError(f"{source}: {shown(name)} is not a setting{_hint(name)}")
+        if note := _retired().get(setting):
+            log.warning("%s: %s is ignored. %s", source, ".".join(setting), note)
         data.setdefault(setting[0], {})[setting[1]] = value
         sources[setting] = source
     try:
@@ -71,6 +74,17 @@ def _groups() -> Iterator[tuple[str, types.StructType]]:
 
 def _names() -> list[tuple[str, str]]:
     return [(name, field.name) for name, group in _groups() for field in group.fields]
+
+
+@cache
+def _retired() -> dict[tuple[str, str], str]:
+    """The settings that are still accepted and have no effect, each with the reason."""
+    return {
+        (name, field.name): _description(field.type)
+        for name, group in _groups()
+        for field in group.fields
+        if isinstance(field.type, types.Metadata) and (field.type.extra or {}).get("retired")
+    }
 
 
 def _find(name: str) -> tuple[str, str] | None:
@@ -125,7 +139,8 @@ def settings_toml(settings: Settings) -> str:
     for name, group in _groups():
         values = getattr(settings, name)
         title = inspect.cleandoc(group.cls.__doc__ or name).splitlines()[0]
-        lines = [_setting_text(field, getattr(values, field.name)) for field in group.fields]
+        fields = [field for field in group.fields if (name, field.name) not in _retired()]
+        lines = [_setting_text(field, getattr(values, field.name)) for field in fields]
         parts.append(f"{_comment(title)}[{name}]\n{''.join(lines)}")
     return "\n".join(parts)
 

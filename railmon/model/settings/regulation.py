@@ -49,14 +49,14 @@ class RegulationSettings(Group, frozen=True):
     deadline_cost_min: Annotated[_Minutes, about("The charge for a missed deadline.")] = 240
     standing_cost: Annotated[
         Amount, about("The charge for each minute past min_wait_min that freight stands unplaced.")
-    ] = 0.5
+    ] = 1
     reverse_min: Annotated[
         _Minutes, about("Time to reverse a train. It is charged as well as scheduled.")
     ] = 20
     min_gain_min: Annotated[_Minutes, about("A hold is advised only if it saves this much.")] = 3
     change_cost_min: Annotated[
         Amount, about("The charge for changing advice that has been given.")
-    ] = 6
+    ] = 8
     hold_passenger_trains: Annotated[
         bool, about("Whether a passenger train may be advised to wait for another train.")
     ] = False

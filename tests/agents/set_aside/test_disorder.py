@@ -48,7 +48,8 @@ def check(snapshot):
     assert len({item.train for item in advice}) == len(advice)
     assert all(trains[item.train].category == "freight" for item in advice)
     parked = Counter(train.station for train in trains.values() if train.status == "set_aside")
-    promised = Counter(item.station for item in advice if item.kind == "set_aside")
+    coming = [item for item in advice if trains[item.train].status != "set_aside"]
+    promised = Counter(item.station for item in coming if item.kind == "set_aside")
     assert all(promised[station] + parked[station] <= SPARE[station] for station in promised)
     return len(advice)
 

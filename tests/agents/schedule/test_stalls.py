@@ -1,0 +1,95 @@
+"""When silence shows a stall. Train 1 passes C at 09:00, and is due at D at 09:30."""
+
+import pytest
+
+from railmon.agents.schedule.stalls import StallMemory
+from railmon.model.times import DAY_S, HOUR_S
+from tests.agents.set_aside.line import Regulated, close, railway
+from tests.engine.line import event, hhmm, report
+
+
+def runs(train, start_min, stations="ABC"):
+    return [
+        report(start_min + 30 * n, train, "pass" if n else "dep", station, destination="Z")
+        for n, station in enumerate(stations)
+    ]
+
+
+def watched(*events, until_min=12 * 60):
+    """With a tick every five minutes, so that the feed is known to be alive."""
+    ticks = [event(minute, "tick") for minute in range(8 * 60, until_min + 1, 5)]
+    events = sorted([*events, *ticks], key=lambda one: one.time)
+    return Regulated(*events, net=railway({}), alerts={"feed_silent_min": 100_000})
+
+
+def fired(line):
+    alerts = [alert for alert in line.alerts("train_stalled") if alert.state == "firing"]
+    return [(hhmm(alert.time), alert.train, alert.severity) for alert in alerts]
+
+
+def test_a_lone_train_has_stalled_once_it_is_an_hour_overdue():
+    assert fired(watched(*runs("1", 480))) == [("10:30", "1", "warning")]
+
+
+def test_a_lone_train_that_stays_unheard_is_silent_and_no_longer_taken_to_block_the_line():
+    line = watched(*runs("1", 480), *runs("2", 780), until_min=14 * 60)
+    assert [alert.state for alert in line.alerts("train_stalled")] == ["firing", "resolved"]
+    assert line.train("1").status == "silent"
+    assert line.arrivals("2").startswith("D 14:30")
+
+
+def test_a_train_that_has_not_reported_from_three_stations_in_a_row_may_only_be_unheard():
+    assert fired(watched(*runs("1", 480)[::2])) == []
+
+
+def test_with_a_train_stopped_behind_it_twenty_minutes_are_enough_and_one_alert_names_both():
+    line = watched(*runs("1", 480), *runs("2", 490))
+    assert fired(line) == [("09:50", "1", "critical")]
+    assert "Held up behind it: 2." in line.alerts("train_stalled")[0].summary
+    assert line.train("2").eta[0].arrival > line.train("1").eta[0].arrival
+    assert line.changes("train_silent") == []
+
+
+@pytest.mark.parametrize(("behind_min", "time"), [(2, "10:30"), (3, "09:50")])
+def test_a_train_that_reports_together_with_it_is_no_witness(behind_min, time):
+    assert fired(watched(*runs("1", 480), *runs("2", 480 + behind_min)))[0][:2] == (time, "1")
+
+
+def test_a_train_that_was_passed_has_only_lost_a_report():
+    assert fired(watched(*runs("1", 480), *runs("2", 490, "ABCDEZ"))) == []
+
+
+def test_the_alert_ends_when_the_train_reports_again():
+    line = watched(*runs("1", 480), report("10:42", "1", "pass", "D"), until_min=11 * 60 + 10)
+    assert [alert.state for alert in line.alerts("train_stalled")] == ["firing", "resolved"]
+
+
+def test_a_queue_at_a_closure_has_not_stalled_when_the_line_opens():
+    line = watched(
+        *runs("0", 470),
+        report("09:20", "0", "arr", "D"),
+        *runs("1", 480),
+        *runs("2", 490),
+        close("08:00", "12:00", link=["D", "E"]),
+        report("12:00", "0", "dep", "D"),
+        until_min=12 * 60 + 40,
+    )
+    assert [stall for stall in fired(line) if stall[1] != "0"] == []
+
+
+def test_a_stand_that_lone_trains_make_three_times_a_month_is_ordinary():
+    memory = StallMemory(holding_up=[9])
+    for day, hours in enumerate([3, 1.5, 2]):
+        assert memory.ordinary_s() == 0
+        now_s = (day + 1) * DAY_S
+        memory.note_ends(
+            {day: now_s - hours * HOUR_S, 9: now_s - HOUR_S}
+            if not day
+            else {day: now_s - hours * HOUR_S},
+            now_s,
+        )
+    assert memory.ordinary_s() == 1.5 * HOUR_S
+    memory.note_ends({}, 31 * DAY_S - 1)
+    assert memory.ordinary_s() == 1.5 * HOUR_S
+    memory.note_ends({}, 31 * DAY_S)
+    assert memory.ordinary_s() == 0
