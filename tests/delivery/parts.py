@@ -136,6 +136,7 @@ def prometheus(folder, port, target_port, alertmanager_port, impatient=False):
         tool("prometheus"),
         f"--config.file={path}",
         f"--storage.tsdb.path={folder / 'data'}",
+        "--rules.alert.resend-delay=1s",  # what it sends before finding Alertmanager is lost
         f"--web.listen-address=127.0.0.1:{port}",
     ]
     url = f"http://127.0.0.1:{port}"
