@@ -20,7 +20,7 @@ _GONE = 1 << 60
 
 
 class Position(NamedTuple):
-    """The arrays of the problem and its signalling that the test needs, and where all trains are."""
+    """What the test needs of the problem and its signalling, and where all trains are."""
 
     first_next: Ints
     next_op: Ints

@@ -106,10 +106,15 @@ def _sweep(
         heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], -1, train))
     events, running, now_s, forced = trains, trains, 0, np.zeros(trains, np.int64)
     # When nothing moves: 1 drops the test for deadlock, 2 a wait for another train, 3 all rules.
-    licence, tried = 0, 0
+    licence, tried, moved = 0, 0, -1
     while running:
-        if queue:
-            due_s, _, _, _, train = heapq.heappop(queue)
+        if queue or moved >= 0:
+            if moved >= 0:  # often it is first again, and need not join the queue
+                entry = (wake_s[moved], rank[moved], ready_s[moved], now_s, moved)
+                due_s, _, _, _, train = heapq.heappushpop(queue, entry)
+                moved = -1
+            else:
+                due_s, _, _, _, train = heapq.heappop(queue)
             if due_s != wake_s[train]:
                 continue
             now_s, allowed = due_s, 0
@@ -219,5 +224,5 @@ def _sweep(
         else:
             lost_s = min(now_s - ready_s[train], restart_s[chosen])
             ready_s[train] = wake_s[train] = now_s + duration_s[chosen] + lost_s
-            heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], now_s, train))
+            moved = train
     return events, forced

@@ -51,7 +51,8 @@ class LinkEntries:
 
     def headways_s(self) -> Ints:
         """By leg, the mean gap between the trains that followed closer than the stated headway."""
-        return np.maximum(self._stated_s - self._table[_SAVED_S].astype(np.int64), 1)
+        seen_s: Ints = np.maximum(self._stated_s - self._table[_SAVED_S].astype(np.int64), 1)
+        return seen_s
 
     def was_passed(self, run: Run) -> bool:
         """Whether a finished run entered the link that this one is on, and did so after it."""

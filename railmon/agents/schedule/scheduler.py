@@ -222,11 +222,9 @@ class Scheduler:
         if arrived is not None:
             table[arrived[trains], : t.STUCK_S] += (1, -1, t.STANDING - t.RUNNING)
         for blockage in self.queues.blockages.values() if scenario is not None else ():
-            if (
-                blockage.stalled
-                and (n := traffic.number.get(blockage.stalled.facts.serial)) in place
-            ):
-                table[place[n], t.STUCK_S] = blockage.ends_s(scenario)
+            stalled = blockage.stalled and traffic.number.get(blockage.stalled.facts.serial)
+            if stalled is not None and stalled in place:
+                table[place[stalled], t.STUCK_S] = blockage.ends_s(scenario)
         kept: dict[int, list[int]] = {}
         for order, train in given:
             path = paths.get(train) or traffic.path(train)

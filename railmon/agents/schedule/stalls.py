@@ -93,7 +93,7 @@ def _overdue_runs(traffic: Traffic, memory: StallMemory) -> Iterator[tuple[int, 
             memory.queued[run.facts.serial] = (run.facts.point, now_s)
             continue
         if point == run.facts.point:  # it has had to start again from somewhere on the link
-            memory.queued[run.facts.serial] = (point, queued_s)
+            memory.queued[run.facts.serial] = (run.facts.point, queued_s)
             overdue_s[train] = min(overdue_s[train], now_s - queued_s - took_s[train])
         overdue_s[train] -= max(_planned_run_s(run) - took_s[train], 0)
         if overdue_s[train] >= least_s[train]:

@@ -86,6 +86,8 @@ class SetAsideAgent:
                 # A routine hold that the train has run past needs no word.
                 self._end(given, _("it has run past") if order.cause else None)
                 self._refused(order)
+                if not (order.cause or self.usually_gives_way):
+                    continue  # nothing was counting on it
             elif outcome is Fate.RUN_ENDED:
                 self._end(given, _("its run has ended"))
             else:
