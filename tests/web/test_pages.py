@@ -206,7 +206,7 @@ def test_a_dispatcher_closes_a_line_and_answers_advice_and_a_viewer_cannot(
     if language == "ru":
         latin = set(re.findall(r"[A-Za-z]{2,}", page.locator("body").inner_text()))
         names = {station["name"] for station in LOOPS["stations"]}
-        assert latin - names == {"railmon", "Europe", "Helsinki", "West", "CSV"}
+        assert latin - names == {"railmon", "Europe", "Helsinki", "main", "West", "CSV"}
 
     viewer = visit(site.url.replace("//", "//desk:v@"), home=site.url)
     viewer.locator("#alerts .advice .place").click()
@@ -236,7 +236,7 @@ def test_a_set_aside_and_its_lift_are_recorded_and_a_restriction_is_changed_and_
     page = visit(site.url)
     page.get_by_label("Find a station").fill("1")
     page.keyboard.press("Enter")
-    expect(page.locator("#details .facts")).to_contain_text("14:00 △ missed by 2 h 30 min")
+    expect(page.locator("#details .facts")).to_contain_text("14:00 · △ missed by 2 h 30 min")
     page.locator("#details").get_by_role("button", name="Record the set-aside").click()
     expect(page.locator("#details-note")).to_have_text("Set aside")
     page.locator("#details .facts").get_by_text("Dale").click()
@@ -340,7 +340,7 @@ def test_the_demo_pauses_changes_speed_and_takes_only_actions(started, visit, tm
         method, path, body, {"Authorization": "Bearer key"}
     )
     page = visit(site.url.replace("//", "//desk:key@"), home=site.url)
-    page.get_by_label("Speed").select_option("1200")
+    page.get_by_label("Speed", exact=True).select_option("1200")
     wait_for(lambda: site.snapshot()["time"] > at("01:00"), "an hour to be played")
     page.get_by_role("button", name="Pause").click()
     expect(page.get_by_role("button", name="Play")).to_be_visible()

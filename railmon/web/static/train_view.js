@@ -44,12 +44,13 @@ export function trainView(id, frame, acts) {
   const last = trace.run.at(-1);
   const advice = frame.advice.filter((active) => active.advice.train === id);
   const waiting = frame.traces.filter((t) => t.id !== id && t.waits.some((w) => w.train === id));
+  const spare = deadline !== null && deadlineNote(deadline, due);
   const facts = [
     last && [_("Last report"), [stationLink(last[0]), " ", dotted(when(last[1]), delayText(trace.delay_min))]],
     destination && [_("Expected"), [stationLink(destination), ` ${when(due)}`]],
     due_advised !== null && [_("If advice is followed"), when(due_advised)],
-    deadline !== null && [_("Deadline"), [when(deadline), " ", deadlineNote(deadline, due)]],
-    waiting.length > 0 && [_("Holds up"), waiting.map((other) => [trainLink(other.id), " "])],
+    deadline !== null && [_("Deadline"), [when(deadline), spare && " · ", spare]],
+    waiting.length > 0 && [_("Holds up"), waiting.map((other, i) => [i > 0 && ", ", trainLink(other.id)])],
   ];
   const waitItem = (wait) =>
     html(
@@ -68,24 +69,26 @@ export function trainView(id, frame, acts) {
       factList(facts, "facts"),
       trace.waits.length > 0 && html("ul", { class: "waits" }, trace.waits.map(waitItem)),
       adviceList(advice, frame, acts),
-      acts && recordForm(trace),
+      acts && recordForm(trace, advice[0]?.advice.station),
       runTable(trace, when),
     ],
   };
 }
 
 /** For what was done on the railway, and is not in the feed. */
-function recordForm({ id, status, freight, run, forecast }) {
+function recordForm({ id, status, freight, run, forecast }, advised) {
   const here = run.at(-1)?.[0];
   const train = { class: "record", "data-key": `record ${status} ${here}`, "data-train": id };
   if (status === "set_aside") {
     const lift = html("button", {}, _("Record the lift"));
     return html("form", { ...train, "data-send": "lift", "data-station": here }, lift);
   }
-  const places = new Set([here, ...forecast.map(([station]) => station)].filter(Boolean));
+  const places = new Set([here, ...forecast.map(([station]) => station), advised].filter(Boolean));
   if (status === "running") places.delete(here);
   if (!freight || status === "ended" || !places.size) return null;
-  const options = [...places].map((value) => html("option", { value }, stationName(value)));
+  const options = [...places].map((value) =>
+    html("option", { value, selected: value === advised }, stationName(value)),
+  );
   return html(
     "form",
     { ...train, "data-send": "set-aside" },
