@@ -12,5 +12,7 @@ RUN useradd --uid 10001 --create-home railmon
 ENV PATH=/opt/railmon/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /home/railmon
+# Compiles the schedule into this user's cache, so that a container starts at full speed.
+RUN python -c 'from railmon.engine.warm_up import warm_up; warm_up()'
 ENTRYPOINT ["railmon"]
 CMD ["--help"]

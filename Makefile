@@ -1,6 +1,8 @@
 # Each target does its own set-up, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiles the schedule once, so that no test's short-lived process has to.
+COMPILE := $(BIN)/python -c 'from railmon.engine.warm_up import warm_up; warm_up()'
 
 .PHONY: demo test lint bench clean
 
@@ -9,6 +11,7 @@ demo: .venv/installed ## Replay a simulated day, and write its report to out/dem
 	$(BIN)/railmon demo --report out/demo.html
 
 test: .venv/installed-dev ## Run the tests. Those whose real part is missing skip, and say so
+	$(COMPILE)
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/installed-dev

@@ -123,7 +123,9 @@ def main() -> None:
         settling = len(feed.probe(len(rig.areas), 0))
         with noting_stolen_time():
             busy = _cpu_shares(workers, lambda: feed.probe(probes, 0.1))
-        delays_ms = [1000 * (feed.fired_s[p] - feed.sent_s[p]) for p in range(settling, settling + probes)]
+        delays_ms = [
+            1000 * (feed.fired_s[p] - feed.sent_s[p]) for p in range(settling, settling + probes)
+        ]
         print(
             f"Publish to alert at {args.rate:,} events/s, {probes} probes: "
             f"median {median(delays_ms):.0f} ms, p99 {quantiles(delays_ms, n=100)[98]:.0f} ms, "

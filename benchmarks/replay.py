@@ -1,19 +1,15 @@
 """Replay's speed and memory on the simulated workloads, each as a whole command. For Linux.
 
-python -m benchmarks.replay [speed] [scale] [long] [state]
+python -m benchmarks.replay [speed] [scale] [state]
 
-`long` is not run unless it is named: its log takes ten minutes to generate.
+`state` is not run unless it is named: its log takes ten minutes to generate.
 """
 
 import compileall
 import os
-import re
-import select
 import subprocess
 import sys
 import time
-from contextlib import suppress
-from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
@@ -27,8 +23,6 @@ BARE_LOOP = "import json, sys\nfor line in open(sys.argv[1], encoding='utf-8'): 
 
 
 class Cost(NamedTuple):
-    """CPU time and memory include the helper processes'."""
-
     wall_s: float
     cpu_s: float
     peak_mb: float
@@ -37,30 +31,17 @@ class Cost(NamedTuple):
         return f"{self.wall_s:.2f} s, {self.cpu_s:.1f} CPU s, {self.peak_mb:.0f} MB"
 
 
-def memory_mb(pid):
-    """Of a process and its children, with the pages that they share counted once."""
-    total_kb = 0
-    with suppress(OSError):
-        for one in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
-            rollup = Path(f"/proc/{one}/smaps_rollup").read_text()
-            total_kb += sum(map(int, re.findall(r"^Pss: +(\d+)", rollup, re.MULTILINE)))
-    return total_kb / 1024
-
-
 def run(*command):
-    started, peak_mb = time.perf_counter(), 0.0
+    started = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, *map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    ended = os.pidfd_open(process.pid)
-    while not select.select([ended], [], [], 0.25)[0]:
-        peak_mb = max(peak_mb, memory_mb(process.pid))
-    wall_s = time.perf_counter() - started
-    os.close(ended)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {command}")
-    return Cost(wall_s, usage.ru_utime + usage.ru_stime, max(peak_mb, usage.ru_maxrss / 1024))
+    return Cost(
+        time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    )
 
 
 def replay(scenario):
@@ -74,40 +55,24 @@ def side_by_side(commands, rounds):
 
 
 def speed():
-    for name, scenario in (("with plans", region()), ("destinations only", region(plans=False))):
-        command = replay(scenario)
-        loop, *replays = side_by_side(
-            [("-c", BARE_LOOP, scenario.log), command, (*command, "--single-process")], 5
-        )
-        print(f"region, {name}: json.loads loop {loop.wall_s:.2f} s")
-        for how, cost in zip(("replay", "replay --single-process"), replays, strict=True):
-            rate, ratio = scenario.events / cost.wall_s, cost.wall_s / loop.wall_s
-            print(f"  {how}: {cost}; {rate:,.0f} events/s; ratio {ratio:.1f}", flush=True)
+    scenario = region()
+    loop, cost = side_by_side([("-c", BARE_LOOP, scenario.log), replay(scenario)], 3)
+    rate, ratio = scenario.events / cost.cpu_s, cost.cpu_s / loop.cpu_s
+    print(f"json.loads loop: {loop}\nreplay: {cost}; {rate:,.0f} events/s; ratio {ratio:.1f}")
     [usage] = side_by_side([("-m", "railmon", "--help")], 9)
-    print(f"railmon --help: {usage.wall_s:.3f} s")
-
-
-def compare(scenarios, rounds):
-    costs = side_by_side([replay(scenario) for scenario in scenarios.values()], rounds)
-    for name, cost in zip(scenarios, costs, strict=True):
-        wall, cpu, memory = (own / first for own, first in zip(cost, costs[0], strict=True))
-        print(f"{name}: {cost}; time x{wall:.2f}, CPU x{cpu:.2f}, memory x{memory:.2f}", flush=True)
+    print(f"railmon --help: {usage.cpu_s:.3f} CPU s")
 
 
 def scale():
     scenarios = {
-        "region": region(),
-        "10 times the events": region(events=5_000_000),
-        "10 times the network": region(size=10),
+        "region": region(events=100_000),
+        "10 times the events": region(events=1_000_000),
         "nation": nation(),
     }
-    compare(scenarios, 3)
-
-
-def long():
-    """The larger network again, on logs so long that loading it counts for little."""
-    events = 5_000_000
-    compare({"long log": region(events), "on 10 times the network": region(events, size=10)}, 1)
+    costs = side_by_side([replay(scenario) for scenario in scenarios.values()], 1)
+    for name, cost in zip(scenarios, costs, strict=True):
+        _, cpu, memory = (own / first for own, first in zip(cost, costs[0], strict=True))
+        print(f"{name}: {cost}; CPU x{cpu:.2f}, memory x{memory:.2f}", flush=True)
 
 
 def state():
@@ -133,6 +98,7 @@ def state():
 
 if __name__ == "__main__":
     compileall.compile_dir(railmon.__path__[0], quiet=1)  # as an installed package is
-    parts = {"speed": speed, "scale": scale, "long": long, "state": state}
-    for part in sys.argv[1:] or ("speed", "scale", "state"):
+    run("-c", "from railmon.engine.warm_up import warm_up; warm_up()")
+    parts = {"speed": speed, "scale": scale, "state": state}
+    for part in sys.argv[1:] or ("speed", "scale"):
         parts[part]()

@@ -19,7 +19,6 @@ from railmon.model.language import CATALOGUES, ngettext, speaking, translations
 from railmon.model.times import clock_text
 from railmon.model.words import date_text, listed, number_text
 from railmon.streams.kafka.admission import Setup
-from railmon.streams.replay import spread
 from scripts.catalogue import forms, marked, untranslated
 from tests.streams.replay.line import MORNING, NETWORK, invoke, records
 from tests.support import CASES, ROOT, wait_for
@@ -182,16 +181,6 @@ def test_an_unknown_language_is_refused_with_the_known_ones(replay):
         refused = replay(*flags)
         assert refused.exit_code == 2
         assert re.search(r"\ben\b.*\bru\b", refused.stderr)
-
-
-def test_helper_processes_speak_it(network):
-    monitor = spread.SpreadMonitor(network, RUSSIAN)
-    try:
-        said = monitor.process([parse_event(line, network) for line in MORNING]).records
-        said += monitor.advance(monitor.clock)
-    finally:
-        monitor.close()
-    assert {OVER_SATURATED, WITHIN_LIMIT} <= {record.summary for record in said}
 
 
 def test_the_stages_on_kafka_speak_it_and_workers_may_differ_in_it(network):

@@ -23,7 +23,6 @@ from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import MINUTE_S
 from railmon.model.words import number_text
 from railmon.streams.replay.runner import Replay, Viewer
-from railmon.streams.replay.spread import SpreadMonitor, worth_spreading
 from railmon.streams.replay.state import Bookmark, load_state, save_state
 
 
@@ -38,7 +37,6 @@ class ReplayJob(Struct, kw_only=True):
     snapshot_every: int | None = None
     until: datetime | None = None
     strict: bool = False
-    single_process: bool = False
     notify: bool = False
     learned: bytes | None = None
     resume: Path | None = None
@@ -76,7 +74,7 @@ def run_replay(job: ReplayJob) -> None:
     )
     viewers: list[Viewer] = [output]
     with ExitStack() as stack:
-        monitor, bookmarks = _start_monitor(job, stack)
+        monitor, bookmarks = _start_monitor(job)
         stack.callback(terminal.clear)
         if job.report:
             from railmon.web.report import ReportBuilder
@@ -130,19 +128,11 @@ def _prepare_outputs(job: ReplayJob) -> None:
             raise InputError(f"{path}: the folder cannot be written to")
 
 
-def _start_monitor(
-    job: ReplayJob, stack: ExitStack
-) -> tuple[Monitor | SpreadMonitor, list[Bookmark]]:
+def _start_monitor(job: ReplayJob) -> tuple[Monitor, list[Bookmark]]:
     if job.resume and job.learned:
         raise InputError("--resume already brings what was learned; leave out --learned")
     saved = load_state(job.resume) if job.resume else None
-    state = saved.monitor if saved else None
-    monitor: Monitor | SpreadMonitor
-    # A spread monitor's records come late, which suits neither a sudden stop nor notifications.
-    if not (job.single_process or job.strict or job.notify) and worth_spreading(job.logs):
-        monitor = stack.enter_context(closing(SpreadMonitor(job.network, job.settings, state)))
-    else:
-        monitor = Monitor(job.network, job.settings, state)
+    monitor = Monitor(job.network, job.settings, saved.monitor if saved else None)
     if job.learned:
         monitor.learn_from(job.learned)
     return monitor, saved.bookmarks if saved else []

@@ -1,6 +1,6 @@
 """What the routing step tells an area: by direct calls in one process, or packed as bytes."""
 
-from collections.abc import Callable, Sized
+from collections.abc import Sized
 from typing import Protocol, TypeAlias
 
 import msgspec
@@ -136,7 +136,7 @@ class Outbox:
     def __init__(self) -> None:
         self._calls: list[_Message] = []
         self._frames: list[bytes] = []
-        self._keep: Callable[[_Message], None] = self._calls.append
+        self._keep = self._calls.append
 
     def place(self, now_s: float, facts: RunFacts, settled: bool) -> None:
         self._keep(_Place(now_s, copy_facts(facts), settled))

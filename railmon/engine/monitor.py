@@ -1,12 +1,12 @@
 """The whole monitor in one process."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 
 from msgspec import Struct
 
 from railmon.agents.network_index import NetworkIndex
-from railmon.engine.area import Area, AreaState
+from railmon.engine.area import Area
 from railmon.engine.router import Rejected
 from railmon.engine.stages import EventFront, take
 from railmon.engine.state import pack, unpack
@@ -16,7 +16,7 @@ from railmon.model.network import Network
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record, Snapshot, merge_snapshots
 
-__all__ = ["Monitor", "Outcome", "Rejected", "learned_by_area"]
+__all__ = ["Monitor", "Outcome", "Rejected"]
 
 
 class Outcome(Struct):
@@ -24,14 +24,6 @@ class Outcome(Struct):
 
     records: list[Record]
     rejected: list[Rejected]
-
-
-def learned_by_area(state: bytes, areas: Collection[str]) -> dict[str, AreaState]:
-    """The parts of a saved state that are for these areas."""
-    saved = unpack(state).areas
-    if saved.keys().isdisjoint(areas):
-        raise InputError(f"the saved state has none of this network's areas, only {list(saved)}")
-    return {name: saved[name] for name in areas if name in saved}
 
 
 class Monitor(EventFront):
@@ -70,8 +62,14 @@ class Monitor(EventFront):
 
     def learn_from(self, state: bytes) -> None:
         """Take the learned times and flow patterns of a saved state, and none of its trains."""
-        for name, saved in learned_by_area(state, self._areas).items():
-            self._areas[name].learn_from(saved)
+        saved = unpack(state).areas
+        if saved.keys().isdisjoint(self._areas):
+            raise InputError(
+                f"the saved state has none of this network's areas, only {list(saved)}"
+            )
+        for name, area in self._areas.items():
+            if name in saved:
+                area.learn_from(saved[name])
         super().learn_from(state)
 
     def save(self) -> bytes:

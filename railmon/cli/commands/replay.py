@@ -40,7 +40,7 @@ with_report = click.option("--report", type=_FILE, help="Write an HTML page for 
 @click.option("--strict", is_flag=True, help="Stop at the first rejected line, with status 2.")
 @click.option("--save-state", type=_FILE, help="Save the final state, for --resume or --learned.")
 @click.option("--resume", type=_FILE, help="Go on from a saved state.")
-@click.option("--single-process", is_flag=True, help="Use no helper processes for a long log.")
+@click.option("--single-process", is_flag=True, hidden=True, expose_value=False)  # it always is
 @with_learned
 @with_read_options
 @with_language

@@ -17,7 +17,6 @@ from railmon.model.errors import InputError
 from railmon.model.snapshot import Record, Snapshot
 from railmon.model.times import moment
 from railmon.streams.replay.bookmarks import Reader, Unread
-from railmon.streams.replay.spread import SpreadMonitor
 from railmon.streams.replay.state import Bookmark, ReplayState
 
 # Takes a line that was not used, and the station if the cause is that the network lacks it.
@@ -45,7 +44,7 @@ class Replay:
 
     def __init__(
         self,
-        monitor: Monitor | SpreadMonitor,
+        monitor: Monitor,
         viewers: Sequence[Viewer],
         reject: Reject,
         until: datetime | None = None,
