@@ -314,6 +314,17 @@ def test_the_report_accounts_for_lost_time_and_can_put_freight_first(visit, tmp_
     )
 
 
+def test_the_report_of_the_simulated_day_names_its_closure_and_its_surge(day, visit, tmp_path):
+    files = [day / "events.jsonl", "--network", day / "network.toml"]
+    invoke("replay", *files, "--set=regulation.search_steps=1", "--report", tmp_path / "day.html")
+    page = visit((tmp_path / "day.html").as_uri())
+    closure, surge = (page.locator("#incidents tbody tr").nth(n) for n in range(2))
+    expect(closure).to_contain_text("Port Solan: closed")
+    expect(surge).to_contain_text("freight trains sent close together from")
+    closure.get_by_role("button").click()
+    expect(page.locator("#alerts")).to_contain_text("Route blocked")
+
+
 @pytest.mark.parametrize("kind", ["board", "report"])
 def test_names_stay_text(kind, serve, visit, tmp_path):
     names = {"B": FORMULA, "D": MARKUP}

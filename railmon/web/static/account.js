@@ -48,7 +48,7 @@ function incidentName({ kind, restriction, train, stations, trains }) {
     slow_running: _("Train {train} lost time on the line {place}"),
   }[kind];
   const place = stations.length > 1 ? endsText(stations) : stationName(stations[0]);
-  return fill(text, { train: trainText(train), place });
+  return fill(text, { train: train && trainText(train), place });
 }
 
 function incidentCell(incident) {
