@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 
-for name in ("replay", "set_aside", "kafka_drain"):
+for name in ("replay", "trouble", "set_aside", "kafka_drain"):
     print(f"== {name}", flush=True)
     if name.startswith("kafka") and not (shutil.which("java") and shutil.which("mvn")):
         print("skipped: needs Java and Maven")

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from railmon.engine.monitor import Monitor
+from railmon.engine.state import unpack
 from railmon.engine.warm_up import warm_up
 from railmon.model.advice import Advice
 from railmon.model.events import Position, Restriction, Tick
@@ -47,7 +48,11 @@ def closed_port():
     closure = Restriction(now, station=names[-1], capacity=0, until=now + timedelta(hours=14))
     took_s, records = timed(monitor, [closure])
     advised = sum(isinstance(record, Advice) and bool(record.train) for record in records)
-    print(f"100 trains face a closure: planned in {took_s:.2f} CPU s, with {advised} advised")
+    later = unpack(monitor.save()).routing.dispatcher.set_aside.planned
+    print(
+        f"100 trains face a closure: planned in {took_s:.2f} CPU s. Of the 90 freight trains, "
+        f"{advised} are advised now, and {len({order.serial for order in later})} will be"
+    )
     took_s, _ = timed(monitor, [Tick(now + timedelta(minutes=1))])
     print(f"The next plan: {took_s:.2f} CPU s")
 
