@@ -44,6 +44,7 @@ from railmon.planning.formation.case import FormationCase
 from railmon.planning.reroute.case import RerouteCase
 from railmon.scheduling.checker import violations
 from railmon.scheduling.compiled import uncompiled
+from railmon.scheduling.first_come import first_come
 from railmon.scheduling.search import improve
 
 ROOT = Path(__file__).parent.parent
@@ -151,9 +152,10 @@ def links_table(path: Path) -> None:
 def dispatch(path: Path) -> None:
     problem = load_displib(path).problem
     with uncompiled():
-        schedule = improve(problem, None, 5000)
-    if schedule and (broken := violations(problem, schedule)):
-        raise AssertionError(broken[0].message)
+        schedules = first_come(problem), improve(problem, None, 5000)
+    for schedule in schedules:
+        if schedule and (broken := violations(problem, schedule)):
+            raise AssertionError(broken[0].message)
 
 
 def digitraffic() -> bytes:

@@ -29,6 +29,8 @@ from railmon.scheduling.search import Search, python_time_s, warm_up
 
 # About how long it takes to compile, to load Numba and its cache, and to set the search up.
 _COMPILE_S, _LOAD_S, _SET_UP_S_PER_OP = 16, 1.2, 1e-5
+# The first schedule may come this much after the limit, since a late one is better than none.
+_GRACE_S = 10
 # How long the search shares the processor with the compiler. A small problem is solved by then.
 _SHARED_S = 2
 # Looking for the reason why there is no schedule gets this share of the time that is left.
@@ -50,7 +52,7 @@ def solve(
     seed: int = 0,
 ) -> Outcome:
     """The best schedule found before the time or the steps run out. Raises InfeasibleError."""
-    first = first_come(problem, lambda: time_left_s() > 0)
+    first = first_come(problem, lambda: time_left_s() > -_GRACE_S)
     if first and time_left_s() < _SET_UP_S_PER_OP * len(problem.duration_s):
         return Outcome(first, None, 0)
     compiler = _Compiler(terminal, time_left_s)
@@ -71,6 +73,7 @@ def solve(
         elif search.as_python and search.best_cost < NEVER:
             compiler.wait_if_that_pays()
     terminal.clear()
+    compiler.compile_if_missing()  # for the next run
     if (schedule := best_of(search, first)) is None:
         raise InfeasibleError(_no_schedule_text(obstacle))
     return Outcome(schedule, search.least_cost, search.steps)
@@ -117,14 +120,13 @@ class _Compiler:
         self._process: subprocess.Popen[bytes] | None = None
 
     def is_ready(self) -> bool:
-        """Whether the compiled search is loaded. Sees to it that the answer will become yes."""
+        """Whether the compiled search is loaded. Has it compiled, if that may be done in time."""
         if self._process and self._process.poll() is not None:
             self._process = self._ready = None
         if self._ready is None and self._time_left_s() > _LOAD_S:
             self._ready = is_cached(warm_up)
-            if not self._ready and self._started_s is None:
-                self._started_s = time.monotonic()
-                self._compile()
+            if self._time_left_s() > _COMPILE_S / 2:
+                self.compile_if_missing()
         return bool(self._ready)
 
     def wait_if_that_pays(self) -> None:
@@ -136,9 +138,12 @@ class _Compiler:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_LOAD_S)
 
-    def _compile(self) -> None:
+    def compile_if_missing(self) -> None:
+        if self._ready is not False or self._started_s is not None:
+            return
+        self._started_s = time.monotonic()
         if can_be_cached(anneal):
-            self._terminal.warn("railmon: the search is slower this once, while it is compiled")
+            self._terminal.warn("railmon: the search is slower until it has been compiled, once")
             nothing = subprocess.DEVNULL
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],

@@ -7,8 +7,9 @@ from railmon.scheduling.search import Search
 
 _FIRST_ROUND_STEPS_PER_OP = 1000
 _GROWTH = 1.5
-# The search is over once this many rounds from nothing have all come back to the best cost.
-_CONFIRMATIONS = 4
+# The search is over once this many rounds from nothing have all come back to the best cost, but
+# not before so many steps for each pair of operations.
+_CONFIRMATIONS, _LEAST_STEPS_PER_PAIR = 4, 1000
 # About a twentieth of a second each.
 _SLICE_STEPS, _PYTHON_SLICE_STEPS = 1_000_000, 20_000
 
@@ -22,9 +23,10 @@ def in_rounds(
     afresh once it does not. The schedules that are found depend on the steps taken alone.
     `fallback` is a safe schedule to go on from, if the search finds none that is as good.
     """
-    steps = _FIRST_ROUND_STEPS_PER_OP * (len(search.problem.duration_s) + 10)
+    ops = len(search.problem.duration_s)
+    steps = _FIRST_ROUND_STEPS_PER_OP * (ops + 10)
     finished, confirmations, afresh = 0, 0, True
-    while confirmations < _CONFIRMATIONS:
+    while confirmations < _CONFIRMATIONS or search.steps < _LEAST_STEPS_PER_PAIR * ops**2:
         before = search.best_cost
         search.start_round(None if afresh else best_of(search, fallback), steps)
         end = min(search.steps + steps, max_steps)

@@ -179,9 +179,20 @@ def test_with_a_cold_cache_the_search_runs_uncompiled_to_the_same_schedule(monke
     assert (cold.op.tolist(), cold.start_s.tolist()) == (warm.op.tolist(), warm.start_s.tolist())
 
 
+@pytest.mark.parametrize(("left_s", "is_put_off"), [(7.9, True), (8.1, False)])
+def test_under_a_short_limit_compiling_starts_after_the_search(monkeypatch, left_s, is_put_off):
+    happened = []
+    monkeypatch.setattr(dispatch_running, "is_cached", lambda _: False)
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: happened.append("compiling"))
+    monkeypatch.setattr(Terminal, "progress", lambda *_: happened.append("search"))
+    dispatch_running.solve(build_problem(*single_line(3)), Terminal(), lambda: left_s, 50_000)
+    assert happened.count("compiling") == 1
+    assert happened[-1 if is_put_off else 0] == "compiling"
+
+
 def test_with_no_time_to_search_the_trains_go_first_come_first_served(queue):
     problem = load_displib(queue).problem
-    outcome = dispatch_running.solve(problem, Terminal(), lambda: 1e-9)
+    outcome = dispatch_running.solve(problem, Terminal(), lambda: -9.9)
     assert (outcome.schedule.cost, outcome.steps) == (10 + 3 * 30, 0)
 
 

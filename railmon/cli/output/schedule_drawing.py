@@ -15,6 +15,8 @@ from railmon.cli.output.terminal import printable
 
 # In pixels.
 _TOP, _LEAST_WIDTH, _MOST_WIDTH, _PER_HOUR, _PER_TICK, _LABEL_HEIGHT = 86, 900, 4000, 150, 80, 11
+# Between the names of the resources and the first bar, for the number of its train.
+_GUTTER = 28
 _LONGEST_NAME = 24
 _TICKS_S = (1, 5, 10, 30, 60, 300, 600, 1800, 3600, 7200, 21600)
 # Hues this far apart never repeat, and neighbours differ most.
@@ -27,7 +29,7 @@ def resource_diagram(stays: Sequence[Stay], cost: int) -> str:
     row_height = max(4, min(22, 1100 // max(len(rows), 1)))
     top_of = {name: _TOP + row * row_height for row, name in enumerate(rows)}
     bottom = _TOP + len(rows) * row_height
-    left = 30 + 7 * min(_LONGEST_NAME, max(map(len, rows), default=0))
+    left = 20 + _GUTTER + 7 * min(_LONGEST_NAME, max(map(len, rows), default=0))
     first_s = min((stay.start_s for stay in held), default=0)
     span_s = max(1, max((stay.end_s for stay in held), default=0) - first_s)
     width = max(_LEAST_WIDTH, min(_MOST_WIDTH, span_s * _PER_HOUR // 3600))
@@ -46,7 +48,7 @@ def resource_diagram(stays: Sequence[Stay], cost: int) -> str:
     labelled_every = -(-_LABEL_HEIGHT // row_height)
     for name in rows[::labelled_every]:
         baseline = top_of[name] + row_height / 2 + 4
-        parts.append(svg.text(left - 8, baseline, name[:_LONGEST_NAME], "end", 10))
+        parts.append(svg.text(left - _GUTTER, baseline, name[:_LONGEST_NAME], "end", 10))
     for train, group in groupby(held, lambda stay: stay.train):
         own = list(group)
         colour = f"hsl({train * _GOLDEN_ANGLE % 360:g},65%,40%)"
