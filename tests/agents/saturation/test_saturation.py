@@ -3,12 +3,15 @@
 import math
 from itertools import pairwise
 
+import msgspec
 import pytest
 
 from railmon.model.capacity import SectionNorm, double_track_limit
+from railmon.model.network import Network
 from railmon.model.settings.monitor import SaturationSettings
 from railmon.model.speed import limited_speed, logarithmic_speed, power_speed, section_speed_kmh
-from tests.engine.line import Timeline, at, event, network, report
+from railmon.model.tables import NetworkTables
+from tests.engine.line import Timeline, at, event, network, report, tables
 
 
 def enter(clock, train, station="D", destination="G"):
@@ -176,3 +179,32 @@ def test_speed_falls_to_zero_with_no_jump(model, limit_kmh):
     speeds = [section_speed_kmh(norm, trains, settings, limit_kmh) for trains in range(1001)]
     assert (speeds[0], speeds[-1]) == (limit_kmh or 60, 0)
     assert all(0 <= before - after < 0.2 for before, after in pairwise(speeds))
+
+
+@pytest.mark.parametrize(("second_arrives", "told"), [("09:12", False), ("09:13", True)])
+def test_the_alert_tells_when_trains_leave_further_apart_than_they_enter(second_arrives, told):
+    # Five trains enter 20 min apart on average. The first two leave 25 or 26 min apart.
+    line = Timeline(
+        enter("08:00", "1"),
+        enter("08:10", "2"),
+        report("08:47", "1", "arr", "F"),
+        enter("09:00", "3"),
+        report(second_arrives, "2", "arr", "F"),
+        enter("09:15", "4"),
+        enter("09:20", "5"),
+    )
+    (alert,) = line.alerts("section_saturated")
+    assert ("Trains enter every 20 min and leave every 26 min." in alert.summary) == told
+    assert ("leave every" in alert.summary) == told
+
+
+@pytest.mark.parametrize(("following", "limit"), [(1, 1), (3, 3)])
+def test_trains_that_may_follow_on_the_one_open_track_raise_its_limit(following, limit):
+    # An hour each way in turn: a train every 120 or 40 min, over the 120 min through A-C.
+    rows = tables()
+    rows["links"][1]["following_trains"] = following
+    line = Timeline(
+        event("08:00", "restriction", link=["B", "C"], tracks=1),
+        net=Network(msgspec.convert(rows, NetworkTables)),
+    )
+    assert line.section("A-C", "C").limit == limit
