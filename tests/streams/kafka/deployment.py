@@ -21,7 +21,7 @@ from railmon.streams.kafka.saved_state import read_stages
 from tests.streams.kafka.servers import Worker
 from tests.streams.kafka.traffic import LIGHT_PLANNING
 from tests.streams.replay.line import invoke
-from tests.support import railmon, wait_for
+from tests.support import wait_for
 
 
 def set_flags(settings):
@@ -121,9 +121,9 @@ class Deployment:
         self.workers.append(worker)
         return worker.start()
 
-    def run(self, command, *arguments, **options):
-        done = railmon(command, *arguments, *self.arguments(), **options)
-        assert done.returncode == 0, done.stderr
+    def run(self, command, *arguments):
+        done = invoke(command, *arguments, *self.arguments())
+        assert done.exit_code == 0, done.stderr
         return done
 
     def create_inputs(self, train_partitions=1, flow_partitions=1):

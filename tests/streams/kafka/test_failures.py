@@ -23,7 +23,7 @@ from tests.support import wait_for
 
 def test_the_short_chaos_run(deploy, own_kafka, traffic, replayed, webhook):
     deployment = deploy(traffic.network, *SETTINGS, address=own_kafka.address)
-    mishaps = ["kill", "pause", "restart_broker"]
+    mishaps = ["kill", "pause", "kill_broker"]
     chaos = Chaos(deployment, [own_kafka], webhook, seed=1)
     chaos.run(traffic.lines, mishaps)
     deployment.assert_equals(replayed, timeout_s=240)

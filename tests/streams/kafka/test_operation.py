@@ -133,7 +133,7 @@ def test_an_odd_worker_refuses_and_sighup_takes_good_files(deploy, tmp_path, web
     assert worker.stop() == 0
 
     write_line(tmp_path, "XYZ")
-    stranger = deployment.start_worker()
+    stranger = deployment.start_worker("--webhook", webhook.url)
     assert stranger.process.wait(60) == 2 and "--replace-network" in stranger.log.read_text()
     stranger.kill()
     worker = deployment.start_worker("--replace-network")
@@ -195,5 +195,6 @@ def test_a_denied_write_is_named_and_pages_nobody_twice(deploy, own_kafka, tmp_p
         admin.delete_acls([ACLFilter(**denial, resource_pattern=pattern)])
     wait_for(worker.ready, "the worker to recover")
     assert worker.stop() == 0
+    assert PASSWORD not in worker.log.read_text()
     assert sorted(webhook.ids()) == sorted(alert["id"] for alert in deployment.read("alerts"))
     assert "is ignored" not in worker.log.read_text()

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.streams.kafka.servers import PASSWORD, USER
-from tests.streams.kafka.traffic import has_read, position, write_line, write_log
+from tests.streams.kafka.traffic import position, write_line, write_log
+from tests.streams.replay.line import invoke
 from tests.support import free_port, railmon, wait_for
 
 VARIABLE = "RAILMON_KAFKA_PASSWORD"
@@ -19,19 +20,16 @@ def commands(tmp_path):
     }
 
 
-def test_a_run_over_sasl_ssl(deploy, own_kafka, commands, tmp_path, monkeypatch):
+def test_publish_and_record_over_sasl_ssl(deploy, own_kafka, commands, tmp_path, monkeypatch):
     login = [f"kafka.ca_file={own_kafka.ca_file}", f"kafka.username={USER}"]
     deployment = deploy(write_line(tmp_path), *login, address=own_kafka.address)
     deployment.commands_address = own_kafka.secure_address
     (tmp_path / "password").write_text(PASSWORD + "\n")
-    worker = deployment.start_worker("--set", f"kafka.password_file={tmp_path / 'password'}")
+    from_file = ["--set", f"kafka.password_file={tmp_path / 'password'}"]
+    deployment.run("publish", *commands["publish"], *from_file)
     monkeypatch.setenv(VARIABLE, PASSWORD)
-    deployment.run("publish", *commands["publish"])
-    deployment.wait_for_snapshot(lambda s: has_read(3)(s) and s["alerts"], "the alert")
-    assert "section_saturated" in {alert["kind"] for alert in deployment.read("alerts")}
     assert "Recorded 3 events" in deployment.run("record", *commands["record"]).stderr
-    assert worker.stop() == 0
-    assert PASSWORD not in worker.log.read_text() + railmon("settings").stdout
+    assert PASSWORD not in invoke("settings").stdout
 
 
 @pytest.mark.parametrize("command", ["worker", "publish", "record"])
@@ -51,8 +49,8 @@ def test_a_wrong_password_is_named_and_not_shown(own_kafka, commands, command, m
 )
 def test_a_mismatch_of_tls_is_explained(own_kafka, commands, setting, said):
     secure = ["--broker", own_kafka.secure_address, "--set", setting]
-    done = railmon("publish", *commands["publish"], *secure)
-    assert done.returncode == 2 and said in done.stderr
+    done = invoke("publish", *commands["publish"], *secure)
+    assert done.exit_code == 2 and said in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -64,10 +62,8 @@ def test_a_mismatch_of_tls_is_explained(own_kafka, commands, setting, said):
     ],
 )
 def test_an_unusable_set_up_is_refused_at_once(commands, arguments, said):
-    done = railmon(
-        "worker", *commands["worker"], "--broker", f"127.0.0.1:{free_port()}", *arguments
-    )
-    assert done.returncode == 2 and said in done.stderr
+    done = invoke("worker", *commands["worker"], "--broker", f"127.0.0.1:{free_port()}", *arguments)
+    assert done.exit_code == 2 and said in done.stderr
 
 
 def test_without_a_broker_a_worker_retries_and_a_command_gives_up(deploy, commands, tmp_path):
@@ -78,5 +74,5 @@ def test_without_a_broker_a_worker_retries_and_a_command_gives_up(deploy, comman
     wait_for(lambda: worker.log.read_text().count(said) >= 3, "three tries")
     assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
     assert worker.stop() == 0
-    done = railmon("publish", *commands["publish"], *deployment.arguments())
-    assert done.returncode == 2 and f"railmon: {said}" in done.stderr
+    done = invoke("publish", *commands["publish"], *deployment.arguments())
+    assert done.exit_code == 2 and f"railmon: {said}" in done.stderr

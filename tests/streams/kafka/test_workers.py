@@ -24,19 +24,26 @@ from railmon.streams.kafka.topics import Topics, create_internal_topics, create_
 from railmon.streams.kafka.view import ClusterView
 from tests.streams.kafka.deployment import Replayed, streams
 from tests.streams.kafka.traffic import has_read, position, write_line, write_log
-from tests.support import railmon, real_data, require, wait_for
+from tests.streams.replay.line import invoke
+from tests.support import real_data, require, wait_for
 
 
 def events_in(log):
     return [event for event in decode_clean(log) if not getattr(event, "log_version", None)]
 
 
-def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
+def test_one_worker_merges_a_backlog_that_was_sprayed_over_partitions_and_stops_cleanly(
     deploy, traffic, replayed, tmp_path
 ):
     deployment = deploy(traffic.network, "kafka.session_s=30")  # so that no rebalance repeats any
-    deployment.create_inputs(train_partitions=3, flow_partitions=2)
-    deployment.run("publish", traffic.log)
+    deployment.create_inputs(train_partitions=5, flow_partitions=2)
+    luck = random.Random(1)
+    with deployment.producer(linger_ms=20) as producer:
+        for stamp_ms, line in enumerate(traffic.lines, int(time.time() * 1000)):
+            topic = deployment.input_for(line)
+            # The last partition of train events stays idle.
+            partition = luck.randrange(4 if topic.endswith("train-events") else 2)
+            producer.send(topic, line, partition=partition, timestamp_ms=stamp_ms)
     deployment.run("record", "--output", tmp_path / "untaken.jsonl")
     assert events_in((tmp_path / "untaken.jsonl").read_bytes()) == events_in(
         traffic.log.read_bytes()
@@ -52,7 +59,7 @@ def test_one_worker_takes_a_backlog_from_its_start_and_stops_cleanly(
         return {(s.labels["topic"], s.labels["partition"]): s.value for s in samples}
 
     wait_for(lambda: set(lag().values()) == {0}, "no lag")
-    assert {(deployment.topic("train-events"), n) for n in "012"} <= lag().keys()
+    assert {(deployment.topic("train-events"), n) for n in "01234"} <= lag().keys()
     [last] = worker.samples("railmon_last_event_timestamp_seconds")
     assert last.value == datetime.fromisoformat(json.loads(traffic.lines[-1])["time"]).timestamp()
 
@@ -74,6 +81,7 @@ def test_two_workers_share_an_old_log_that_is_published_while_they_run(
     deploy, traffic, replayed, tmp_path
 ):
     deployment = deploy(traffic.network)
+    deployment.create_inputs(train_partitions=3, flow_partitions=2)
     workers = [deployment.start_worker(), deployment.start_worker()]
     wait_for(
         lambda: sorted(sorted(worker.areas()) for worker in workers) == [["east"], ["west"]],
@@ -103,8 +111,8 @@ def test_the_finnish_polls_on_two_workers(deploy, tmp_path):
     polls = sorted(real_data("finland").glob("live-trains_*.json.gz"))
     network = tmp_path / "finland.toml"
     stations = real_data("finland/stations.json")
-    inferred = railmon("network", "infer", *polls, "--stations", stations, "--output", network)
-    assert inferred.returncode == 0, inferred.stderr
+    inferred = invoke("network", "infer", *polls, "--stations", stations, "--output", network)
+    assert inferred.exit_code == 0, inferred.stderr
     # With the usual headway a quiet night raises few alerts, and there is little to compare.
     tight = "saturation.headway_min=60"
     replayed = Replayed(network, *polls, "--set", tight)
@@ -114,22 +122,6 @@ def test_the_finnish_polls_on_two_workers(deploy, tmp_path):
     deployment.run("publish", *polls)
     wait_for(lambda: all(worker.ready() for worker in workers), "the workers")
     deployment.assert_equals(replayed, but=["faults"])  # the reader's own stay with `publish`
-
-
-def test_a_backlog_sprayed_over_partitions_by_any_producer_is_merged_by_time(
-    deploy, traffic, replayed
-):
-    deployment = deploy(traffic.network)
-    deployment.create_inputs(train_partitions=5, flow_partitions=2)
-    luck = random.Random(1)
-    with deployment.producer(linger_ms=20) as producer:
-        for stamp_ms, line in enumerate(traffic.lines, int(time.time() * 1000)):
-            topic = deployment.input_for(line)
-            # The last partition of train events stays idle.
-            partition = luck.randrange(4 if topic.endswith("train-events") else 2)
-            producer.send(topic, line, partition=partition, timestamp_ms=stamp_ms)
-    deployment.start_worker()
-    deployment.assert_equals(replayed)
 
 
 def test_unusable_records_become_dead_letters_and_kcat_is_understood(deploy, tmp_path):
