@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+from contextlib import closing
 from datetime import UTC, date, datetime
 from string import Formatter
 
@@ -19,6 +20,8 @@ from railmon.model.language import CATALOGUES, ngettext, speaking, translations
 from railmon.model.times import clock_text
 from railmon.model.words import date_text, listed, number_text
 from railmon.streams.kafka.admission import Setup
+from railmon.streams.serve.journal import Journal
+from railmon.streams.serve.live import Arrivals, LiveMonitor
 from scripts.catalogue import forms, marked, untranslated
 from tests.streams.replay.line import MORNING, NETWORK, invoke, records
 from tests.support import CASES, ROOT, wait_for
@@ -239,3 +242,12 @@ def test_the_runbooks_have_the_same_entries_steps_names_and_figures():
         ]
 
     assert entries("alerts.ru.md") == entries("alerts.md") != []
+
+
+def test_a_reload_of_serve_changes_it(network):
+    events = [parse_event(line, network) for line in MORNING[:3]]
+    with closing(LiveMonitor(network, Settings(), Journal(None))) as live:
+        live.reload(network, RUSSIAN)
+        live.take(Arrivals(events, ["log"] * len(events)))
+        assert OVER_SATURATED in [active.alert.summary for active in live.snapshot().alerts]
+        assert live.owed.notifier.language == "ru"
