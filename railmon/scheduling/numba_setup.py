@@ -31,7 +31,7 @@ class _InnerCompiler(Compiler):
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         state.flags = state.flags.copy()
         state.flags.no_compile = True
-        result = super().compile_extra(func)
+        result = super().compile_extra(func)  # type: ignore[no-untyped-call]
         # Callers find the code by this key, which must be a built-in method and is never called.
         result = result._replace(entry_point=object().__sizeof__)
         state.targetctx.insert_user_function(result.entry_point, result.fndesc, [library])

@@ -28,7 +28,8 @@ _FADING = 0.998  # of the errors, at each forecast scored
 
 def reach(ahead_s: Floats) -> Floats:
     """The share of the pull's full weight that applies this far ahead."""
-    return (ahead_s.clip(_FROM_S, _FULL_S) - _FROM_S) * (1 / (_FULL_S - _FROM_S))
+    share: Floats = (ahead_s.clip(_FROM_S, _FULL_S) - _FROM_S) * (1 / (_FULL_S - _FROM_S))
+    return share
 
 
 def _prior_s(best: float, prior_s: float = _PRIOR_S) -> list[float]:
