@@ -1,11 +1,11 @@
 """How fast a backlog of one-event records is drained: railmon's workers beside two peers.
 
 python -m benchmarks.kafka_drain [--events N] [--runs N] [--partitions N] [--only NAME ...]
-                                [--revisions REVISION ...]
+                                [--revisions REVISION ...] [--peers FOLDER]
 
 All read the same records from one Apache Kafka, keyed by train. The time runs from when a
 consumer begins work to when it has finished the last record, so start-up is left out for all.
-The first run installs each peer into an environment of its own, under out/peers.
+The first run installs each peer into an environment of its own, under out/peers or --peers.
 """
 
 import argparse
@@ -47,8 +47,8 @@ _FAUST_RECORDS = 30_000  # its rate is steady, and the whole backlog would take 
 _AREAS = 8
 
 
-def _peer_python(name: str) -> str:
-    folder = ROOT / "out" / "peers" / name
+def _peer_python(name: str, peers: Path) -> str:
+    folder = peers.absolute() / name
     python, done = folder / "bin" / "python", folder / "installed"
     if not done.exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
@@ -69,12 +69,14 @@ def _records(rig: Rig) -> list[tuple[bytes, bytes]]:
     return [(json.loads(line).get("train", "-").encode(), line) for line in rig.lines + probes]
 
 
-def _run_peer(name: str, backlog: Deployment, partitions: int, records: int) -> tuple[float, float]:
+def _run_peer(
+    name: str, python: str, backlog: Deployment, partitions: int, records: int
+) -> tuple[float, float]:
     """Events a second of wall time, and of CPU time."""
     records = min(records, _FAUST_RECORDS) if name == "faust" else records
     script = ROOT / "benchmarks" / "peers" / _PEERS[name][0]
     arguments = [backlog.address, backlog.topic("train-events"), str(partitions), str(records)]
-    command = [_peer_python(name), script, *arguments]
+    command = [python, script, *arguments]
     done = subprocess.run(command, cwd=backlog.folder, capture_output=True, timeout=600)
     assert done.returncode == 0, done.stderr.decode()
     took = json.loads(done.stdout.splitlines()[-1])
@@ -127,7 +129,9 @@ def main() -> None:
     names = [*_WORKERS, "engine", *_PEERS]
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--revisions", nargs="+", default=[], help="one worker of each of these")
+    parser.add_argument("--peers", type=Path, default=ROOT / "out" / "peers")
     args = parser.parse_args()
+    pythons = {name: _peer_python(name, args.peers) for name in args.only if name in _PEERS}
     rates: dict[str, list[tuple[float, float]]] = {n: [] for n in (*args.only, *args.revisions)}
     with rigged(args.events, _AREAS) as rig, rig.deployment() as backlog:
         records = _records(rig)
@@ -137,7 +141,7 @@ def main() -> None:
         checkouts = {r: unpacked(r, rig.folder / f"old-{n}") for n, r in enumerate(args.revisions)}
         for name in list(rates) * args.runs:
             if name in _PEERS:
-                rate = _run_peer(name, backlog, args.partitions, of_trains)
+                rate = _run_peer(name, pythons[name], backlog, args.partitions, of_trains)
             elif name == "engine":
                 rate = _run_engine(rig, records)
             elif name in checkouts:

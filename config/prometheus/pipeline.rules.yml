@@ -45,6 +45,29 @@ groups:
           summary: "{{ $labels.instance }} cannot read one of its sources, so it may miss trains."
           runbook: docs/alerts.md#railmonsourcefailing
 
+      # A source that sends only now and then, such as an hourly table, has too few changes.
+      - alert: RailmonSourceBehind
+        expr: >-
+          scalar(max(railmon_source_clock_timestamp_seconds))
+          - max by (source) (max_over_time(railmon_source_clock_timestamp_seconds[1d])) > 1800
+          and sum by (source) (changes(railmon_source_clock_timestamp_seconds[1d])) >= 100
+        for: 5m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: "The source '{{ $labels.source }}' has fallen over 30 minutes behind the others."
+          runbook: docs/alerts.md#railmonsourcebehind
+
+      # Events that are over a day old are taken for an old log.
+      - alert: RailmonFeedLate
+        expr: >-
+          time() - max(railmon_source_clock_timestamp_seconds) > 1200 < 86400
+          and max(changes(railmon_source_clock_timestamp_seconds[10m])) > 0
+        for: 15m
+        labels: {service: railmon, team: operators, severity: critical}
+        annotations:
+          summary: Events keep coming, but the latest is {{ $value | humanizeDuration }} old.
+          runbook: docs/alerts.md#railmonfeedlate
+
       - alert: RailmonAreaUnwatched
         expr: >-
           group by (area) (last_over_time(railmon_alerts_fired_total{kind="section_saturated"}[6h]))

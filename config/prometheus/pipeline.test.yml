@@ -90,6 +90,70 @@ tests:
               summary: b cannot read one of its sources, so it may miss trains.
               runbook: docs/alerts.md#railmonsourcefailing
 
+  - name: one steady source stops at minute 120, and another at a restart; an hourly one is left alone
+    interval: 1m
+    input_series:
+      - {series: 'railmon_source_clock_timestamp_seconds{source="posts"}', values: 0+60x200}
+      - {series: 'railmon_source_clock_timestamp_seconds{source="a"}', values: 0+60x120 7200x79}
+      - {series: 'railmon_source_clock_timestamp_seconds{source="b"}', values: 0+60x130 stale}
+      - {series: 'railmon_source_clock_timestamp_seconds{source="hourly"}', values: 0x59 3600x140}
+    alert_rule_test:
+      - {eval_time: 155m, alertname: RailmonSourceBehind}
+      - eval_time: 156m
+        alertname: RailmonSourceBehind
+        exp_alerts:
+          - &source_a
+            exp_labels: {service: railmon, team: operators, severity: critical, source: a}
+            exp_annotations:
+              summary: The source 'a' has fallen over 30 minutes behind the others.
+              runbook: docs/alerts.md#railmonsourcebehind
+      - eval_time: 166m
+        alertname: RailmonSourceBehind
+        exp_alerts:
+          - *source_a
+          - exp_labels: {service: railmon, team: operators, severity: critical, source: b}
+            exp_annotations:
+              summary: The source 'b' has fallen over 30 minutes behind the others.
+              runbook: docs/alerts.md#railmonsourcebehind
+      - {eval_time: 166m, alertname: RailmonFeedLate}
+
+  - name: the whole feed stops, which railmon itself reports
+    interval: 1m
+    input_series:
+      - {series: 'railmon_source_clock_timestamp_seconds{source="a"}', values: 0+60x120 7200x79}
+      - {series: 'railmon_source_clock_timestamp_seconds{source="b"}', values: 0+60x120 7200x79}
+    alert_rule_test:
+      - {eval_time: 190m, alertname: RailmonSourceBehind}
+      - {eval_time: 190m, alertname: RailmonFeedLate}
+
+  - name: a feed is 20 minutes late, then 21
+    interval: 1m
+    input_series:
+      - {series: railmon_source_clock_timestamp_seconds, values: -1200+60x29 540+60x30}
+    alert_rule_test:
+      - {eval_time: 44m, alertname: RailmonFeedLate}
+      - eval_time: 45m
+        alertname: RailmonFeedLate
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical}
+            exp_annotations:
+              summary: Events keep coming, but the latest is 21m 0s old.
+              runbook: docs/alerts.md#railmonfeedlate
+
+  - name: a log is a day old, then a minute less
+    interval: 1m
+    input_series:
+      - {series: railmon_source_clock_timestamp_seconds, values: -86400+60x29 -84540+60x30}
+    alert_rule_test:
+      - {eval_time: 44m, alertname: RailmonFeedLate}
+      - eval_time: 45m
+        alertname: RailmonFeedLate
+        exp_alerts:
+          - exp_labels: {service: railmon, team: operators, severity: critical}
+            exp_annotations:
+              summary: Events keep coming, but the latest is 23h 59m 0s old.
+              runbook: docs/alerts.md#railmonfeedlate
+
   - name: north moves to another worker, south is left with none, then the last worker dies
     interval: 1m
     input_series:

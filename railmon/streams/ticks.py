@@ -5,11 +5,22 @@ from datetime import datetime
 
 from msgspec import Struct
 
-from railmon.model.events import Event, Tick, is_action
+from railmon.model.events import Event, Position, Tick, is_action
 from railmon.model.settings import Settings
 from railmon.model.times import MINUTE_S, moment
 
 _CAUSE_CHARACTERS = 200
+
+
+def _of_feed(events: Iterable[Event]) -> list[Event]:
+    """A dispatcher's actions are not the feed. Most events are positions, and need no call."""
+    return [event for event in events if type(event) is Position or not is_action(event)]
+
+
+def note_source(clocks_s: dict[str, float], source: str, events: Iterable[Event]) -> None:
+    """Move a source's own clock on to the latest of its events."""
+    if latest := max((event.time for event in _of_feed(events)), default=None):
+        clocks_s[source] = max(clocks_s.get(source, 0.0), latest.timestamp())
 
 
 class Pulse(Struct):
@@ -37,8 +48,8 @@ class Pulse(Struct):
         self.news_s = self.news_s or self.heard_s or wall_s
 
     def hear(self, events: Iterable[Event], wall_s: float, settings: Settings) -> None:
-        """Note events that came at `wall_s`. A dispatcher's actions are not the feed."""
-        feed = [event for event in events if not is_action(event)]
+        """Note events that came at `wall_s`."""
+        feed = _of_feed(events)
         if not feed:
             return
         self.start(wall_s)

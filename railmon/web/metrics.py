@@ -42,6 +42,7 @@ class PipelineStats(Struct, kw_only=True):
     last_received_s: float | None = None  # wall time, in epoch seconds
     dead_letters: int = 0
     sources_failing: int | None = None
+    source_clocks_s: dict[str, float] = field(default_factory=dict)
     consumer_lag: dict[tuple[str, int], int] = field(default_factory=dict)  # by topic, partition
     delivery: DeliveryStats | None = None  # Notifier.stats
 
@@ -272,6 +273,12 @@ PIPELINE_METRICS: list[Declared[PipelineStats]] = [
         "sources_failing",
         "Followed files and polled feeds that cannot be read.",
         lambda p: p.sources_failing,
+    ),
+    Declared(
+        "source_clock_timestamp_seconds",
+        "The time written in the latest event from each source.",
+        ("source",),
+        lambda p: (((source,), time_s) for source, time_s in sorted(p.source_clocks_s.items())),
     ),
     _pipeline("dead_letters_total", "Records put aside as unusable.", lambda p: p.dead_letters),
     Declared(

@@ -124,6 +124,7 @@ class Service:
         self._pipeline.ready = self._live.trouble is None
         self._pipeline.last_received_s = self._live.heard_s
         self._pipeline.sources_failing = len(self._troubles)
+        self._pipeline.source_clocks_s = dict(self._live.source_clocks_s)
         self._pipeline.dead_letters = self._live.dead_letters
         body = await asyncio.to_thread(generate_latest, self._registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

@@ -15,6 +15,7 @@ def add_worker_pages(app: web.Application, worker: Worker) -> None:
     async def metrics(_: web.Request) -> web.Response:
         stats.ready = worker.unready() is None
         stats.last_received_s = worker.heard_s()
+        stats.source_clocks_s = worker.source_clocks_s()
         stats.dead_letters = worker.dead_letters
         stats.consumer_lag = worker.lag()
         headers = {"Content-Type": CONTENT_TYPE_LATEST}

@@ -69,6 +69,7 @@ def test_every_metric_has_a_series_and_passes_promtool(evening):
     pipeline = PipelineStats(
         last_received_s=1,
         sources_failing=0,
+        source_clocks_s={"posts": 1},
         consumer_lag={("events", 0): 5},
         delivery=DeliveryStats(),
     )
@@ -110,7 +111,7 @@ def test_no_label_names_a_train_or_a_car():
     assert {label for metric in METRICS for label in metric.labels} == {
         *("area", "section", "towards", "zone", "origin", "destination"),
         *("kind", "status", "fault", "horizon_seconds", "topic", "partition"),
-        *("station", "cause"),
+        *("station", "cause", "source"),
     }
 
 

@@ -26,11 +26,9 @@ from railmon.streams.kafka.ledger import Bookmark, Cursor, LedgerEntry, read_cur
 from railmon.streams.kafka.merge import Merge, Source
 from railmon.streams.kafka.order import Order
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
+from railmon.streams.kafka.pace import Pace
 from railmon.streams.kafka.topics import Topics
 
-# An entry is routed without a break, so its size follows what its events cost.
-_ENTRY_WORK_S = 0.4
-_FEWEST_EVENTS, _FIRST_EVENTS, _MOST_EVENTS = 20, 200, 10_000
 _BACKLOG_EVENTS = 1000
 _HELD_EVENTS = 60_000  # fetched ahead, over all partitions
 _ENTRY_GAP_S = 0.05  # on a live feed, so that events share the fixed cost of an entry
@@ -60,7 +58,7 @@ class Intake:
         self._entry_s = time.monotonic()
         self._missing: dict[Order, float] = {}  # how long each has been waited for
         self._asked_s = 0.0
-        self._entry_events = _FIRST_EVENTS
+        self.pace = Pace()
         self._tick_after: tuple[float, dict[Source, int]] | None = None  # when asked, and the ends
         self._in_ledger: dict[Source, int] = {}
         self.feed_watch: asyncio.Task[None] | None = None
@@ -134,19 +132,13 @@ class Intake:
         self._cursor.pulse.judge(stage.last_event_s, causes, time.time())
         self._guard.catch_up(stage.clock)
 
-    def pace(self, events: int, work_s: float) -> None:
-        """Size the next entries by the time that the last one's `events` took."""
-        if work_s > _ENTRY_WORK_S or events >= self._entry_events:
-            affordable = int(events * _ENTRY_WORK_S / max(work_s, 1e-6))
-            self._entry_events = max(_FEWEST_EVENTS, min(affordable, 4 * events, _MOST_EVENTS))
-
     async def next_entry(self) -> LedgerEntry | None:
         """The next entry, or None after a short wait. The one before must be in the ledger."""
         self._in_ledger = self._taken()
         await self._gather()
         if self.partitions_changed():
             return None
-        merged = self._merge.take(time.monotonic(), self._behind(), self._entry_events)
+        merged = self._merge.take(time.monotonic(), self._behind(), self.pace.events)
         if merged.events or merged.dead_letters:
             wall_s = time.time()
             admitted = self._guard.admit(merged.events, merged.origins, moment(wall_s))

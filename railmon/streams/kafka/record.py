@@ -60,7 +60,7 @@ async def _untaken(
             if intake.partitions_changed():
                 raise InputError("the input topics changed while they were read; try again")
             if entry := await intake.next_entry():
-                intake.pace(len(entry.events), 0)
+                intake.pace.note(len(entry.events), 0)
                 yield entry
         if entry := intake.settle_held():
             yield entry

@@ -104,6 +104,7 @@ class Rebuild:
                 _log.warning("the oldest events have expired, so the state is built from the rest")
                 learned = self._before.save() if self._before else learned
         if learned:
+            self._stages.routing.learn_from(learned)
             for area in self._stages.areas.values():
                 area.learn_from(learned)
         async for position, entry in self._entries():

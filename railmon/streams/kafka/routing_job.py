@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from operator import itemgetter
 
 from msgspec import msgpack, structs
 
@@ -12,10 +13,10 @@ from railmon.inputs.ordering.clock_guard import latest_allowed
 from railmon.model.snapshot import Snapshot, StationView
 from railmon.model.times import moment
 from railmon.streams.kafka.area_job import AreaInput
-from railmon.streams.kafka.checkpoints import Checkpoint
+from railmon.streams.kafka.checkpoints import Checkpoint, Checkpoints
 from railmon.streams.kafka.clients import reading
 from railmon.streams.kafka.intake import Intake, taking_in
-from railmon.streams.kafka.job import Job
+from railmon.streams.kafka.job import Job, Site
 from railmon.streams.kafka.ledger import (
     Bookmark,
     LedgerEntry,
@@ -25,9 +26,11 @@ from railmon.streams.kafka.ledger import (
     route,
 )
 from railmon.streams.kafka.outputs import DeadLetter, dead_letter
+from railmon.streams.kafka.paging import Paging
 from railmon.streams.kafka.parts import cut
 from railmon.streams.kafka.saved_state import with_areas_flows
 from railmon.streams.kafka.sending import Outgoing
+from railmon.streams.ticks import note_source
 
 # In place of a setup: the areas may have had the last entries as another setup routed them.
 _MIXED = "mixed"
@@ -40,6 +43,10 @@ class RoutingJob(Job):
     _bookmark = Bookmark()
     _intake: Intake | None = None  # while it leads
     _stations_cost_s = 0.0
+
+    def __init__(self, site: Site, area: str, checkpoints: Checkpoints, paging: Paging) -> None:
+        super().__init__(site, area, checkpoints, paging)
+        self.source_clocks_s: dict[str, float] = {}
 
     @property
     def heard_s(self) -> float | None:
@@ -179,8 +186,11 @@ class RoutingJob(Job):
         with self._counting_work():
             routed = route(self._stage, entry)
         if self._intake:
-            self._intake.pace(len(entry.events), time.monotonic() - began_s)
+            self._intake.pace.note(len(entry.events), time.monotonic() - began_s)
         self.position, self.offset, self._bookmark = position, after, self._bookmark.after(entry)
+        last_by_topic = dict(zip(map(itemgetter(0), entry.origins), entry.events, strict=True))
+        for topic in filter(None, last_by_topic):  # the worker's own ticks have none
+            note_source(self.source_clocks_s, f"topic {topic}", [last_by_topic[topic]])
         unusable = entry.dead_letters + _rejected(entry, routed)
         if position <= self.checkpoints.sent:
             return unusable

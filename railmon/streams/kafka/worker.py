@@ -86,6 +86,9 @@ class Worker:
     def heard_s(self) -> float | None:
         return next((job.heard_s for job in self._jobs if isinstance(job, RoutingJob)), None)
 
+    def source_clocks_s(self) -> dict[str, float]:
+        return next((job.source_clocks_s for job in self._jobs if isinstance(job, RoutingJob)), {})
+
     async def check_files(self, network: Network, settings: Settings) -> None:
         """Raise InputError unless the worker could change over to these."""
         if settings.kafka.prefix != self._settings.kafka.prefix:

@@ -12,7 +12,8 @@ class FeedReader:
     """What the decoder remembers is journaled with the events that it gave."""
 
     def __init__(self, name: str, live: LiveMonitor, options: ReadOptions | None) -> None:
-        self._mark, self._live, self._options = f"decoder of {name}", live, options
+        self._name, self._live, self._options = name, live, options
+        self._mark = f"decoder of {name}"
         self._lock = Lock()
         self._decoder: LiveDecoder | None = None
         self._network = live.network
@@ -34,6 +35,6 @@ class FeedReader:
             before, self._decoder = decoder.save(), None  # or it would take this news for old
             arrivals = Arrivals(*decode(decoder))
             own = {} if (state := decoder.save()) is before else {self._mark: state}
-            receipt = self._live.take(arrivals, {**(marks or {}), **own})
+            receipt = self._live.take(arrivals, {**(marks or {}), **own}, self._name)
             self._decoder = decoder
             return receipt

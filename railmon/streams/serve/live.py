@@ -24,7 +24,7 @@ from railmon.streams.serve.disk_watch import DiskWatch
 from railmon.streams.serve.journal import LEARNED_MARK, Journal, JournalEntry, JournalError
 from railmon.streams.serve.owed import Owed
 from railmon.streams.serve.recovery import GUARD_MARK, PULSE_MARK, sound_checkpoint
-from railmon.streams.ticks import Pulse
+from railmon.streams.ticks import Pulse, note_source
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,7 @@ class LiveMonitor:
         self._started_s = self._synced_s = wall_clock()
         self.revision = 0  # grows with every change
         self.dead_letters = 0
+        self.source_clocks_s: dict[str, float] = {}
         self.owed = Owed(settings, journal, self._lock, wall_clock)
         if journal.existed and not (journal.checkpoints() or journal.last_seq()):
             log.warning("%s holds nothing, so the railway starts empty", journal.path)
@@ -138,7 +139,9 @@ class LiveMonitor:
         with self._lock:
             return self._journal.mark(name)
 
-    def take(self, arrivals: Arrivals, marks: Mapping[str, bytes] | None = None) -> Receipt:
+    def take(
+        self, arrivals: Arrivals, marks: Mapping[str, bytes] | None = None, source: str = "posts"
+    ) -> Receipt:
         """Process and journal arrivals. `marks` are committed with them, or not at all."""
         with self._writing(), self._all_or_nothing():
             wall_s = self._wall_clock()
@@ -155,6 +158,7 @@ class LiveMonitor:
             if any(map(is_action, admitted.events)):
                 self._sync_notifier()
             self.dead_letters += len(rejections)
+            note_source(self.source_clocks_s, source, admitted.events)
             accepted = len(admitted.events) - len(outcome.rejected)
             return Receipt(accepted, self._guard.holding, rejections)
 

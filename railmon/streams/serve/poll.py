@@ -96,7 +96,7 @@ class Poller:
         versions = (train.get("version") for train in trains if isinstance(train, dict))
         version = max([self._version, *(v for v in versions if isinstance(v, int))])
         try:
-            self._live.take(arrivals, {_MARK: str(version).encode()}).log_rejections()
+            self._live.take(arrivals, {_MARK: b"%d" % version}, "Digitraffic").log_rejections()
         except JournalError:
             self._reader = PollReader(self._settings)  # or it would take this news for old
             raise

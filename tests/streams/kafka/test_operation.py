@@ -18,7 +18,7 @@ from kafka.admin import (
     ResourceType,
 )
 
-from tests.delivery.parts import alertmanager, prometheus
+from tests.delivery.parts import alertmanager, fetch, prometheus
 from tests.streams.kafka.deployment import Replayed, streams
 from tests.streams.kafka.servers import PASSWORD, USER
 from tests.streams.kafka.traffic import START, has_read, position, write_line
@@ -170,6 +170,24 @@ def test_what_is_owed_survives_a_kill_and_a_move(deploy, tmp_path, webhook):
     assert sorted((a["labels"]["section"], a["status"]) for a in webhook.alerts(**SATURATED)) == [
         (section, status) for section in ("AB", "BC") for status in ("firing", "resolved")
     ]
+
+
+def test_at_alertmanager_a_shelved_alert_pages_again_when_the_shelf_ends(
+    deploy, tmp_path, receiver
+):
+    deployment = deploy(write_line(tmp_path), "delivery.shortest_alert_s=0.3")
+    with alertmanager(tmp_path / "alertmanager", free_port(), receiver) as url:
+        deployment.send(*overload())
+        deployment.start_worker("--alertmanager", url)
+        [page] = wait_for(lambda: receiver.alerts("firing", **SATURATED), "the page")
+        until = START + timedelta(minutes=2)
+        deployment.send(
+            event("shelve", START, alert=page["labels"]["key"], until=until.isoformat())
+        )
+        wait_for(lambda: json.loads(fetch(f"{url}/api/v2/silences")), "the silence")
+        assert receiver.alerts(**SATURATED) == [page]
+        deployment.send(event("tick", until))
+        wait_for(lambda: receiver.alerts("firing", shelves_ended="1", **SATURATED), "the new page")
 
 
 def test_a_denied_write_is_named_and_pages_nobody_twice(deploy, own_kafka, tmp_path, webhook):

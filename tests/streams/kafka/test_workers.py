@@ -1,5 +1,6 @@
 """Workers on Apache Kafka give what replay gives, whoever produced the events and however."""
 
+import asyncio
 import gzip
 import json
 import random
@@ -14,15 +15,20 @@ import pytest
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource
 
+from railmon.inputs.documents.network_file import load_network
+from railmon.inputs.documents.settings_file import load_settings
 from railmon.inputs.events.decode import decode_clean
 from railmon.model.errors import InputError
 from railmon.model.events import Acknowledge
 from railmon.model.settings import Settings
 from railmon.model.settings.kafka import KafkaSettings
+from railmon.streams.kafka.admission import Setup, read_claims
 from railmon.streams.kafka.broker import Broker
+from railmon.streams.kafka.rewind import Rebuild
 from railmon.streams.kafka.topics import Topics, create_internal_topics, create_public_topics
 from railmon.streams.kafka.view import ClusterView
-from tests.streams.kafka.deployment import Replayed, streams
+from railmon.streams.replay.state import load_state
+from tests.streams.kafka.deployment import Replayed, advisors_flows, streams
 from tests.streams.kafka.traffic import has_read, position, write_line, write_log
 from tests.streams.replay.line import invoke
 from tests.support import real_data, require, wait_for
@@ -30,6 +36,10 @@ from tests.support import real_data, require, wait_for
 
 def events_in(log):
     return [event for event in decode_clean(log) if not getattr(event, "log_version", None)]
+
+
+def time_s(line):
+    return datetime.fromisoformat(json.loads(line)["time"]).timestamp()
 
 
 def test_one_worker_merges_a_backlog_that_was_sprayed_over_partitions_and_stops_cleanly(
@@ -61,7 +71,11 @@ def test_one_worker_merges_a_backlog_that_was_sprayed_over_partitions_and_stops_
     wait_for(lambda: set(lag().values()) == {0}, "no lag")
     assert {(deployment.topic("train-events"), n) for n in "01234"} <= lag().keys()
     [last] = worker.samples("railmon_last_event_timestamp_seconds")
-    assert last.value == datetime.fromisoformat(json.loads(traffic.lines[-1])["time"]).timestamp()
+    assert last.value == time_s(traffic.lines[-1])
+    clocks = worker.samples("railmon_source_clock_timestamp_seconds")
+    assert {sample.labels["source"]: sample.value for sample in clocks} == {
+        f"topic {deployment.input_for(line)}": time_s(line) for line in traffic.lines
+    }
 
     def lags_not(group, name):
         ends = {(r.topic, r.partition): r.offset + 1 for r in deployment.raw(name)}
@@ -247,3 +261,16 @@ def test_learning_from_a_replay_is_carried_into_a_live_start(deploy, traffic, tm
     deployment.start_worker()  # it has no such flag, and learns it all from the checkpoints
     deployment.run("publish", second)
     deployment.assert_equals(taught)
+
+    # A rewind builds every stage anew, so the routing step must be taught again too.
+    assert deployment.workers[-1].stop() == 0
+    before, settings = deployment.state(), load_settings(None, {}, deployment.settings)
+    cluster, network = Broker(deployment.address, settings.kafka), load_network(traffic.network)
+
+    async def rebuild():
+        rewind = Rebuild(cluster, network, settings, await read_claims(cluster), None)
+        await rewind.redo(load_state(tmp_path / "state").monitor)
+        assert await rewind.store(Setup.of(network, settings))
+
+    asyncio.run(rebuild())
+    assert advisors_flows(deployment.state()) == advisors_flows(before)

@@ -8,7 +8,7 @@ import pytest
 from railmon.model.errors import InputError
 from railmon.streams.serve.follow import Follower
 from tests.streams.replay.line import MORNING
-from tests.streams.serve.line import arrivals
+from tests.streams.serve.line import arrivals, event, seconds
 
 LINES = [f"{line}\n" for line in MORNING]
 
@@ -47,6 +47,22 @@ def test_a_missing_file_is_reported_until_it_comes(tail):
         tail.read()
     tail.write("\ufeff", LINES[0].replace("\n", "\r\n"))
     assert tail.read() == [0]
+
+
+def test_each_source_has_its_own_clock_which_no_action_or_late_report_moves(tail):
+    live = tail.bench.live
+    tail.write(event("tick", "08:10") + "\n", event("tick", "08:05") + "\n")
+    while tail.follower.step():
+        pass
+    live.take(arrivals(event("tick", "08:20")))
+    live.take(arrivals(event("tick", "08:15")))
+    tail.write(event("acknowledge", "08:20", alert="any") + "\n")
+    while tail.follower.step():
+        pass
+    assert live.source_clocks_s == {
+        f"file {tail.path}": seconds("08:10"),
+        "posts": seconds("08:20"),
+    }
 
 
 def test_a_partial_line_waits_for_its_end_even_through_a_kill(tail):
