@@ -29,11 +29,12 @@ class SilentTrains:
                 self._alert_store.resolve(key, text.format(trains=numbers))
                 del self.state[key]
         covered = {serial for serials in self.state.values() for serial in serials}
+        firing = self._alert_store.firing
         runs = [
             run
             for serial, run in sorted(silent.items())
             if serial not in covered
-            and any(not section_of[p.direction].alerting for p in run.directions)
+            and any(not firing(section_of[p.direction].alert_key) for p in run.directions)
         ]
         if not runs or self._alert_store.keys("route_blocked"):
             return

@@ -33,9 +33,9 @@ def run_server(
 
     `reload` runs on SIGHUP, and raises InputError or OSError if it leaves things as they were.
     """
-    logging.basicConfig(format="%(asctime)s %(message)s")
-    for handler in logging.getLogger().handlers:
-        handler.addFilter(_is_no_repeat)
+    handler = logging.StreamHandler()
+    handler.addFilter(_is_no_repeat)
+    logging.basicConfig(format="%(asctime)s %(message)s", handlers=[handler])
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     app = access.application()
     app.add_routes(routes)

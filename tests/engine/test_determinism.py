@@ -5,7 +5,7 @@ from functools import cache
 
 import msgspec
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from railmon.engine.monitor import Monitor
@@ -143,6 +143,7 @@ def random_event(luck, minute):
 
 
 @given(st.integers(0, 2**32))
+@example(128)  # a train is silent on a section whose own alert has ended
 def test_any_jumble_of_events_keeps_the_books_straight(seed):
     luck, minute, events = random.Random(seed), 600, []
     for _ in range(60):
