@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
+from itertools import pairwise
 
 from msgspec.structs import replace
 
@@ -30,6 +31,16 @@ def shut_with(place: Place, origin: str, network: Network) -> list[Place]:
         return [place]
     links = (link_place(place, other) for other in network.neighbours[place])
     return [] if place == origin else [place, *links]
+
+
+@lru_cache(maxsize=4)
+def _full_links(network: Network) -> frozenset[Place]:
+    return frozenset(
+        link_place(start, end)
+        for start, links in network.neighbours.items()
+        for end, link in links.items()
+        if not link_has_reserve(link)
+    )
 
 
 class Situation:
@@ -100,7 +111,7 @@ class Situation:
         surplus, settings = Group(origin, destination, 0, cars), self._settings.flows
         latest_ms = ms_after(0, settings.advice_hours * HOUR_S)
         limits = Limits(_MOST_HOLDS, latest_ms, settings.min_move_cars)
-        reserves = Reserves(self.terms, self._taken, self._closures(origin))
+        reserves = Reserves(self.terms, self._taken, self._closures(origin, destination))
         plan = quick_plan([surplus], reserves, router, limits)
         if plan.optimal or not plan.trips:
             return plan
@@ -160,8 +171,12 @@ class Situation:
                 lost = max(0, self.terms.capacity(place) - at_once * train)
                 yield *self._period(restriction), lost
 
-    def _closures(self, origin: str) -> dict[Place, list[Period]]:
+    def _closures(self, origin: str, destination: str) -> dict[Place, list[Period]]:
+        """Like a train, a surplus is sent round only by links that have a path to spare."""
         closed: dict[Place, list[Period]] = defaultdict(list)
+        usual = self._network.paths.route(origin, destination) or ()
+        for place in _full_links(self._network) - {link_place(*link) for link in pairwise(usual)}:
+            closed[place].append((0, NEVER_MS))
         limits: list[tuple[Place, InForce | KeepClear]] = [(k.place, k) for k in self._kept_clear]
         for restriction in self._restrictions.by_place.values():
             limits += [(place, restriction) for place in self._closed_by(restriction)]

@@ -28,11 +28,15 @@ class NetworkAlerts:
     def clock(self, time_s: float) -> str:
         return clock_text(time_s, self.network.timezone, self.now_s)
 
-    def sustain(self, key: str) -> bool:
-        """Say that a condition holds. False means that it is new, and needs `fire`."""
+    def sustain(self, key: str, ending: str | None = None) -> bool:
+        """Say that a condition holds. False means that it is new, and needs `fire`.
+
+        An `ending` replaces the summary that will end its alert.
+        """
         if key in self.state:
             self._holding.add(key)
-            self.state[key] = (*self.state[key][:2], self.now_s)
+            area, earlier, _held_s = self.state[key]
+            self.state[key] = (area, ending or earlier, self.now_s)
         return key in self.state
 
     def fire(

@@ -13,6 +13,7 @@ from railmon.model.times import DAY_S, HOUR_S, MINUTE_S
 # A stalled train is expected to stand for as long again as it has, within these bounds.
 _LEAST_STALL_S, _MOST_STALL_S = 30 * MINUTE_S, 2 * HOUR_S
 _FAR_S = 30 * DAY_S
+_MOST_MOVES = 3  # in the order of a queue, to keep one more deadline
 # How long a closure lasts in each scenario, as a multiple of its expected length: where its end is
 # stated, where it is not, and for a stalled train.
 _STATED_ENDS = (0.7, 1.4, 1.1, 0.9)
@@ -115,21 +116,29 @@ def take_turns(claims: list[Claim], free_s: int, headway_s: int) -> list[Claim]:
     freight = sorted(claim for claim in claims if claim.freight)
     turns = _turns(passenger, freight, free_s, headway_s)
     for late in sorted(_late(turns), key=lambda claim: claim.latest_s):
-        place = next(n for n, claim in enumerate(freight) if claim.train == late.train)
-        ahead = [claim for claim in turns if claim.freight][:place]
-        # The last place in the order from which it would be in time.
-        sooner = max((n for n, c in enumerate(ahead) if c.turn_s <= late.latest_s), default=None)
-        if sooner is not None:
-            order = [
-                *freight[:sooner],
-                freight[place],
-                *freight[sooner:place],
-                *freight[place + 1 :],
-            ]
+        order, tried, moving = freight, turns, [late]
+        lost = {claim.train for claim in _late(turns)} - {late.train}
+        # It may push another train past its own deadline, and that one then moves up in turn.
+        for _move in range(_MOST_MOVES):
+            if not (order := _moved_up(moving[0], order, tried)):
+                break
             tried = _turns(passenger, order, free_s, headway_s)
             if len(_late(tried)) < len(_late(turns)):
                 freight, turns = order, tried
+                break
+            if not (moving := [claim for claim in _late(tried) if claim.train not in lost]):
+                break
     return turns
+
+
+def _moved_up(late: Claim, freight: list[Claim], turns: list[Claim]) -> list[Claim]:
+    """The order with the train at the last place from which it is in time; empty with no place."""
+    place = next(n for n, claim in enumerate(freight) if claim.train == late.train)
+    ahead = [claim for claim in turns if claim.freight][:place]
+    sooner = max((n for n, c in enumerate(ahead) if c.turn_s <= late.latest_s), default=None)
+    if sooner is None:
+        return []
+    return [*freight[:sooner], freight[place], *freight[sooner:place], *freight[place + 1 :]]
 
 
 def _late(turns: list[Claim]) -> list[Claim]:

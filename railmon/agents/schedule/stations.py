@@ -67,28 +67,39 @@ def _stands(scheduler: Scheduler, timing: Timing, promised: Orders) -> Iterator[
                 status="set_aside" if facts.aside else "standing",
             )
         yield order.station, stand
-    own, time_s = traffic.own_rows, timing.time_s
-    at_station = traffic.places[traffic.points[1:own, t.LEG], t.TRACKS] == 0
-    rows = (at_station & (time_s[: max(own - 1, 0)] >= 0)).nonzero()[0]  # arrivals
-    owners = traffic.owners(rows)
-    here = rows == traffic.trains[owners, t.FIRST]
-    ends = rows >= traffic.trains[owners, t.FIRST] + traffic.trains[owners, t.SIZE] - 2
-    keep = here | (~ends & (time_s[rows + 1] - time_s[rows] >= _LEAST_STAND_S))
-    for row, train in zip(rows[keep].tolist(), owners[keep].tolist(), strict=True):
-        path, facts = traffic.path(train), traffic.runs[train].facts
+    time_s = timing.time_s
+    for row, train in _arrivals_to_stand(scheduler, timing):
+        path, facts = scheduler.path(train, timing), traffic.runs[train].facts
         at = path.station_at(row)
         if (train, path.stations[at]) in seen or (at == 0 and (facts.point < 0 or path.running)):
             continue
-        start_s = float(traffic.due_s[row] if at == 0 else time_s[row])
+        start_s = float(traffic.due_s[traffic.path(train).first] if at == 0 else time_s[row])
         end_s = math.inf if path.size == 2 else max(float(time_s[row + 1]), 1.0)
         track = timing.track[row]
         in_loop = track > t.RUNNING_LINE or (
             track == t.NO_TRACK and end_s - start_s >= LOOP_STAND_S
         )
-        yield (
-            path.stations[at],
-            _Stand(start_s, end_s, facts.train, bool(in_loop), "expected" if at else "standing"),
-        )
+        stand = _Stand(start_s, end_s, facts.train, bool(in_loop), "expected" if at else "standing")
+        if facts.aside and at == 0:
+            stand = stand._replace(in_loop=True, status="set_aside")
+        yield path.stations[at], stand
+
+
+def _arrivals_to_stand(scheduler: Scheduler, timing: Timing) -> Iterator[tuple[int, int]]:
+    """The row and the train, where it is now or is to stand on its way."""
+    traffic, own, time_s = scheduler.traffic, scheduler.traffic.own_rows, timing.time_s
+    at_station = traffic.places[traffic.points[1:own, t.LEG], t.TRACKS] == 0
+    rows = (at_station & (time_s[: max(own - 1, 0)] >= 0)).nonzero()[0]
+    owners = traffic.owners(rows)
+    here = rows == traffic.trains[owners, t.FIRST]
+    ends = rows >= traffic.trains[owners, t.FIRST] + traffic.trains[owners, t.SIZE] - 2
+    keep = here | (~ends & (time_s[rows + 1] - time_s[rows] >= _LEAST_STAND_S))
+    yield from zip(rows[keep].tolist(), owners[keep].tolist(), strict=True)
+    for train, path in sorted(timing.paths.items()):  # diverted trains have rows apart
+        for at in range(path.running, len(path.stations) - 1):
+            row = path.arrival(at)
+            if at == 0 or time_s[row + 1] - time_s[row] >= _LEAST_STAND_S:
+                yield row, train
 
 
 def _view(scheduler: Scheduler, station: str, stands: list[_Stand], hours: int) -> StationView:
@@ -139,16 +150,19 @@ def warn_of_full_stations(alerts: NetworkAlerts, scheduler: Scheduler, timing: T
     traffic, settings = scheduler.traffic, scheduler.traffic.settings
     own, time_s = traffic.own_rows, timing.time_s
     stands = (traffic.points[1:own, t.LOOP] == t.LOOP_IF_FREE).nonzero()[0]  # arrivals
-    stands_s = traffic.points[stands + 1, t.FREE_S] - traffic.points[stands, t.FREE_S]
     stands = stands[
         (timing.track[stands] == t.RUNNING_LINE)
-        & (stands_s >= settings.regulation.full_station_min * MINUTE_S)
         & (time_s[stands] <= settings.forecast.warn_hours * HOUR_S)
     ]
     for row, train in zip(stands.tolist(), traffic.owners(stands).tolist(), strict=True):
         path, facts = traffic.path(train), traffic.runs[train].facts
         station = path.stations[path.station_at(row)]
         key, tracks = f"station_full/{station}", traffic.network.stations[station].tracks
+        stand_s = traffic.points[row + 1, t.FREE_S] - traffic.points[row, t.FREE_S]
+        # Once the train is there, the warning stands until it has gone.
+        begun = key in alerts.state and row == path.first
+        if stand_s < settings.regulation.full_station_min * MINUTE_S and not begun:
+            continue
         others = [
             other
             for other, leaves in traffic.calls_at(station)
@@ -164,11 +178,18 @@ def warn_of_full_stations(alerts: NetworkAlerts, scheduler: Scheduler, timing: T
             "and it would stand on the running line until {until}."
         )
         names = [traffic.runs[other].facts.train for other in others]
-        action = (
-            _("Send one of {trains} on sooner, or hold {train} before it gets there.")
-            if names
-            else _("Free a track there, or hold {train} before it gets there.")
-        )
+        if row == path.first:
+            summary = _(
+                "Station {station} has no track free for train {train}, which is to stand on the "
+                "running line until {until}."
+            )
+            action = _("Free a track there, or send {train} on sooner.")
+        elif len(names) > 1:
+            action = _("Send one of {trains} on sooner, or hold {train} before it gets there.")
+        elif names:
+            action = _("Send {trains} on sooner, or hold {train} before it gets there.")
+        else:
+            action = _("Free a track there, or hold {train} before it gets there.")
         words = {
             "station": alerts.name(station),
             "train": facts.train,

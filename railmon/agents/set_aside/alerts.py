@@ -12,7 +12,6 @@ from railmon.agents.set_aside.advice import alert_key
 from railmon.agents.set_aside.long_waits import has_choices, passed_over
 from railmon.agents.set_aside.plan import Plan
 from railmon.agents.set_aside.wording import Wording
-from railmon.model.language import _
 from railmon.model.times import HOUR_S, MINUTE_S, moment
 
 # A closure that starts later than this leaves time to act, and is only a warning.
@@ -31,15 +30,17 @@ def alert_blockages(
     advised = {order.cause for order in due}
     for blockage in queues.blockages.values():
         waiting = sorted(claim for claim in queues.claims.values() if claim.blockage is blockage)
-        names = [traffic.runs[claim.train].facts.train for claim in waiting]
         if blockage.stalled:
-            behind = [traffic.runs[train] for train in traffic.running_on(blockage.links)]
-            names[:0] = [run.facts.train for run in behind if run is not blockage.stalled]
+            held = [*traffic.running_on(blockage.links), *(claim.train for claim in waiting)]
+            runs = (traffic.runs[train] for train in held)
+            names = [run.facts.train for run in runs if run is not blockage.stalled]
             alert_stall(alerts, blockage.stalled, blockage.since_s, names)
-        elif not alerts.sustain(alert_key(blockage)) and waiting:
+        elif alert_key(blockage) in alerts.state:
+            alerts.sustain(alert_key(blockage), words.unblocked(blockage))
+        elif waiting or _shut_out(plan, blockage):
             long = any(claim.wait_s > plan.rules.max_hold_min * MINUTE_S for claim in waiting)
             if blockage.closed or long or blockage.key in advised:
-                _blocked(alerts, words, plan, waiting, names, blockage.key in advised)
+                _blocked(alerts, words, plan, blockage, waiting, blockage.key in advised)
         key = f"no_set_aside_station/{_area(alerts, blockage)}/{blockage.key}"
         if blockage.restriction and not alerts.sustain(key):
             _no_station(
@@ -54,18 +55,35 @@ def _area(alerts: NetworkAlerts, blockage: Blockage) -> str:
     return network.area_of[(event and event.station) or min(blockage.links[0])]
 
 
+def _shut_out(plan: Plan, blockage: Blockage) -> list[int]:
+    """The trains that are already on a link into a closed station, and will come too soon."""
+    traffic, event = plan.traffic, blockage.restriction and blockage.restriction.event
+    if not (event and event.station and blockage.closed and traffic.runs) or blockage.start_s:
+        return []
+    return [
+        train
+        for train in traffic.running_on(blockage.links)
+        if traffic.points[traffic.path(train).arrival(1), t.FREE_S] < blockage.end_s
+    ]
+
+
 def _blocked(
     alerts: NetworkAlerts,
     words: Wording,
     plan: Plan,
+    blockage: Blockage,
     waiting: list[Claim],
-    names: list[str],
     advised: bool,
 ) -> None:
-    first = waiting[0]
-    blockage, due_s = first.blockage, plan.traffic.now_s + first.due_s
-    event = blockage.restriction and blockage.restriction.event
-    before = plan.traffic.path(first.train).stations[first.at]
+    traffic, event = plan.traffic, blockage.restriction and blockage.restriction.event
+    shut_out = _shut_out(plan, blockage)
+    trains = [*shut_out, *(claim.train for claim in waiting)]
+    names = [traffic.runs[train].facts.train for train in trains]
+    path = traffic.path(trains[0])
+    if shut_out:
+        before, due_s = None, traffic.now_s + int(traffic.points[path.arrival(1), t.FREE_S])
+    else:
+        before, due_s = path.stations[waiting[0].at], traffic.now_s + waiting[0].due_s
     alerts.fire(
         alert_key(blockage),
         "route_blocked",
@@ -75,7 +93,7 @@ def _blocked(
         words.unblocked(blockage),
         section=event and event.section,
         station=event and event.station,
-        trains=len(waiting),
+        trains=len(trains),
         expected_at=moment(round(due_s)),
     )
 
@@ -98,7 +116,7 @@ def _no_station(
             and all(map(t.has_known_tracks, stations))
             and not has_choices(plan, claim)
         ):
-            due_s, place = traffic.now_s + claim.due_s, words.place(claim.blockage)
+            due_s = traffic.now_s + claim.due_s
             alerts.fire(
                 key,
                 "no_set_aside_station",
@@ -107,7 +125,7 @@ def _no_station(
                 words.no_station(
                     claim.blockage, facts.train, due_s, passed_over(plan, claim, None)
                 ),
-                _("No train is left without a station by {place}.").format(place=place),
+                words.all_placed(claim.blockage),
                 train=facts.train,
                 station=path.stations[claim.at],
                 expected_at=moment(round(due_s)),

@@ -1,6 +1,6 @@
 """Ways off a train's own route: round a blockage, or to a station on a branch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import pairwise, takewhile
 
@@ -25,6 +25,8 @@ _STAY_ON_ROUTE = 0.999  # settles ties in favour of the train's own route
 # A link's spare paths for a day are shared out over periods of this length.
 SPARE_PATHS_S = 6 * HOUR_S
 _OFF_ROUTE_STATIONS = 6
+# A train may run late, so it is sent round only if it is through this long before work starts.
+_CLEAR_OF_WORK_S = 30 * MINUTE_S
 
 
 def send_round(plan: Plan, claims: dict[int, Claim]) -> bool:
@@ -45,25 +47,77 @@ def send_round(plan: Plan, claims: dict[int, Claim]) -> bool:
         own = plan.of(run.facts.serial)
         if plan.spent or not run.freight or any(order.via for order in own):
             continue
-        if via := _detour(plan, train, at, blockage):
-            order = Order(run.facts.serial, "detour", via[0], via=via, cause=blockage.key)
-            if plan.allows(order) and _has_path(plan, order):
-                sent |= plan.attempt([order], plan.superseded([order]))
+        order = _open_detour(plan, train, at, blockage)
+        if order and plan.allows(order) and _has_path(plan, order):
+            change = [order], plan.superseded([order])
+            if plan.gain_min(*change) > plan.rules.freight_weight * _slowed_min(plan, order):
+                sent |= plan.change_safely(*change)
     return sent
 
 
-def _detour(plan: Plan, train: int, at: int, blockage: Blockage) -> Route:
-    """The quickest way round that meets no blockage, never turns back, and skips no work."""
+def has_turned_off(plan: Plan, order: Order) -> bool:
+    """Whether it has left its detour's junction. Only its next report will show which way."""
+    path = plan.traffic.path(plan.train(order))
+    return order.kind == "detour" and path.running and path.stations[0] == order.station
+
+
+def blockages_met(plan: Plan, order: Order) -> Iterator[tuple[Blockage, tuple[str, str]]]:
+    """Those that hold at about the time when the train is on a link of its detour."""
+    traffic, links = plan.traffic, set(pairwise(order.via))
+    path = traffic.path_via(plan.train(order), order.via) or traffic.path(plan.train(order))
+    for blockage in plan.scheduler.queues.blockages.values():
+        for at, link in enumerate(pairwise(path.stations)):
+            if link in links and link in blockage.links and at >= path.running:
+                row = path.departure(at)
+                enters_s, leaves_s = traffic.points[row : row + 2, t.FREE_S]
+                if blockage.start_s < leaves_s + _CLEAR_OF_WORK_S and enters_s < blockage.end_s:
+                    yield blockage, link
+
+
+def _open_detour(plan: Plan, train: int, at: int, blockage: Blockage) -> Order | None:
+    """Each way that is found to meet a blockage is barred, and the next is tried."""
+    barred = [blockage]
+    while via := _detour(plan, train, at, barred):
+        serial = plan.traffic.runs[train].facts.serial
+        order = Order(serial, "detour", via[0], via=via, cause=blockage.key)
+        met = [other for other, _link in blockages_met(plan, order) if _bars(other)]
+        if not met:
+            return order
+        barred += met
+    return None
+
+
+def _bars(blockage: Blockage) -> bool:
+    """A lower speed does not, and nor do loops that are closed."""
+    event = blockage.restriction and blockage.restriction.event
+    return bool(
+        blockage.closed or blockage.gap_s or (event and event.tracks == 1 and not event.station)
+    )
+
+
+def _slowed_min(plan: Plan, order: Order) -> float:
+    """What speed limits add to a detour. The schedule times it at the usual speeds."""
+    network, usual_kmh = plan.traffic.network, plan.traffic.settings.saturation.speed_kmh
+    lost_min = 0.0
+    for blockage, (start, end) in blockages_met(plan, order):
+        event = blockage.restriction and blockage.restriction.event
+        if event and event.speed_kmh:
+            link = network.neighbours[start][end]
+            lost_min += max(60 * link.km / event.speed_kmh - network.run_min(link, usual_kmh), 0)
+    return lost_min
+
+
+def _detour(plan: Plan, train: int, at: int, barred: list[Blockage]) -> Route:
+    """The quickest way round the first of the barred. It never turns back, and skips no work."""
     traffic, path = plan.traffic, plan.traffic.path(train)
     arcs, stations = arc_table(traffic.network), path.stations[path.running :]
     minutes, weights = _open_arcs(plan)
     links, at = list(pairwise(stations)), at - path.running
-    beyond = next((n for n in range(at, len(links)) if links[n] not in blockage.links), len(links))
+    beyond = next((n for n in range(at, len(links)) if links[n] not in barred[0].links), len(links))
     own = [arcs.arc[link] for link in links]
     along_min = np.concatenate([[0], minutes[own].cumsum()])[beyond:]
-    barred = _barred(plan)
     weights[own] = minutes[own] * _STAY_ON_ROUTE
-    weights[barred] = np.inf
+    weights[_arcs(plan, barred)] = np.inf
     behind = path.stations[0] if path.running else traffic.came_from(train)
     for start, end in pairwise(filter(None, (behind, *stations[: at + 1]))):
         weights[arcs.arc[end, start]] = np.inf
@@ -92,7 +146,8 @@ def off_route(plan: Plan, claim: Claim) -> Iterator[tuple[str, Route, float]]:
     network, arcs = traffic.network, arc_table(traffic.network)
     ahead = path.stations[path.running : claim.at + 1]
     weights = _open_arcs(plan)[1]
-    weights[_barred(plan)] = np.inf
+    blockages = plan.scheduler.queues.blockages.values()
+    weights[_arcs(plan, (b for b in blockages if _bars(b) and b.start_s <= claim.turn_s))] = np.inf
     roots = [arcs.index[station] for station in ahead]
     speed_kmh = traffic.settings.saturation.speed_kmh
     km = np.where(np.isinf(weights), np.inf, _arc_lengths(network, speed_kmh)[2])
@@ -129,13 +184,13 @@ def _has_path(plan: Plan, order: Order) -> bool:
     spare = min(((link.capacity or 0) - (link.demand or 0) for link in links), default=np.inf)
     name = first_link(order.via)
     sent = len(plan.state.sent_round_s.get(name, ()))
-    sent += sum(o.kind == "detour" and first_link(o.via) == name for o in plan.orders - plan.given)
+    sent += sum(o.kind == "detour" and first_link(o.via) == name for o in plan.orders)
     return sent < max(1, spare * SPARE_PATHS_S / DAY_S)
 
 
-def _barred(plan: Plan) -> list[int]:
+def _arcs(plan: Plan, blockages: Iterable[Blockage]) -> list[int]:
     arc = arc_table(plan.traffic.network).arc
-    return [arc[link] for b in plan.scheduler.queues.blockages.values() for link in b.links]
+    return [arc[link] for blockage in blockages for link in blockage.links]
 
 
 def _open_arcs(plan: Plan) -> tuple[Array, Array]:

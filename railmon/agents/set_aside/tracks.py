@@ -24,17 +24,18 @@ class TrackAccount:
 
     def __init__(self, traffic: Traffic, queues: Queues, unscheduled: Iterable[Run]) -> None:
         self._traffic = traffic
-        self._closed = {
-            restriction.event.station: restriction.event.tracks
+        self._left_open = [
+            (restriction.event.station, blockage.start_s, restriction.event.tracks)
             for blockage in queues.blockages.values()
             if (restriction := blockage.restriction) and restriction.event.tracks is not None
-        }
+        ]
         self._kept = Counter(run.station for run in unscheduled if keeps_a_track(run))
 
-    def tracks(self, station: str) -> int:
-        """How many it has for the trains in the schedule."""
+    def tracks(self, station: str, until_s: float = 0) -> int:
+        """How many it has for the trains in the schedule, from now until a time from now."""
         tracks = self._traffic.network.stations[station].tracks or 0
-        return min(tracks, self._closed.get(station, tracks)) - self._kept[station]
+        left = [n for at, start_s, n in self._left_open if at == station and start_s <= until_s]
+        return min([tracks, *left]) - self._kept[station]
 
     def unsuited(self, station: str, facts: RunFacts) -> str | None:
         """Why the train may not wait at the station, however empty it is."""
@@ -76,7 +77,8 @@ class TrackAccount:
                 stands.append((free_s[0], max(free_s[1], timing.time_s[row])))
         stands = [(a - _MARGIN_S, b + _MARGIN_S) for a, b in stands]
         moments_s = [start_s, *(a for a, _b in stands if start_s < a < end_s)]
-        return self.tracks(station) - max(sum(a <= s < b for a, b in stands) for s in moments_s)
+        taken = max(sum(a <= s < b for a, b in stands) for s in moments_s)
+        return self.tracks(station, end_s) - taken
 
     def has_room(self, order: Order, orders: Orders, timing: Timing, booked: bool = True) -> bool:
         """A train that is set aside has its track, and one in its yard needs none."""

@@ -81,7 +81,7 @@ def _other_fate(order: Order, run: Run, other: Run | None) -> Fate | None:
     if order.station not in stations[run.index : -1]:
         return None
     at = stations.index(order.station, run.index)
-    if other is None or other.facts.aside or other.facts.silent:
+    if other is None or other.facts.silent:
         return Fate.OTHER_GONE
     link, fates = stations[at : at + 2], []
     for number, own in enumerate(pairwise(other.facts.stations)):

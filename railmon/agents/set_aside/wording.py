@@ -13,6 +13,8 @@ from railmon.model.times import MINUTE_S
 from railmon.model.words import capitalised, listed, number_text
 
 _REASONS_IN_WORDS = 2
+# A restriction that ends sooner may start and end between two plans.
+_SURELY_SEEN_S = 30 * MINUTE_S
 
 
 class Wording:
@@ -52,6 +54,14 @@ class Wording:
         minutes, speed = blockage.gap_s / MINUTE_S, number_text(restriction.event.speed_kmh or 0)
         return text.format(place=place, period=period, minutes=minutes, speed=speed)
 
+    def reopening(self, blockage: Blockage) -> str:
+        """The trouble, as the reason to lift a train."""
+        if not (blockage.restriction and blockage.closed) or blockage.open_ended:
+            return self.trouble(blockage)
+        return _("{place} is due to reopen at {time}").format(
+            place=self.place(blockage), time=self._clock(blockage.restriction.until_s)
+        )
+
     def until(self, time_s: float | None) -> str:
         if time_s is None:
             return _("until further notice")
@@ -89,6 +99,10 @@ class Wording:
             text = _("Delay forming train {train} at {station} {until}")
         elif run.facts.aside:
             text = _("Leave train {train} set aside at {station}")
+        elif order.via and order.station in run.facts.stations:
+            text = _(
+                "Send train {train} back {km} km from {junction}, to be set aside at {station}"
+            )
         elif order.via:
             text = _("Set train {train} aside at {station}, {km} km off its route from {junction}")
         else:
@@ -110,6 +124,22 @@ class Wording:
     def reversing(self, stations: Sequence[str]) -> str:
         names = listed([self._name(station) for station in stations])
         return _("It must reverse at {stations}.").format(stations=names)
+
+    def instead_of(self, earlier: Order) -> str:
+        text = (
+            _("It is no longer to go round from {station}.")
+            if earlier.kind == "detour"
+            else _("It is no longer to wait at {station}.")
+        )
+        return text.format(station=self._name(earlier.station))
+
+    def opposing_first(self, other: str) -> str:
+        return _("The single track must first be clear of train {other}.").format(other=other)
+
+    def wait_expected(self, station: str, other: str, time_s: float) -> str:
+        return _("Expect it to wait at {station} for train {other} until about {time}.").format(
+            station=self._name(station), other=other, time=self._clock(time_s)
+        )
 
     def lift_expected(self, time_s: float) -> str:
         return _("Expect to lift it at about {time}.").format(time=self._clock(time_s))
@@ -164,40 +194,54 @@ class Wording:
         return text.format(train=train, station=self._name(order.station), why=why)
 
     def blocked(
-        self, blockage: Blockage, trains: list[str], before: str, due_s: float, advised: bool
+        self, blockage: Blockage, trains: list[str], before: str | None, due_s: float, advised: bool
     ) -> str:
-        summary = ngettext(
+        """`before` is the first train's last station short of the blockage, unless it is past."""
+        text = ngettext(
             "{trouble}, and {count} train must wait ({trains}); "
             "it is due to leave {station} at {time}.",
             "{trouble}, and {count} trains must wait ({trains}); "
             "the first is due to leave {station} at {time}.",
             len(trains),
-        ).format(
+        )
+        if before is None:
+            text = ngettext(
+                "{trouble}, and {count} train must wait ({trains}); "
+                "it is already on the approach, and due at {time}.",
+                "{trouble}, and {count} trains must wait ({trains}); "
+                "the first is already on the approach, and due at {time}.",
+                len(trains),
+            )
+        summary = text.format(
             trouble=capitalised(self.trouble(blockage)),
             count=len(trains),
             trains=listed(trains),
-            station=self._name(before),
+            station=before and self._name(before),
             time=self._clock(due_s),
         )
         if advised:
-            return f"{summary} " + _(
-                "Follow the advice for each train, and keep the running lines clear."
-            )
+            return f"{summary} " + _("Follow the advice, and keep the running lines clear.")
         return f"{summary} " + _("Keep the running lines short of it clear.")
 
     def unblocked(self, blockage: Blockage) -> str:
-        text = (
-            _("{place}: the closure is over.")
-            if blockage.closed
-            else _("{place}: the restriction is over.")
-        )
+        """What is true if this is the last that is seen of it."""
+        if blockage.start_s and blockage.end_s > _SURELY_SEEN_S:
+            text = _("{place}: the announced restriction is called off, or moved.")
+        elif blockage.closed:
+            text = _("{place}: the closure is over.")
+        else:
+            text = _("{place}: the restriction is over.")
         return text.format(place=capitalised(self.place(blockage)))
+
+    def all_placed(self, blockage: Blockage) -> str:
+        text = _("No train that is held up by {place} lacks a station any longer.")
+        return text.format(place=self.place(blockage))
 
     def no_station(
         self, blockage: Blockage, train: str, due_s: float, rejected: Sequence[RejectedStation]
     ) -> str:
         summary = _(
-            "Train {train} must wait, as {trouble}, and no station can take it. Free a track "
-            "before it stands on the running line, from about {time}."
+            "Train {train} must wait, as {trouble}, and no station on its way can take it. Free a "
+            "track before it stands on the running line, from about {time}."
         ).format(train=train, trouble=self.trouble(blockage), time=self._clock(due_s))
         return f"{summary} {self.passed_over(rejected)}".strip()

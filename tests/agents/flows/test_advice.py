@@ -7,7 +7,8 @@ import pytest
 
 from railmon.model.advice import RerouteCost
 from railmon.model.events import Restriction
-from railmon.model.tables import Flow
+from railmon.model.network import Network
+from railmon.model.tables import Flow, Link, NetworkTables, Station
 from tests.agents.flows.timeline import Played, at, every, group, hours, railway
 from tests.support import ROOT
 
@@ -113,3 +114,14 @@ def test_live_advice_does_not_load_the_exact_solver():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
     assert done.stdout == "2 False\n"
+
+
+@pytest.mark.parametrize(("demand", "expected"), [(9, (100, "ADC", 0)), (10, (100, "ABC", 750))])
+def test_cars_go_round_only_by_links_with_a_path_to_spare(demand, expected):
+    # The usual route has no path to spare either, but that is where its own traffic runs.
+    links = [Link(a, b, 50, 60, capacity=10, demand=10) for a, b in ("AB", "BC")]
+    links += [Link(a, b, 80, 90, capacity=10, demand=demand) for a, b in ("AD", "DC")]
+    network = Network(NetworkTables(stations=list(map(Station, "ABCD")), links=links))
+    closure = Restriction(at(96), link=("B", "C"), capacity=0, until=at(110))
+    played = Played(network, *every(6, 0, 96), closure, group(96.5, 150), until=97)
+    assert moves(played.advice[0]) == [expected]

@@ -152,3 +152,21 @@ def test_a_station_that_will_leave_freight_on_its_line_is_warned_of(tracks, unti
     assert [(a.station, a.train, hhmm(a.expected_at)) for a in alerts] == warned * [
         ("B", "2", "09:10")
     ]
+    assert all(
+        a.summary.endswith("Send 1 on sooner, or hold 2 before it gets there.") for a in alerts
+    )
+
+
+def test_a_full_station_is_warned_of_until_the_train_has_left_its_running_line():
+    line = Regulated(
+        booked_stand("1", 7 * 60 + 30, "12:00"),
+        booked_stand("2", 8 * 60 + 40, "10:40"),
+        report("07:30", "1", "dep", "A"),
+        report("08:00", "1", "arr", "B"),
+        report("08:40", "2", "dep", "A"),
+        report("09:10", "2", "arr", "B"),
+        net=railway({"B": 1}),
+    ).until("10:39")
+    assert [alert.state for alert in line.alerts("station_full")] == ["firing"]
+    line.then(report("10:40", "2", "dep", "B")).until("11:15")
+    assert [alert.state for alert in line.alerts("station_full")] == ["firing", "resolved"]

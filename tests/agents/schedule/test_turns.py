@@ -34,3 +34,11 @@ def test_freight_gives_way_if_it_would_hold_a_passenger_train_for_half_a_gap(due
 )
 def test_a_train_goes_just_far_enough_ahead_to_keep_its_deadline(latest_s, expected):
     assert turns((0, None), (1, None), (2, latest_s)) == expected
+
+
+def test_a_train_that_is_pushed_past_its_deadline_moves_up_too():
+    assert turns((0, None), (1, 1500), (2, 500)) == [2002, 1002, 2]
+
+
+def test_no_deadline_is_kept_at_the_price_of_another():
+    assert turns((0, 500), (1, 500)) == [0, 1000]

@@ -4,14 +4,18 @@ A --30-- B --30-- C --30-- D --30-- E --30-- Z          the detour, where there 
                   +---45-- X --45-- +                   C-X-E, 30 minutes longer than C-D-E
 """
 
+import msgspec
+
 from railmon.model.advice import Advice
-from tests.engine.line import Timeline, at, event, hhmm, network
+from railmon.model.network import Network
+from railmon.model.tables import NetworkTables
+from tests.engine.line import Timeline, at, event, hhmm, tables
 
 MAIN = "A B 30, B C 30, C D 30, D E 30, E Z 30"
 WITH_DETOUR = f"{MAIN}, C X 45, X E 45"
 
 
-def railway(spare, links=MAIN, west="", sections=(), **station_data):
+def railway(spare, links=MAIN, west="", sections=(), link_data=(), **station_data):
     """`spare` gives each station's spare tracks. Stations not in `west` are in the east."""
     names = sorted({name for link in links.split(", ") for name in link.split()[:2]})
     stations = [
@@ -20,7 +24,10 @@ def railway(spare, links=MAIN, west="", sections=(), **station_data):
         | station_data.get(s, {})
         for s in names
     ]
-    return network(links=links, stations=stations, sections=list(sections))
+    found = tables(links=links, stations=stations, sections=list(sections))
+    for link in found["links"]:
+        link |= dict(link_data).get(link["from"] + link["to"], {})
+    return Network(msgspec.convert(found, NetworkTables))
 
 
 def close(clock, until=None, capacity=0, **place):
