@@ -59,6 +59,10 @@ def compiled_inside(function: Function) -> Function:
     return function
 
 
+def prefetch(values: Any, index: int) -> None:
+    """In compiled code, start to fetch an element that will be needed. Any index is harmless."""
+
+
 def runs_compiled(function: Callable[..., object], python_s: float) -> bool:
     """Whether a call that would take `python_s` uncompiled is to run compiled."""
     if _thread.compiles is not None:

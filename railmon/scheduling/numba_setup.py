@@ -11,6 +11,8 @@ from typing import Any
 import numba.extending
 from numba.core.compiler import Compiler
 
+from railmon.scheduling.compiled import prefetch
+
 _numba: Any = numba
 # `_InnerCompiler` reaches into Numba, and so is used only with versions on which it was tested.
 _TESTED_VERSIONS = ("0.68.",)
@@ -43,6 +45,21 @@ def register_inner(function: Callable[..., object]) -> None:
     compiler = _InnerCompiler if numba.__version__.startswith(_TESTED_VERSIONS) else Compiler
     options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     _numba.extending.register_jitable(pipeline_class=compiler, **options)(function)
+
+
+def _prefetch_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    ir, cgutils = _numba.core.cgutils.ir, _numba.core.cgutils
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    offset = builder.mul(args[1], builder.extract_value(array.strides, 0))
+    address = cgutils.pointer_add(builder, array.data, offset, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, soon, as data
+    return context.get_dummy_value()
+
+
+_numba.extending.type_callable(prefetch)(lambda _: lambda values, index: _numba.none)
+_numba.extending.lower_builtin(prefetch, _numba.types.Array, _numba.int64)(_prefetch_code)
 
 
 def dispatcher_for(function: Callable[..., object]) -> Any:

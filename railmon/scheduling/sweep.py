@@ -1,18 +1,21 @@
 """The schedule that follows if each train goes as soon as it can: first come, first served."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from railmon.scheduling.compiled import compiled
+from railmon.scheduling.compiled import compiled, compiled_inside, prefetch
 from railmon.scheduling.deadlock import ONE_WAY, SCRATCH_ROWS, TRAIN, WATCHED, Position, would_lock
 from railmon.scheduling.giving_way import PASSED, time_ahead, waits_until_s
 from railmon.scheduling.problem import NEVER, Ints, Problem
+from railmon.scheduling.turns import next_train, no_turns, set_turn
 
 NOBODY, CLOSURE = -1, -2
 # A move that was put off is tried again this often, and for this long.
 _TRIES_AGAIN_S, _LONGEST_PUT_OFF_S = 300, 3600
+# What is known of a resource lies together, so that one fetch from memory brings it all.
+_HOLDER, _LAST_USER, _FREE_S, _CLOSURES, _RESOURCE_COLUMNS = range(5)
+_PREFETCHED = 8  # elements ahead, which is one line of the processor's cache
 
 
 class Signalling(NamedTuple):
@@ -48,76 +51,84 @@ def sweep(
     From `gives_way_from_s` on, trains give way in their encounters. An operation for which its
     train had to wait lasts longer by that wait, up to its `restart_s`. `latest_s` is not looked at.
     """
-    owner = np.arange(len(signalling.rank)).repeat(np.diff(problem.first_op))
-    events = np.empty((3, len(owner)), np.int64)
-    restart_s = np.zeros(len(owner), np.int64) if restart_s is None else restart_s
-    count, forced = _sweep(problem, signalling, gives_way_from_s, restart_s, owner, events)
-    return Swept(events[0, :count], events[1, :count], events[2, :count], forced.nonzero()[0])
+    restart_s = np.zeros(len(problem.duration_s), np.int64) if restart_s is None else restart_s
+    turns = no_turns(len(signalling.rank))
+    return Swept(*_sweep(problem, signalling, gives_way_from_s, restart_s, turns))
 
 
 @compiled
 def _sweep(
+    problem: Problem, signalling: Signalling, gives_way_from_s: int, restart_s: Ints, turns: Ints
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """Makes the arrays, so that `_run` need count no references to them."""
+    first_op, earliest_s, _, duration_s, first_next, next_op, first_use, use_resource = problem[:8]
+    trains, ops, first_closure = len(signalling.rank), len(duration_s), problem.first_closure
+    gives_way = gives_way_from_s < NEVER and len(signalling.encounters) > 0
+    ahead_s = np.zeros((2, ops * gives_way), np.int64)
+    if gives_way:
+        time_ahead(first_next, next_op, earliest_s, duration_s, ahead_s[0], ahead_s[1])
+    owner, found = np.empty(ops, np.int64), np.empty((3, ops), np.int64)
+    for train in range(trains):
+        owner[first_op[train] : first_op[train + 1]] = train
+    resources = np.empty((len(first_closure) - 1, _RESOURCE_COLUMNS), np.int64)
+    for resource in range(len(resources)):
+        resources[resource, _HOLDER] = resources[resource, _LAST_USER] = -1
+        resources[resource, _FREE_S] = 0
+        resources[resource, _CLOSURES] = first_closure[resource + 1] - first_closure[resource]
+    by_train, forced = np.zeros((7, trains), np.int64), np.zeros(trains, np.int64)
+    position = Position(
+        first_next, next_op, first_use, use_resource, signalling.kind, signalling.after_op,
+        owner, resources[:, _HOLDER], by_train[5], by_train[6],
+        np.zeros((SCRATCH_ROWS, trains + 1), np.int64),
+    )  # fmt: skip
+    events = _run(
+        problem, signalling, gives_way_from_s, restart_s,
+        position, turns, ahead_s, resources, by_train, found, forced,
+    )  # fmt: skip
+    return found[0, :events], found[1, :events], found[2, :events], forced.nonzero()[0]
+
+
+@compiled_inside
+def _run(
     problem: Problem,
     signalling: Signalling,
     gives_way_from_s: int,
     restart_s: Ints,
-    owner: Ints,
+    position: Position,
+    turns: Ints,
+    ahead_s: Ints,
+    resources: Ints,
+    by_train: Ints,
     found: Ints,
-) -> tuple[int, Ints]:
-    """Fills `found` with the events, and returns their number and a flag for each forced train."""
+    forced: Ints,
+) -> int:
+    """Fills `found` with the events and `forced` with flags, and returns the number of events."""
     first_op, earliest_s, _, duration_s, first_next, next_op = problem[:6]
     first_use, use_resource, use_release_s = problem[6:9]
     first_closure, closed_from_s, closed_until_s = problem[13:]
     rank, kind, after_op, first_encounter, encounters = signalling
-    lead_s, unhindered_s = np.zeros(len(owner), np.int64), np.zeros(len(owner), np.int64)
-    if gives_way_from_s < NEVER and len(encounters):
-        time_ahead(first_next, next_op, earliest_s, duration_s, lead_s, unhindered_s)
-    trains, resources = len(rank), len(first_closure) - 1
-    holder, last_user = np.full(resources, -1), np.full(resources, -1)
-    free_s = np.zeros(resources, np.int64)
-    at, ready_s = np.zeros(trains, np.int64), np.zeros(trains, np.int64)
-    wake_s, cause = np.zeros(trains, np.int64), np.full(trains, NOBODY)
-    # A blocked train has a bit set for each train whose next move may free it.
-    watches = np.zeros(trains, np.int64)
-    blocked, blocked_count = np.zeros(trains, np.int64), 0
-    scratch = np.zeros((SCRATCH_ROWS, trains + 1), np.int64)
-    position = Position(
-        first_next,
-        next_op,
-        first_use,
-        use_resource,
-        kind,
-        after_op,
-        owner,
-        holder,
-        at,
-        wake_s,
-        scratch,
-    )
+    owner, holder, at, wake_s, scratch = position[6:]
+    last_user, free_s = resources[:, _LAST_USER], resources[:, _FREE_S]
+    trains, lead_s, unhindered_s = len(rank), ahead_s[0], ahead_s[1]
+    # A blocked train `watches` with a bit set for each train whose next move may free it.
+    watches, blocked, blocked_count = by_train[0], by_train[1], 0
     # Of trains that become ready together, the one that reached its place first goes first.
-    came_s = np.full(trains, -1)
-    queue = [(0, 0, 0, 0, 0) for _ in range(0)]  # wake time, rank, ready since, came, train
+    ready_s, came_s, cause = by_train[2], by_train[3], by_train[4]
     for train in range(trains):
         op = at[train] = first_op[train]
         found[0, train], found[1, train], found[2, train] = op, 0, NOBODY
         for use in range(first_use[op], first_use[op + 1]):
             holder[use_resource[use]] = train
         ready_s[train] = wake_s[train] = duration_s[op]
-        heapq.heappush(queue, (wake_s[train], rank[train], ready_s[train], -1, train))
-    events, running, now_s, forced = trains, trains, 0, np.zeros(trains, np.int64)
+        came_s[train], cause[train] = -1, NOBODY
+        set_turn(turns, train, wake_s[train], rank[train], ready_s[train], -1)
+    events, running, now_s = trains, trains, 0
     # When nothing moves: 1 drops the test for deadlock, 2 a wait for another train, 3 all rules.
-    licence, tried, moved = 0, 0, -1
+    licence = tried = 0
     while running:
-        if queue or moved >= 0:
-            if moved >= 0:  # often it is first again, and need not join the queue
-                entry = (wake_s[moved], rank[moved], ready_s[moved], now_s, moved)
-                due_s, _, _, _, train = heapq.heappushpop(queue, entry)
-                moved = -1
-            else:
-                due_s, _, _, _, train = heapq.heappop(queue)
-            if due_s != wake_s[train]:
-                continue
-            now_s, allowed = due_s, 0
+        train = next_train(turns)
+        if train >= 0:
+            now_s, allowed = wake_s[train], 0
         else:
             if licence == 0 or tried >= blocked_count:
                 licence, tried = licence + 1, 0
@@ -139,6 +150,8 @@ def _sweep(
                     blocker = holder[resource] if blocker < 0 else blocker
                 elif last_user[resource] != train and free_s[resource] > from_s:
                     from_s, why = free_s[resource], last_user[resource]
+                if not resources[resource, _CLOSURES]:
+                    continue
                 for closure in range(first_closure[resource], first_closure[resource + 1]):
                     overlaps = from_s + duration_s[op] > closed_from_s[closure]
                     if overlaps and from_s < closed_until_s[closure]:
@@ -179,10 +192,8 @@ def _sweep(
             cause[train], wake_s[train] = blame, soonest_s
             if blame == NOBODY and not bits:
                 ready_s[train] = soonest_s
+            set_turn(turns, train, soonest_s, rank[train], ready_s[train], came_s[train])
             if soonest_s < NEVER:
-                heapq.heappush(
-                    queue, (soonest_s, rank[train], ready_s[train], came_s[train], train)
-                )
                 licence = 0
             if bits and not watches[train]:
                 blocked[blocked_count] = train
@@ -212,9 +223,7 @@ def _sweep(
                     watches[other] = 0
                     if other != train:
                         wake_s[other] = now_s
-                        heapq.heappush(
-                            queue, (now_s, rank[other], ready_s[other], came_s[other], other)
-                        )
+                        set_turn(turns, other, now_s, rank[other], ready_s[other], came_s[other])
                 else:
                     blocked[kept] = other
                     kept += 1
@@ -224,5 +233,28 @@ def _sweep(
         else:
             lost_s = min(now_s - ready_s[train], restart_s[chosen])
             ready_s[train] = wake_s[train] = now_s + duration_s[chosen] + lost_s
-            moved = train
-    return events, forced
+            _prefetch_ahead(problem, signalling, restart_s, holder, chosen)
+        set_turn(turns, train, wake_s[train], rank[train], ready_s[train], now_s)
+    return events
+
+
+@compiled_inside
+def _prefetch_ahead(
+    problem: Problem, signalling: Signalling, restart_s: Ints, holder: Ints, op: int
+) -> None:
+    """With many trains, most of a sweep's time would go in waiting for memory."""
+    onward = problem.next_op[problem.first_next[op]]
+    for use in range(problem.first_use[onward], problem.first_use[onward + 1]):
+        prefetch(holder, problem.use_resource[use])
+    later = op + _PREFETCHED
+    prefetch(problem.earliest_s, later)
+    prefetch(problem.duration_s, later)
+    prefetch(problem.first_next, later)
+    prefetch(problem.first_use, later)
+    prefetch(signalling.kind, later)
+    prefetch(signalling.after_op, later)
+    prefetch(signalling.first_encounter, later)
+    prefetch(restart_s, later)
+    prefetch(problem.next_op, problem.first_next[op] + _PREFETCHED)
+    prefetch(problem.use_resource, problem.first_use[op] + _PREFETCHED)
+    prefetch(problem.use_release_s, problem.first_use[op] + _PREFETCHED)

@@ -61,15 +61,16 @@ def operations(
     """Trains on one link come in their order. `loop_cost` is for a loop that was not asked for."""
     base, blocks, resources = _number_resources(places, points, trains, len(limits.rations))
     present = _present_tracks(places, points, trains, base, blocks, resources)
-    ops, uses, first_op, used = _steps(
+    ops, uses, first_op = _steps(
         places, points, trains, base, blocks, present, limits.rations, loop_cost
     )
-    ops, uses = ops[:, : first_op[-1]].copy(), uses[:, :used].copy()
-    first_next, next_op, first_use, latest_s, first_cost, costs, after_op, op_at = _join(
-        points, trains, ops, uses, first_op, deadline_cost
+    first_next, next_op, latest_s, first_cost, costs, after_op, op_at = _join(
+        points, trains, ops, first_op, deadline_cost
     )
+    count = first_op[-1]
+    first_use, ops = ops[_USES, : count + 1], ops[:, :count]
     closures = _closures(base, resources, limits.closures, limits.rations)
-    first_encounter, met = encounters(places, points, trains, base, op_at, first_op[-1])
+    first_encounter, met = encounters(places, points, trains, base, op_at, count)
     return Operations(
         Problem._make(
             (
@@ -78,11 +79,11 @@ def operations(
                 latest_s,
                 ops[_DURATION],
                 first_next,
-                next_op[: first_next[-1]],
+                next_op,
                 first_use,
-                *uses,
+                *uses[:, : first_use[-1]],
                 first_cost,
-                *costs[:, : first_cost[-1]].copy(),
+                *costs[:, : first_cost[-1]],
                 *closures,
             )
         ),
@@ -193,9 +194,12 @@ def _steps(
     present: Ints,
     rations: Ints,
     loop_cost: int,
-) -> tuple[Ints, Ints, Ints, int]:
-    """The operations, their uses (resource and release), each train's first, and the uses made."""
-    most = 0
+) -> tuple[Ints, Ints, Ints]:
+    """The operations and their uses (resource and release), with room to spare; each train's first.
+
+    The room is left untouched, since clearing it would take longer than all the rest.
+    """
+    most = 1
     promised, promised_s = np.zeros(len(places), np.int64), np.zeros(len(places), np.int64)
     for train in range(len(trains)):
         first = trains[train, t.FIRST]
@@ -205,7 +209,7 @@ def _steps(
                 promised[leg] += 1
                 promised_s[leg] = max(promised_s[leg], points[row, t.EARLIEST_S])
             most += 2 + blocks[leg] + max(places[leg, t.LOOPS], 0)
-    ops, uses = np.zeros((_OP_ROWS, most), np.int64), np.zeros((2, _MOST_USES * most), np.int64)
+    ops, uses = np.empty((_OP_ROWS, most), np.int64), np.empty((2, _MOST_USES * most), np.int64)
     first_op = np.zeros(len(trains) + 1, np.int64)
     last_on = np.full(len(places), -1)
     for train in range(len(trains)):
@@ -229,15 +233,15 @@ def _steps(
                 left_s = points[row, t.FREE_S if on_it else t.TOOK_S]
                 # Step -1 passes the entry gate, and step `count` the exit gate.
                 for step in range(start, count + (holds and count > 1)):
-                    ops[_USES, op], ops[_END, op], ops[_ROW, op] = use, op + 1, row
+                    _begin(ops, op, use, row, 0)
                     ops[_KIND, op] = deadlock.SHARED if holds and shared else deadlock.ONE_WAY
                     if holds:
                         block = min(max(step, 0), count - 1)
-                        uses[0, use] = _block(places, base, blocks, leg, block)
+                        uses[0, use], uses[1, use] = _block(places, base, blocks, leg, block), 0
                         use += 1
                         # Of the trains already on it, the last keeps the others off the one track.
                         if single and (not on_it or last_on[places[leg, t.LINK]] == train):
-                            uses[0, use] = base[places[leg, t.LINK]] + _WHOLE_LINK
+                            uses[0, use], uses[1, use] = base[places[leg, t.LINK]] + _WHOLE_LINK, 0
                             use += 1
                     if step == -1:
                         calls = points[row - 1, t.TOOK_S] > 0 and points[row - 1, t.AFTER_ROW] < 0
@@ -283,7 +287,7 @@ def _steps(
                     continue
                 if wish == t.LOOP_ONLY and loops and not track:
                     continue
-                ops[_USES, op], ops[_ROW, op], ops[_MARKS, op] = use, row, 1
+                _begin(ops, op, use, row, 1)
                 ops[_TRACK, op] = track if holds else t.NO_TRACK
                 if not here:
                     ops[_EARLIEST, op] = points[row, t.EARLIEST_S]
@@ -293,7 +297,7 @@ def _steps(
                         ops[_EARLIEST, op] = max(ops[_EARLIEST, op], promised_s[station])
                     ops[_FIXED, op] = loop_cost if track and wish == t.THROUGH else 0
                 if holds:
-                    uses[0, use] = base[station] + track if track else line
+                    uses[0, use], uses[1, use] = base[station] + track if track else line, 0
                     use += 1
                 if holds and shared:
                     passing = deadlock.PASSING_LINE if places[station, t.LOOPS] else deadlock.SHARED
@@ -301,33 +305,40 @@ def _steps(
                 op += 1
             for alternative in range(step_op, op):
                 ops[_END, alternative] = op
-        ops[_USES, op], ops[_END, op], ops[_ROW, op], ops[_MARKS, op] = use, op + 1, last + 1, 1
+        _begin(ops, op, use, last + 1, 1)
         op += 1
         first_op[train + 1] = op
-    return ops, uses, first_op, use
+    ops[_USES, op] = use
+    return ops, uses, first_op
+
+
+@compiled_inside
+def _begin(ops: Ints, op: int, use: int, row: int, marks: int) -> None:
+    ops[_USES, op], ops[_END, op], ops[_ROW, op], ops[_MARKS, op] = use, op + 1, row, marks
+    ops[_EARLIEST, op] = ops[_DURATION, op] = ops[_KIND, op] = 0
+    ops[_TRACK, op] = ops[_FIXED, op] = ops[_RESTART, op] = 0
 
 
 @compiled
 def _join(
-    points: Ints, trains: Ints, ops: Ints, uses: Ints, first_op: Ints, deadline_cost: int
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]:
-    """By operation: its successors, uses, latest start and costs, and the one that it waits for.
+    points: Ints, trains: Ints, ops: Ints, first_op: Ints, deadline_cost: int
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints]:
+    """By operation: its successors, latest start and costs, and the one that it waits for.
 
     Last comes the first operation at each point.
     """
-    count = ops.shape[1]
-    first_next, first_cost = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    first_use, latest_s = np.full(count + 1, uses.shape[1]), np.full(count, NEVER)
-    choices = 0
+    count = first_op[-1]
+    first_next, first_cost = np.empty(count + 1, np.int64), np.empty(count + 1, np.int64)
+    first_next[0] = first_cost[0] = choices = 0
     for op in range(count):
         choices += ops[_END, ops[_END, op]] - ops[_END, op] if ops[_END, op] < count else 0
-    next_op, costs = np.zeros(choices, np.int64), np.zeros((3, count + len(trains)), np.int64)
-    op_at, after_op = np.full(len(points), -1), np.full(count, -1)
+    next_op, costs = np.empty(choices, np.int64), np.empty((3, count + len(trains)), np.int64)
+    op_at, after_op, latest_s = np.full(len(points), -1), np.full(count, -1), np.full(count, NEVER)
     terms = choices = 0
     for train in range(len(trains)):
         latest_s[first_op[train]], exit_op = 0, first_op[train + 1] - 1
         for op in range(first_op[train], exit_op + 1):
-            first_use[op], row = ops[_USES, op], ops[_ROW, op]
+            row = ops[_ROW, op]
             if ops[_MARKS, op] and op_at[row] < 0:
                 op_at[row] = op
             if op < exit_op:
@@ -335,26 +346,23 @@ def _join(
                     next_op[choices] = onward
                     choices += 1
             if ops[_FIXED, op]:
-                costs[2, terms] = ops[_FIXED, op]
-                terms += 1
+                terms = _charge(costs, terms, 0, 0, ops[_FIXED, op])
             elif op == exit_op:
-                costs[0, terms], costs[1, terms] = (
-                    trains[train, t.BOOKED_S],
-                    trains[train, t.WEIGHT],
-                )
-                terms += 1
+                terms = _charge(costs, terms, trains[train, t.BOOKED_S], trains[train, t.WEIGHT], 0)
                 if trains[train, t.DEADLINE_S] < NEVER:
-                    costs[0, terms], costs[2, terms] = (
-                        trains[train, t.DEADLINE_S] + 1,
-                        deadline_cost,
-                    )
-                    terms += 1
+                    terms = _charge(costs, terms, trains[train, t.DEADLINE_S] + 1, 0, deadline_cost)
             first_next[op + 1], first_cost[op + 1] = choices, terms
     for op in range(count):
         awaited = points[ops[_ROW, op], t.AFTER_ROW]
         if ops[_MARKS, op] and awaited >= 0:
             after_op[op] = op_at[awaited]
-    return first_next, next_op, first_use, latest_s, first_cost, costs, after_op, op_at
+    return first_next, next_op[:choices], latest_s, first_cost, costs, after_op, op_at
+
+
+@compiled_inside
+def _charge(costs: Ints, term: int, from_s: int, per_s: int, fixed: int) -> int:
+    costs[0, term], costs[1, term], costs[2, term] = from_s, per_s, fixed
+    return term + 1
 
 
 def _closures(base: Ints, resources: int, closures: Ints, rations: Ints) -> tuple[Ints, Ints, Ints]:
