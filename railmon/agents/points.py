@@ -16,7 +16,7 @@ def departure_from(station_index: int) -> int:
 
 def station_index(point: int) -> int:
     """The point's station, or the origin before the start."""
-    return max(point, 0) // 2
+    return point >> 1 if point > 0 else 0
 
 
 def is_departure(point: int) -> bool:

@@ -94,7 +94,8 @@ class Run:
     @property
     def index(self) -> int:
         """The index in `facts.stations` of where it last reported, or of its origin."""
-        return max(self.facts.point, 0) // 2
+        point = self.facts.point
+        return point >> 1 if point > 0 else 0
 
     @property
     def station(self) -> str:

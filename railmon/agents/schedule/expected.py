@@ -116,12 +116,12 @@ class Expected:
             if train is not None:
                 traffic.trains[train, t.STUCK_S] = place.end_s
         for train, run in enumerate(traffic.runs):
-            if run.facts.aside or in_loop.get(run.facts.serial) == run.station:
+            facts = run.facts
+            if facts.aside or (facts.serial in in_loop and in_loop[facts.serial] == run.station):
                 first, _, train_state = traffic.trains[train, : t.STUCK_S]
                 if train_state != t.RUNNING:
-                    traffic.points[first + 1, t.LOOP] = (
-                        t.LOOP_ONLY if run.facts.aside else t.LOOP_IF_FREE
-                    )
+                    wish = t.LOOP_ONLY if facts.aside else t.LOOP_IF_FREE
+                    traffic.points[first + 1, t.LOOP] = wish
 
     def _leaves_s(self, run: Run, now_s: float) -> float | None:
         """For a train that stands because it has had to wait: when it would leave if it could."""

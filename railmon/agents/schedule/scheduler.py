@@ -6,9 +6,9 @@ and for freight that stands for long where no track was set apart for it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
@@ -40,23 +40,45 @@ _DEADLINE_DOUBT_S = 4 * 60
 _STEPS_PER_SWEEP, _STEPS_PER_OPERATION = 20_000, 10
 # More steps than this for each operation seldom find more.
 _SEARCH_STEPS_PER_OPERATION = 200
+_ROW, _TIME_S, _LOST_S, _WAITED_FOR, _TRACK, _FIELDS = range(6)
 
 
-class Timing(NamedTuple):
+@dataclass(eq=False)
+class Timing:
     """By row of the table of points; `time_s` is -1 in rows that are not run.
 
     `lost_s` is the time lost on the way to the point, and `waited_for` the train that was last in
     the way, CLOSURE or NOBODY. An arrival has the `track` that the train takes.
     """
 
-    time_s: Ints
-    lost_s: Ints
-    waited_for: Ints
-    track: Ints
+    # Most timings are of a few trains, and only their cost is read. So they keep only their rows.
+    own: Ints
+    rows: int  # in the table of points
     cost_min: float
     near_cost_min: float  # with less weight on conflicts that are far ahead
     locked: tuple[int, ...]  # trains that could not finish by the rules
     paths: dict[int, Path]  # of the trains that are diverted
+
+    @cached_property
+    def time_s(self) -> Ints:
+        return self._by_row(_TIME_S, -1)
+
+    @cached_property
+    def lost_s(self) -> Ints:
+        return self._by_row(_LOST_S, 0)
+
+    @cached_property
+    def waited_for(self) -> Ints:
+        return self._by_row(_WAITED_FOR, NOBODY)
+
+    @cached_property
+    def track(self) -> Ints:
+        return self._by_row(_TRACK, t.NO_TRACK)
+
+    def _by_row(self, field: int, elsewhere: int) -> Ints:
+        values = np.full(self.rows, elsewhere)
+        values[self.own[_ROW]] = self.own[field]
+        return values
 
 
 class Scheduler:
@@ -183,7 +205,7 @@ class Scheduler:
     ) -> Timing:
         rules = self.traffic.settings.regulation
         self.work += _STEPS_PER_SWEEP + _STEPS_PER_OPERATION * len(posed.row)
-        time_s, lost_s, waited_for, track, cost, near_cost, standing_s = _by_point(
+        own, cost, near_cost, standing_s = _by_point(
             *swept[:3],
             posed.row,
             posed.marks,
@@ -198,7 +220,7 @@ class Scheduler:
         standing_min = rules.standing_cost * int(standing_s) / MINUTE_S
         cost_min, near_min = (int(c) / COST_PER_MIN + standing_min for c in (cost, near_cost))
         locked = tuple(trains[swept.forced].tolist())
-        return Timing(time_s, lost_s, waited_for, track, cost_min, near_min, locked, paths)
+        return Timing(own, len(self.traffic.points), cost_min, near_min, locked, paths)
 
     @contextmanager
     def _posed(
@@ -290,37 +312,48 @@ def _by_point(
     deadline_cost: int,
     grace_s: int,
     long_s: int,
-) -> tuple[Ints, Ints, Ints, Ints, int, int, int]:
-    """The arrays of a Timing, both costs of lateness, and how long freight stands unplaced."""
-    time_s, lost_s = np.full(len(points), -1), np.zeros(len(points), np.int64)
-    waited_for, track = np.full(len(points), NOBODY), np.full(len(points), t.NO_TRACK)
+) -> tuple[Ints, int, int, int]:
+    """A Timing's `own` rows, both costs of lateness, and how long freight stands unplaced."""
+    own = np.empty((_FIELDS, table[:, t.SIZE].sum()), np.int64)
+    time_s, lost_s, waited_for, track = own[_TIME_S], own[_LOST_S], own[_WAITED_FOR], own[_TRACK]
+    column_of, at = np.empty(len(points), np.int64), 0
+    for train in range(len(table)):
+        for row in range(table[train, t.FIRST], table[train, t.FIRST] + table[train, t.SIZE]):
+            own[_ROW, at], time_s[at], lost_s[at] = row, -1, 0
+            column_of[row], waited_for[at], track[at] = at, NOBODY, t.NO_TRACK
+            at += 1
+    # Events come in the order of time, which is all over the memory. Operations do not.
+    start_s = np.full(len(op_row), -1)
     for event in range(len(ops)):
         op, cause = ops[event], causes[event]
-        row = op_row[op]
-        if op_marks[op]:
-            time_s[row], track[row] = starts_s[event], op_track[op]
+        start_s[op] = starts_s[event]
         if cause != NOBODY:
-            waited_for[row] = trains[cause] if cause >= 0 else cause
+            waited_for[column_of[op_row[op]]] = trains[cause] if cause >= 0 else cause
+    for op in range(len(op_row)):
+        if op_marks[op] and start_s[op] >= 0:
+            at = column_of[op_row[op]]
+            time_s[at], track[at] = start_s[op], op_track[op]
     cost = near_cost = standing_s = 0
     for train in range(len(table)):
         first = table[train, t.FIRST]
-        last = first + table[train, t.SIZE] - 2
-        time_s[first], unordered_s, doubted_s = 0, 0, 0
+        last, at = first + table[train, t.SIZE] - 2, column_of[first]
+        time_s[at], unordered_s, doubted_s = 0, 0, 0
         for row in range(first + 1, last + 1):
-            due_s = time_s[row - 1] + points[row, t.TOOK_S] if row > first + 1 else 0
-            lost_s[row] = max(time_s[row] - max(due_s, points[row, t.FREE_S]), 0)
+            at += 1
+            due_s = time_s[at - 1] + points[row, t.TOOK_S] if row > first + 1 else 0
+            lost_s[at] = max(time_s[at] - max(due_s, points[row, t.FREE_S]), 0)
             in_yard = row == first + 1 and table[train, t.STATE] == t.IN_YARD
             if points[row, t.LOOP] != t.LOOP_ONLY and not in_yard:
-                unordered_s += max(lost_s[row] - grace_s, 0)
-                unordered_s += (LONG_STAND_TIMES - 1) * max(lost_s[row] - long_s, 0)
-            if waited_for[row] >= 0:
-                beyond_s = min(max(time_s[row] - lost_s[row] - _SURE_S, 0), _UNSURE_S - _SURE_S)
-                doubted_s += lost_s[row] * beyond_s // (_UNSURE_S - _SURE_S)
+                unordered_s += max(lost_s[at] - grace_s, 0)
+                unordered_s += (LONG_STAND_TIMES - 1) * max(lost_s[at] - long_s, 0)
+            if waited_for[at] >= 0:
+                beyond_s = min(max(time_s[at] - lost_s[at] - _SURE_S, 0), _UNSURE_S - _SURE_S)
+                doubted_s += lost_s[at] * beyond_s // (_UNSURE_S - _SURE_S)
         standing_s += unordered_s * table[train, t.FREIGHT]
         free_s = points[last, t.FREE_S]
-        cost += _lateness(table, train, time_s[last], free_s, deadline_cost)
-        near_cost += _lateness(table, train, time_s[last] - doubted_s, free_s, deadline_cost)
-    return time_s, lost_s, waited_for, track, cost, near_cost, standing_s
+        cost += _lateness(table, train, time_s[at], free_s, deadline_cost)
+        near_cost += _lateness(table, train, time_s[at] - doubted_s, free_s, deadline_cost)
+    return own, cost, near_cost, standing_s
 
 
 @compiled_inside

@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Set
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from railmon.agents.approach.forecaster import Forecaster
-from railmon.agents.network_index import Floats, Ints, NetworkIndex, Route
+from railmon.agents.network_index import Flags, Floats, Ints, NetworkIndex, Route
 from railmon.agents.points import arrival_at, departure_from, is_departure
 from railmon.agents.run import Run
 from railmon.agents.schedule import tables as t
@@ -90,8 +90,8 @@ class Traffic:
         horizon_s = settings.forecast.zones * HOUR_S
         share = settings.regulation.trains_per_step / max(len(ordered), 1)
         horizon_s = min(horizon_s, max(horizon_s * share, _NEAR_S))
-        ends = [_end(run, now_s, horizon_s, troubled) for run in ordered]
-        self.runs = [run for run, end in zip(ordered, ends, strict=True) if end]
+        rows = [_followed(run, now_s, horizon_s, troubled) for run in ordered]
+        self.runs = list(compress(ordered, rows))
         self.number = {run.facts.serial: train for train, run in enumerate(self.runs)}
         self.points: Ints = np.zeros((0, t.POINT_COLUMNS), np.int64)
         self.trains: Ints = np.zeros((len(self.runs), t.TRAIN_COLUMNS), np.int64)
@@ -101,11 +101,15 @@ class Traffic:
         self.own_rows = 0  # later rows of `points` are those of diversions
         self._firsts: Ints = np.zeros(0, np.int64)
         if self.runs:
-            self._tabulate(forecaster, [end for end in ends if end])
+            cells = np.fromiter(chain.from_iterable(rows), np.float64)
+            self._tabulate(forecaster, cells.reshape(len(self.runs), -1).T)
 
-    def _tabulate(self, forecaster: Forecaster, ends: list[int]) -> None:
+    def _tabulate(self, forecaster: Forecaster, followed: Floats) -> None:
         runs, trains, rules = self.runs, self.trains, self.settings.regulation
-        predicted = forecaster.predict(runs, self.now_s, (), ends, for_schedule=True)
+        ends, deadlines_s, plans_s, in_yards = followed[:4]
+        predicted = forecaster.predict(
+            runs, self.now_s, (), ends.astype(np.int64).tolist(), for_schedule=True
+        )
         legs, ahead_s = predicted.legs, predicted.ahead_s
         self.due_s = ahead_s  # by row, with no clamping to now
         self.unreported = legs.unreported
@@ -124,26 +128,19 @@ class Traffic:
         points[:, t.EARLIEST_S] = points[:, t.FREE_S] * floors
         trains[:, t.FIRST], trains[:, t.SIZE] = firsts, legs.sizes - passed
         trains[:, t.STATE] = np.where(at % 2, t.RUNNING, t.STANDING)
-        trains[(at == 0) & list(map(in_yard, runs)), t.STATE] = t.IN_YARD
-        trains[:, t.FREIGHT : t.DEADLINE_S] = [
-            (run.freight, run.facts.length_m or 0, run.facts.dangerous_goods) for run in runs
-        ]
+        trains[(at == 0) & (in_yards > 0), t.STATE] = t.IN_YARD
+        trains[:, t.FREIGHT : t.DEADLINE_S] = followed[4:].T
         weights = np.where(trains[:, t.FREIGHT], rules.freight_weight, rules.passenger_weight)
         trains[:, t.WEIGHT] = np.maximum((weights * t.WEIGHT_SCALE).round(), 1)
         freight = trains[:, t.FREIGHT].repeat(legs.sizes) > 0
         at_station = self.places[legs.legs, t.TRACKS] == 0
         booked_s = np.where(legs.due_s > self.now_s, stands_s, predicted.took_s)
         points[freight & at_station & (booked_s >= LOOP_STAND_S), t.LOOP] = t.LOOP_IF_FREE
-        deadlines_s = np.array([_deadline_s(*pair) for pair in zip(runs, ends, strict=True)])
         deadlines_s -= self.now_s
         in_time = (ahead_s[legs.firsts + legs.sizes - 2] <= deadlines_s) & (deadlines_s < NEVER)
         trains[:, t.DEADLINE_S] = np.where(in_time, np.maximum(deadlines_s, 0), NEVER)
-        plans_s = [
-            r.facts.planned_s[end - 2] if r.facts.planned_s else 0
-            for r, end in zip(runs, ends, strict=True)
-        ]
         free_s = points[legs.firsts + legs.sizes - 2, t.FREE_S]
-        trains[:, t.BOOKED_S] = np.fmin(np.fmax(np.array(plans_s) - self.now_s, 0), free_s + HOUR_S)
+        trains[:, t.BOOKED_S] = np.fmin(np.fmax(plans_s - self.now_s, 0), free_s + HOUR_S)
         self._follow_arrivals(ahead_s[firsts])
         self.first_point = at.tolist()
         self.own_rows = len(points)
@@ -197,25 +194,27 @@ class Traffic:
 
         With `near`, only the next hours count.
         """
-        used, table = (
-            np.zeros(len(self.places), np.bool_),
-            self.near_trains if near else self.trains,
-        )
+        used = np.zeros(len(self.places), np.bool_)
+        table = self.near_trains if near else self.trains
         for train in trains:
             first, size = table[train, : t.STATE]
             used[self._place_of_row[first : first + size]] = True
         used[self.places[[self.network_index.link_legs[link] for link in links], t.LINK]] = True
-        shared = used[self._place_of_row]
+        shared = used.take(self._place_of_row)
         if near:
-            shared &= self.points[: self.own_rows, t.FREE_S] <= _NEAR_S
+            shared &= self._is_near
         shared[self._firsts[list(trains)]] = True
-        return np.logical_or.reduceat(shared, self._firsts).nonzero()[0]
+        return np.unique(self.owners(shared.nonzero()[0]))
+
+    @cached_property
+    def _is_near(self) -> Flags:
+        return self.points[: self.own_rows, t.FREE_S] <= _NEAR_S
 
     @cached_property
     def near_trains(self) -> Ints:
         """The table of trains, with each run cut short after the next hours."""
         table, free_s = self.trains.copy(), self.points[: self.own_rows, t.FREE_S]
-        beyond = np.add.reduceat(free_s > _NEAR_S, self._firsts)
+        beyond = np.add.reduceat(~self._is_near, self._firsts)
         cut = (beyond // 2 * 2).clip(0, (table[:, t.SIZE] - 3).clip(0) // 2 * 2)
         last = table[:, t.FIRST] + table[:, t.SIZE] - 2
         sooner_s = free_s[last] - free_s[last - cut]
@@ -331,22 +330,29 @@ def in_yard(run: Run) -> bool:
     return not facts.aside and (facts.point < 0 or (facts.point == 0 and bool(facts.planned_s)))
 
 
-def _end(run: Run, now_s: float, horizon_s: float, troubled: Set[str]) -> int:
-    """How many points of its route to follow; 0 if none is known, or none within the horizon."""
+def _followed(run: Run, now_s: float, horizon_s: float, troubled: Set[str]) -> tuple[float, ...]:
+    """Nothing for a train that has no point ahead, or none within the horizon. Otherwise:
+
+    How many points of its route to follow. When it must be, and is planned to be, at the last of
+    these stations. Whether it is in its yard. Its columns FREIGHT, LENGTH_M and GOODS.
+    """
     facts, run_s = run.facts, run.route.run_s
-    if facts.point == len(facts.times_s) - 1:
-        return 0
-    if facts.point < 0 and facts.planned_s:
-        horizon_s -= max(0.0, facts.planned_s[departure_from(0)] - now_s)
+    point, planned_s, stations = facts.point, facts.planned_s, len(run_s)
+    if point == 2 * stations - 1:
+        return ()
+    if point < 0 and planned_s and planned_s[1] > now_s:
+        horizon_s -= planned_s[1] - now_s
         if horizon_s <= 0:
-            return 0
-    if troubled and not troubled.isdisjoint(facts.stations):
-        return len(facts.times_s)
-    last = max(bisect_left(run_s, run_s[run.index] + horizon_s), run.index + 1)
-    return min(departure_from(last) + 1, len(facts.times_s))
-
-
-def _deadline_s(run: Run, end: int) -> float:
-    """When it must be at the last station that is followed."""
-    deadline_s, run_s = run.facts.deadline_s, run.route.run_s
-    return np.inf if deadline_s is None else deadline_s - run_s[-1] + run_s[end // 2 - 1]
+            return ()
+    here, last = run.index, stations - 1
+    if here < last and (not troubled or troubled.isdisjoint(facts.stations)):
+        last = bisect_left(run_s, run_s[here] + horizon_s, here + 1, last)
+    return (
+        2 * last + 2,
+        np.inf if facts.deadline_s is None else facts.deadline_s - run_s[-1] + run_s[last],
+        planned_s[2 * last] if planned_s else 0.0,
+        point <= 0 and in_yard(run),
+        run.freight,
+        facts.length_m or 0,
+        facts.dangerous_goods,
+    )
