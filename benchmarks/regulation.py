@@ -41,6 +41,7 @@ from railmon.simulation.rule import RuleSettings, StrongRule
 CACHE = Path(__file__).parent.parent / "out" / "regulation"
 FIRST_HELD_OUT_SEED = 100_000
 _RESAMPLES = 4000
+BOUND_RULE = "the rule with railmon's limits on where and how long freight is held"
 
 
 class Variant(NamedTuple):
@@ -101,6 +102,9 @@ def run(case: Case, variant: Variant, settings: Settings, args: argparse.Namespa
         rule = replace(rule, most_detoured=0)
         settings = replace(settings, regulation=replace(settings.regulation, max_detour_min=0))
     played = {"nothing": baseline(case, None), "rule": baseline(case, rule)}
+    longest_min = settings.regulation.max_hold_min
+    rule = replace(rule, waits_on_running_line=False, longest_hold_min=longest_min)
+    played[BOUND_RULE] = baseline(case, rule)
     trial, started_s = Trial(*case), time.process_time()
     railway = trial.railway()
     policy = FollowRailmon(railway, settings, variant.followed, case.seed)
@@ -211,6 +215,18 @@ def print_table(results: list[Result]) -> None:
         print(f"| {name} | {rows.sum()} | {means} | {saved} | {deadlines} |")
     for policy in policies[:2]:
         print(f"\nSaved on {policy} alone, %: {saving(hours[policy], hours['railmon'])}.", end="")
+    if BOUND_RULE in results[0].played:
+        bound = np.array([result.played[BOUND_RULE].weighted_hours for result in results])
+        by_kind = (
+            f"{k} {saving(bound[kinds == k], hours['railmon'][kinds == k])}"
+            for k in dict.fromkeys(kinds)
+        )
+        print(
+            f"\nSaved on {BOUND_RULE}, %: {saving(bound, hours['railmon'])}.",
+            *by_kind,
+            sep="\n  ",
+            end="",
+        )
     excess = hours["railmon"] - hours["best"]
     print(f"\nWorse than the best baseline in {(excess > 0).sum()} of {len(results)} trials.")
     for row in np.argsort(-excess)[:5]:

@@ -16,7 +16,7 @@ from msgspec import Struct
 from railmon.model.events import Event, Restriction
 from railmon.model.times import HOUR_S, MINUTE_S
 from railmon.simulation.limits import Limits
-from railmon.simulation.railway import Railway
+from railmon.simulation.railway import LIFTING_S, Railway
 from railmon.simulation.train import STARTING_S, Order, SimulatedTrain
 
 _BREAKDOWN_KNOWN_S = 10 * MINUTE_S
@@ -36,6 +36,9 @@ class RuleSettings(Struct, frozen=True, kw_only=True):
     assumed_hours: float = 2  # how much longer a blockage with no estimate is taken to last
     detour_gain_min: float = 30  # the least that a detour must save
     most_detoured: int = 3  # trains on their way round at once; 0 for no detours
+    # Two things that railmon does not allow itself.
+    waits_on_running_line: bool = True  # for a passenger train, where freight fits no loop
+    longest_hold_min: float = math.inf  # freight that would wait longer is set aside, and lifted
 
 
 class _Outlook(NamedTuple):
@@ -171,8 +174,16 @@ class StrongRule:
         before = train.ahead[: outlook.blocked_at + 1][::-1]
         for station in before[settings.clear_stations :] + before[: settings.clear_stations]:
             if self._can_stand(train, station, promised):
-                return Order(station)
+                return Order(station, set_aside=self._sets_aside(train, station, outlook.wait_s))
         return None
+
+    def _sets_aside(self, train: SimulatedTrain, station: str, wait_s: float) -> bool:
+        """Its lifting begins in time for the train to go on when a held one would."""
+        settings = self._settings
+        if train.parked:
+            return wait_s > LIFTING_S + settings.early_min * MINUTE_S and train.lifted_s == math.inf
+        in_its_yard = not train.started and station == train.station
+        return not in_its_yard and wait_s > settings.longest_hold_min * MINUTE_S
 
     def _give_way(
         self,
@@ -188,6 +199,9 @@ class StrongRule:
         railway, settings, ahead = self._railway, self._settings, train.ahead
         loops = railway.layout.loops
         loop_free = loops[train.station].free > promised[train.station]
+        loop_free &= settings.waits_on_running_line or railway.layout.fits(
+            train.working, train.station
+        )
         if len(ahead) < 2 or (self._needs_loop(train, train.station) and not loop_free):
             return None
         refuges = (at for at, station in enumerate(ahead) if at and loops[station].free)

@@ -129,6 +129,24 @@ def test_the_rule_loops_freight_only_for_a_passenger_train_that_it_would_delay(
     assert (ended["P"] < ended["F"]) == overtakes
 
 
+@pytest.mark.parametrize(("longest_hold_min", "leaves_min"), [(240, 135), (400, 120)])
+def test_a_rule_that_must_set_trains_aside_is_late_for_an_early_end(longest_hold_min, leaves_min):
+    world = railway(line(), restrict(0, 2, 5, station="D", capacity=0), train("1"))
+    rule, events = StrongRule(world, RuleSettings(longest_hold_min=longest_hold_min)), []
+    while world.trains or not events:
+        rule.act(heard := world.advance(world.now_s + MINUTE))
+        events += heard
+    assert minute_of(events, "1", "C", "departure") == pytest.approx(leaves_min, abs=1)
+
+
+@pytest.mark.parametrize("may", [True, False])
+def test_the_rule_can_be_kept_from_holding_long_freight_on_the_running_line(may):
+    trains = train("F", minute=-3, length_m=800), passenger("P", "ABCD", 8)
+    world = railway(line(C=0), *trains)
+    ended = arrivals(world, StrongRule(world, RuleSettings(waits_on_running_line=may)))
+    assert (ended["P"] < ended["F"]) == may
+
+
 def test_the_rule_parks_each_train_at_the_last_free_loop_that_fits():
     closure = restrict(0, 5, 5, station="D", capacity=0)
     trains = train("1"), train("2", minute=20), train("3", minute=40), train("4", length_m=800)

@@ -191,6 +191,7 @@ class Expected:
             for link in place.links if place.gap_s else ():
                 name = way_in(network, place, link)
                 times_s = [self._state.entered_s.get(name, 0.0), entered_s.get(name, 0.0)]
+                times_s.append(self._link_entries.latest_s(link))
                 for run in runs:
                     stations = run.facts.stations
                     if link[0] in stations[: run.index + 1]:

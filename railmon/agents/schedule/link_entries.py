@@ -54,7 +54,11 @@ class LinkEntries:
         seen_s: Ints = np.maximum(self._stated_s - self._table[_SAVED_S].astype(np.int64), 1)
         return seen_s
 
+    def latest_s(self, link: tuple[str, str]) -> float:
+        """The epoch time at which a finished run last entered the link, or 0."""
+        return float(self._table[_LATEST_S, self._link_legs[link]])
+
     def was_passed(self, run: Run) -> bool:
         """Whether a finished run entered the link that this one is on, and did so after it."""
         start, end = run.facts.stations[run.index : run.index + 2]
-        return bool(self._table[_LATEST_S, self._link_legs[start, end]] > (run.reported_s or 0.0))
+        return self.latest_s((start, end)) > (run.reported_s or 0.0)

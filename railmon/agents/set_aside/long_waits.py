@@ -56,7 +56,7 @@ def choose_stations(plan: Plan, claims: dict[int, Claim]) -> list[int]:
         return []
     plan.retime()
     choices = [_choices(plan, claim) for claim in waiting]
-    chosen = _assign(choices)
+    chosen = _assign(choices, [_urgency(claim) for claim in waiting])
     orders = [order for order in chosen if order]
     together = len(orders) > 1 and plan.attempt(orders, plan.superseded(orders))
     for best, others in () if together else zip(chosen, choices, strict=True):
@@ -68,7 +68,12 @@ def choose_stations(plan: Plan, claims: dict[int, Claim]) -> list[int]:
     return [s for claim in waiting if (s := traffic.runs[claim.train].facts.serial) not in placed]
 
 
-def _assign(choices: list[list[Choice]]) -> list[Order | None]:
+def _urgency(claim: Claim) -> float:
+    """A blockage whose end is a guess may be over before a train that is far off comes to it."""
+    return 1 / (1 + claim.due_s / HOUR_S) if claim.blockage.estimated else 1.0
+
+
+def _assign(choices: list[list[Choice]], urgencies: list[float]) -> list[Order | None]:
     """The cheapest matching of trains to tracks. Earlier turns get the nearer stations."""
     from scipy.optimize import linear_sum_assignment
 
@@ -82,7 +87,7 @@ def _assign(choices: list[list[Choice]]) -> list[Order | None]:
                 cells.setdefault((row, column), choice)
     ranks = np.full((len(choices), len(columns) + len(choices)), float(_NOWHERE_MIN))
     for (row, column), choice in cells.items():
-        ranks[row, column] = choice.rank_min * (1 + 0.1 / (1 + row))
+        ranks[row, column] = choice.rank_min * urgencies[row] * (1 + 0.1 / (1 + row))
     matched = [
         cells.get((int(r), int(c))) for r, c in zip(*linear_sum_assignment(ranks), strict=True)
     ]

@@ -192,9 +192,10 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
     network, leaves_s = traffic.network, timing.time_s[path.departure(at)]
     if plan.ready_s(train, at) > _HOLDS_AHEAD_S:
         return None
-    # Freight leaves its yard at no sure time, so no train waits for one that is overdue there.
+    # Freight that is set aside, or overdue in its yard, leaves at no sure time.
     awaited = traffic.runs[other]
-    if awaited.freight and in_yard(awaited) and traffic.overdue_s(other) > 0:
+    overdue = awaited.freight and in_yard(awaited) and traffic.overdue_s(other) > 0
+    if overdue or awaited.facts.aside:
         return None
     if "tracks" in network.neighbours[link[0]][link[1]].guessed:
         return None

@@ -15,6 +15,8 @@ from railmon.model.times import MINUTE_S
 # A detour cannot be undone, so it waits for the latest news of the blockage. A train has one piece
 # of advice at a time, so a long wait is not named while it may yet have to give way before then.
 _DETOUR_NOTICE_S, _LONG_WAIT_NOTICE_S = 60 * MINUTE_S, 90 * MINUTE_S
+# Among passenger trains, one that is sent round needlessly costs them time as well.
+_MIXED_DETOUR_NOTICE_S = 20 * MINUTE_S
 
 
 def due_orders(plan: Plan) -> dict[int, Order]:
@@ -67,11 +69,13 @@ def _if_due(plan: Plan, order: Order) -> Order | None:
     path, at = plan.scheduler.path(train, plan.timing), _at(plan, order)
     if plan.is_parked(order) and order.kind != "detour":
         return _lift(plan, order, int(plan.timing.time_s[path.departure(0)]))
+    mixed = bool(order.cause) and not traffic.trains[traffic.around([train]), t.FREIGHT].all()
+    if order.kind == "detour" and mixed:
+        return order if plan.ready_s(train, at) <= _MIXED_DETOUR_NOTICE_S else None
     if order.kind == "detour":
-        return (
-            order if plan.timing.time_s[path.arrival(at)] * (at > 0) <= _DETOUR_NOTICE_S else None
-        )
-    if order.cause and at and not traffic.trains[traffic.around([train]), t.FREIGHT].all():
+        arrives_s = plan.timing.time_s[path.arrival(at)] * (at > 0)
+        return order if arrives_s <= _DETOUR_NOTICE_S else None
+    if mixed and at:
         rows = slice(path.first, path.arrival(at))
         gives_way = (plan.timing.waited_for[rows] >= 0) & (plan.timing.lost_s[rows] > 0)
         arrives_s = plan.timing.time_s[path.arrival(at)]

@@ -167,6 +167,30 @@ def test_a_destination_that_takes_few_trains_gets_them_in_turn():
     assert line.told == ["08:05 set_aside 1 B 12:20", "08:05 set_aside 2 B 16:20"]
 
 
+@pytest.mark.parametrize(("left", "told"), [("07:00", ["08:05 hold 1 B 09:20"]), ("05:00", [])])
+def test_the_first_turn_counts_from_a_train_whose_run_has_ended(left, told):
+    # One every four hours from E. After 07:00 that is 11:00: 90 minutes from B, and 10 to spare.
+    line = Regulated(
+        leaves(left, "0", "E"),
+        report(left.replace(":00", ":30"), "0", "arr", "Z"),
+        close("07:50", capacity=6, station="Z"),
+        leaves("08:00", "1"),
+        net=railway({"B": 2}),
+    ).until("08:05")
+    assert line.told == told
+
+
+def test_among_passenger_trains_a_detour_waits_for_the_latest_news():
+    line = Regulated(
+        leaves("08:00", "1"),
+        plan("08:00", "P", "A 11:00, B 11:20", category="passenger"),
+        close("08:00", "12:00", link=["C", "D"]),
+        report("08:30", "1", "pass", "B"),
+        net=railway({"B": 1}, WITH_DETOUR),
+    ).until("08:50")
+    assert line.told == ["08:40 detour 1 C"]  # it is due at C at 09:00
+
+
 def test_one_track_is_promised_to_one_train_and_the_rest_raise_an_alert():
     line = Regulated(
         *(leaves(f"08:0{n}", str(n)) for n in range(4)),
