@@ -10,6 +10,7 @@ The first run installs each peer into an environment of its own, under out/peers
 
 import argparse
 import asyncio
+import gc
 import json
 import subprocess
 import sys
@@ -87,9 +88,11 @@ def _run_engine(rig: Rig, records: list[tuple[bytes, bytes]]) -> tuple[float, fl
     """The same events in this process, already decoded: what is left is the cost of Kafka."""
     monitor = Monitor(load_network(rig.network), load_settings(None, {}, SETTINGS))
     events = decode_clean(b"\n".join(line for _, line in records))
+    gc.disable()  # a worker holds far fewer events, and seldom collects
     began_s, began_cpu_s = time.monotonic(), time.process_time()
     monitor.process(events)
     took_s, used_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
+    gc.enable()
     return len(events) / took_s, len(events) / used_s
 
 

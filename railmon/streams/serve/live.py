@@ -276,7 +276,6 @@ class LiveMonitor:
         seq, state = sound_checkpoint(self._journal)
         self._monitor = Monitor(self.network, self.settings, state)
         self._unsaved_events = 0
-        self.owed.inherit(self._monitor)
         for entry in self._journal.entries(after=seq):
             self.owed.submit(entry.seq, self._apply(entry).records)
         self._guard = ClockGuard(self.settings, self._journal.mark(GUARD_MARK))

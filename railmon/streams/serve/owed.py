@@ -7,7 +7,6 @@ from threading import RLock
 
 from railmon.delivery.notifier import Notifier
 from railmon.delivery.retry_queue import DeliveryStats
-from railmon.engine.monitor import Monitor
 from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
@@ -35,12 +34,13 @@ class Owed:
         self.notifier = Notifier(settings)  # refuses a bad address before anything is changed
         self.notifier.stop()
         self._seq, self._saved_revision = 0, -1
-        self._inherited: set[str] = set()
+        self._on_record = False  # the first release kept no record of what it had sent
 
     def open(self) -> None:
         """Start sending. With nothing saved, whatever ran the journal's entries also sent them."""
         seq = self._journal.mark(_SEQ_MARK)
         self._seq = int(seq) if seq and seq.isdigit() else self._journal.last_seq()
+        self._on_record = bool(seq)
         try:
             self.notifier = self._notifier(self._settings, self._journal.mark(_STATE_MARK))
         except InputError as error:
@@ -60,25 +60,18 @@ class Owed:
         if seq > self._seq:
             self.notifier.submit(records)
             self._seq = seq
-        elif self._inherited:
-            ends = [r for r in records if isinstance(r, Alert) and r.key in self._inherited]
-            self._inherited -= {end.key for end in ends}
-            self.notifier.submit(end for end in ends if end.state == "resolved")
-
-    def inherit(self, monitor: Monitor) -> None:
-        """Note a checkpoint's alerts, if an older release sent them and kept no record of it.
-
-        Its later entries may end them when they are run again, though they did not end them then.
-        """
-        if self.notifier.enabled and not self._journal.mark(_SEQ_MARK):
-            self._inherited = {active.alert.key for active in monitor.snapshot(False).alerts}
+        elif not self._on_record:
+            # Entries that are run again may end an alert that they did not end when it was sent.
+            self.notifier.submit(
+                r for r in records if isinstance(r, Alert) and r.state == "resolved"
+            )
 
     def save(self) -> None:
         revision = self.notifier.revision
         if self.notifier.enabled and revision != self._saved_revision:
             marks = {_STATE_MARK: self.notifier.save(), _SEQ_MARK: str(self._seq).encode()}
             self._journal.set_marks(marks)
-            self._saved_revision = revision
+            self._saved_revision, self._on_record = revision, True
 
     def close(self) -> None:
         self.notifier.close(kept=self._journal.path is not None)

@@ -158,10 +158,14 @@ def test_an_alert_that_came_and_went_while_the_receiver_was_down_outlasts_a_kill
         assert heard(receiver) == ["firing", "resolved"]
 
 
-def test_with_no_record_of_what_was_sent_the_checkpoints_alerts_get_their_ends(bench, receiver):
+@pytest.mark.parametrize("raised_before_checkpoint", [False, True])
+def test_with_no_record_of_what_was_sent_an_alert_that_ends_on_recovery_gets_its_end(
+    bench, receiver, raised_before_checkpoint
+):
     live = bench.start()
     live.take(arrivals(*OVERLOAD))
-    live.checkpoint()
+    if raised_before_checkpoint:
+        live.checkpoint()
     live.take(arrivals(*CLEARING))
     for _ in range(2):
         sent_all(bench.start(delivery={"webhook_url": receiver.url}))
