@@ -11,6 +11,7 @@ from railmon.model.alerts import Alert
 from railmon.model.errors import InputError
 from railmon.model.settings import Settings
 from railmon.model.snapshot import Record
+from railmon.model.times import moment
 from railmon.streams.serve.journal import Journal, JournalError
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,13 @@ class Owed:
         except InputError as error:
             log.error("%s; what still fires will be sent again", error)
             self.notifier = self._notifier(self._settings, None)
+        latest = max(self._journal.checkpoints(), default=None)
+        if self.notifier.enabled and not self._on_record and latest and latest.seq < self._seq:
+            log.warning(
+                "the last run was killed, and kept no record of what it had sent; an alert that it "
+                "sent after %s UTC, and that is not sent again now, must be closed by hand",
+                f"{moment(latest.made_s):%Y-%m-%d %H:%M}",
+            )
 
     def reload(self, settings: Settings) -> None:
         """Change receivers. If the settings are bad, it raises and nothing has changed."""

@@ -8,6 +8,7 @@ import json
 import os
 import tempfile
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 from railmon.engine.warm_up import warm_up
@@ -64,6 +65,8 @@ def carry_on(release, address, folder, how, replayed):
         done = _busiest(release, network, log)
         workers, before = _write_with(release, deployment, lines, done)
         assert len(before["alerts"]) >= 2 and before["advice"]
+        saved = datetime.fromisoformat(json.loads(lines[done - _UNSAVED_LINES - 1])["time"])
+        recent = sum(datetime.fromisoformat(a["alert"]["time"]) > saved for a in before["alerts"])
         for worker in workers:
             getattr(worker, how)()
         deployment.forget_forecasts()
@@ -94,7 +97,8 @@ def carry_on(release, address, folder, how, replayed):
     print(
         f"After {'SIGKILL' if how == 'kill' else 'SIGTERM'} at event {done:,} of {len(lines):,}: "
         f"all {len(trains)} trains and {len(flows)} flows were kept, and "
-        f"{len(alerts & now_alerts)} of {len(alerts)} firing alerts. "
+        f"{len(alerts & now_alerts)} of {len(alerts)} firing alerts, of which {recent} had been "
+        f"raised in the last {_UNSAVED_LINES} events. "
         "At the end, trains and flows equal replay's, and each "
         f"of {len(last)} alerted conditions has its end or still fires.",
         flush=True,

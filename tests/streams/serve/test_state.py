@@ -160,7 +160,7 @@ def test_an_alert_that_came_and_went_while_the_receiver_was_down_outlasts_a_kill
 
 @pytest.mark.parametrize("raised_before_checkpoint", [False, True])
 def test_with_no_record_of_what_was_sent_an_alert_that_ends_on_recovery_gets_its_end(
-    bench, receiver, raised_before_checkpoint
+    bench, receiver, caplog, raised_before_checkpoint
 ):
     live = bench.start()
     live.take(arrivals(*OVERLOAD))
@@ -170,9 +170,10 @@ def test_with_no_record_of_what_was_sent_an_alert_that_ends_on_recovery_gets_its
     for _ in range(2):
         sent_all(bench.start(delivery={"webhook_url": receiver.url}))
         assert heard(receiver) == ["resolved"]
+        assert caplog.text.count("must be closed by hand") == 1
 
 
-def test_a_kill_pages_nobody_again_and_an_edit_ends_the_alert(bench, receiver):
+def test_a_kill_pages_nobody_again_and_an_edit_ends_the_alert(bench, receiver, caplog):
     delivery = {"webhook_url": receiver.url, "advice_wait_s": 0.01}
     bench.start(delivery=delivery).take(arrivals(*OVERLOAD))
     for tables, statuses in ((NETWORK, ["firing"]), (WITHOUT_SECTION, ["firing", "resolved"])):
@@ -183,6 +184,7 @@ def test_a_kill_pages_nobody_again_and_an_edit_ends_the_alert(bench, receiver):
         bench.wall_s += 1
         sent_all(live)
         assert heard(receiver) == statuses
+    assert "closed by hand" not in caplog.text
 
 
 def test_a_full_disk_is_logged_and_paged_and_serve_goes_on_once_there_is_room(serve, receiver):
