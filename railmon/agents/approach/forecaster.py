@@ -29,6 +29,8 @@ _PROBE_AIMS_S = [aim * MINUTE_S for aim in (5, 45, 180, 20, 90, 400, 10, 130, 26
 # Once an area with this many trains has made this many probes, a few more change little. Its rounds
 # of learning are then this many times further apart, and it probes one train in `_SAMPLE`.
 _MANY_TRAINS, _SETTLED_PROBES, _THINNING, _SAMPLE = 80, 1000, 6, 3
+# A restriction's queue may outlast it by this much. One that is older than a day is usual traffic.
+_DRAIN_S, _NEW_RESTRICTION_S = 3 * HOUR_S, DAY_S
 
 
 def _since_s(run: Run, now_s: float | None) -> float:
@@ -45,6 +47,7 @@ class ForecasterState(Struct):
     learned_s: float = 0.0
     waits: dict[str, list[list[float]]] = field(default_factory=dict)
     settled: bool = False
+    queues_until_s: dict[str, float] = field(default_factory=dict)  # by station
 
 
 class Forecaster:
@@ -69,6 +72,7 @@ class Forecaster:
         self._disturbed = {pair for pair in state.disturbed if pair in network_index.link_legs}
         self._probes, self._learned_s = state.probes, state.learned_s
         self._settled = state.settled
+        self._queues_until_s = state.queues_until_s
 
     def admit(self, run: Run, now_s: float | None = None) -> None:
         """Number a run's kind now, so that taking a snapshot cannot change the numbering.
@@ -149,13 +153,17 @@ class Forecaster:
         return width * before_s, width * after_s
 
     def note_restrictions(self, now_s: float) -> None:
-        """Times run under a restriction say nothing of usual times."""
+        """Times run under a restriction, or in the queue for it, say nothing of usual times."""
         neighbours = self._network_index.network.neighbours
         for restriction in self._restrictions.by_place.values():
-            if restriction.start_s <= now_s:
-                self._disturbed.update(restriction.links)
-                if station := restriction.event.station:
-                    self._disturbed.update((before, station) for before in neighbours[station])
+            if restriction.start_s > now_s:
+                continue
+            event, links = restriction.event, restriction.links
+            if event.station:
+                links = tuple((before, event.station) for before in neighbours[event.station])
+            self._disturbed.update(links)
+            if now_s < (event.start or event.time).timestamp() + _NEW_RESTRICTION_S:
+                self._queues_until_s |= {end: now_s + _DRAIN_S for _, end in links}
 
     def learn_from(self, state: ForecasterState) -> None:
         self.learned_times.load(state.learned_times)
@@ -178,7 +186,8 @@ class Forecaster:
             disturbed[
                 [self._network_index.link_legs[start, end], self._network_index.stand_legs[start]]
             ] = True
-        learn([*self.retired, *present], self.learned_times, disturbed)
+        queues = self._queues_until_s = {k: s for k, s in self._queues_until_s.items() if s > now_s}
+        learn([*self.retired, *present], self.learned_times, disturbed, queues.keys())
         for run in (*self.retired, *present):
             if run.probe is not None and run.facts.point >= run.probe.point:
                 self._score(run, run.probe)
@@ -211,16 +220,18 @@ class Forecaster:
         predicted = self.predict(runs, now_s, crowded, [point + 1 for point in points])
         lasts = predicted.legs.firsts + predicted.legs.sizes - 1
         columns = (predicted.ahead_s[lasts].clip(0.0), predicted.unpulled_s[lasts])
-        rows = np.column_stack([*columns, predicted.pull_s(lasts), predicted.overdue_s])
-        for run, point, (ahead_s, unpulled_s, pull_s, overdue_s) in zip(
+        full = (predicted.pull_s(lasts), predicted.overdue_s, predicted.mishaps_s()[lasts])
+        rows = np.column_stack([*columns, *full])
+        for run, point, (ahead_s, unpulled_s, pull_s, overdue_s, mishaps_s) in zip(
             runs, points, rows.tolist(), strict=True
         ):
             since_s, time_s = _since_s(run, now_s), now_s + ahead_s
             before_s, after_s = self._reach_s(run, ahead_s + since_s)
             bounds_s = (time_s - before_s, time_s + after_s)
             pull = (now_s + unpulled_s, pull_s)
-            overdue = (overdue_s, self.learned_times.corrections[run.kind].weights[-1])
-            run.probe = Probe(point, now_s, time_s, *bounds_s, since_s, *pull, *overdue)
+            weights = self.learned_times.corrections[run.kind].weights
+            added = (overdue_s, weights.overdue, mishaps_s, weights.mishaps)
+            run.probe = Probe(point, now_s, time_s, *bounds_s, since_s, *pull, *added)
 
     def _score(self, run: Run, probe: Probe) -> None:
         """Count the error, and learn from it."""
@@ -255,4 +266,5 @@ class Forecaster:
             self._learned_s,
             self.wait_record.save(),
             self._settled,
+            self._queues_until_s,
         )

@@ -1,6 +1,6 @@
 """Learns from the legs that trains have run."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import chain
 
 import numpy as np
@@ -24,8 +24,13 @@ _EARLY_S = 2 * MINUTE_S
 _KEPT_SHARE = 0.7
 
 
-def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) -> None:
-    """Learn from each run's reports since the last round. `disturbed` legs teach nothing."""
+def learn(
+    runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags, queues: Set[str]
+) -> None:
+    """Learn from each run's reports since the last round.
+
+    `disturbed` legs teach nothing. Nor does a slow leg on a route through a station with `queues`.
+    """
     runs = [run for run in runs if run.facts.point > run.learned]
     starts = [run.learned for run in runs]
     ends = [run.facts.point + 1 for run in runs]
@@ -52,6 +57,11 @@ def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) ->
         observe_reports(legs.habits, usable, reported)
     took_s = _leg_times_s(legs, times_s, reported)
     usable &= ~disturbed[legs.legs] & (took_s >= 0)
+    ordinary_s = np.maximum(_ORDINARY_SHARE * legs.scale_s, _ORDINARY_S)
+    if queues:
+        queueing = np.repeat([not queues.isdisjoint(r.facts.stations) for r in runs], legs.sizes)
+        slow = (took_s > legs.usual_s() + ordinary_s) & ~(times_s <= legs.due_s + ordinary_s)
+        usable &= ~(queueing & slow)
 
     # At a planned wait, a train that stays for its departure time tells nothing of the least wait.
     waits = (usable & (legs.due_s > 0)).nonzero()[0]
@@ -74,7 +84,7 @@ def learn(runs: Sequence[Run], learned_times: LearnedTimes, disturbed: Flags) ->
         legs.groups[usable],
         (took_s[usable] - legs.nominal_s[usable]) / scale_s,
         legs.excess[usable],
-        np.maximum(_ORDINARY_SHARE, _ORDINARY_S / scale_s),
+        ordinary_s[usable] / scale_s,
     )
 
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from railmon.agents.approach.corrections import MOST_OVERDUE_S, reach
+from railmon.agents.approach.corrections import MOST_OVERDUE_S, full_mishaps_s, reach
 from railmon.agents.approach.hindrances import Hindrances, Slowdowns, Stoppages
 from railmon.agents.approach.learned_times import LearnedTimes
 from railmon.agents.approach.legs import Legs
@@ -63,10 +63,15 @@ class PredictedTimes:
         self._total_s: Floats | None = None  # see _solve; reset whenever `took_s` changes
         self.ahead_s = self._solve()
         weights = np.array([one.weights for one in learned_times.corrections])
-        early, late, overdue = weights[[run.kind for run in runs]].T
+        early, late, overdue, mishaps = weights[[run.kind for run in runs]].T
         self.overdue_s = np.zeros(len(runs))
         if not for_schedule:
             self._allow_for_overdue(overdue)
+        self._smooth_s = self.ahead_s  # with no mishap
+        if not for_schedule and mishaps.any():
+            more_s = mishaps.repeat(legs.sizes) * self.mishaps_s()
+            self._floor_s = self.ahead_s + more_s
+            self.ahead_s = self._floor_s.round(1)
         self._pull_to_timetable(early, late)
         if estimate_weight:
             self._blend_estimates(runs, estimate_weight)
@@ -126,6 +131,12 @@ class PredictedTimes:
         if (more_s := weights[owners] * overdue_s).any():
             self._floor_s[columns] = more_s
             self.ahead_s = self._solve()
+
+    def mishaps_s(self) -> Floats:
+        """What mishaps add at full weight. They count from now, or from a run's start."""
+        legs = self.legs
+        begins_s = self._smooth_s[legs.firsts + (legs.starts == 0)].clip(0.0)
+        return full_mishaps_s(self._smooth_s - begins_s.repeat(legs.sizes))
 
     def _pull_to_timetable(self, early: Floats, late: Floats) -> None:
         """Far ahead, the timetable may say more than the train's present lead or delay does."""

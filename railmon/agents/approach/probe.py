@@ -16,6 +16,8 @@ class Probe(Struct, array_like=True):
     pull_s: float = 0.0  # what a full pull would have added to that
     overdue_s: float = 0.0  # how long its next report was overdue
     overdue_weight: float = 0.0  # the share of that which the forecast added
+    mishaps_s: float = 0.0  # what mishaps would have added at full weight
+    mishap_weight: float = 0.0
 
     @property
     def span_s(self) -> float:

@@ -135,7 +135,10 @@ def _next_links(traffic: Traffic) -> dict[tuple[str, ...], list[int]]:
 
 
 def _heads_queue(traffic: Traffic, train: int, trains: dict[tuple[str, ...], list[int]]) -> bool:
-    """Whether no train is ahead of it on its link, or is stuck in the station beyond."""
+    """Whether no train is ahead of it on its link, or may keep it out of the station beyond.
+
+    One that stands there may, if it is overdue itself or if this train had caught up with it.
+    """
     link = traffic.path(train).stations[:2]
     on_link = [other for other in trains[link] if traffic.trains[other, t.STATE] == t.RUNNING]
     standing = [
@@ -144,7 +147,12 @@ def _heads_queue(traffic: Traffic, train: int, trains: dict[tuple[str, ...], lis
         for other in trains[link[1], onward]
         if traffic.trains[other, t.STATE] == t.STANDING and traffic.came_from(other) == link[0]
     ]
-    return on_link[:1] == [train] and all(traffic.overdue_s(other) <= 0 for other in standing)
+    leg, took_s = traffic.points[traffic.trains[train, t.FIRST] + 1, [t.LEG, t.TOOK_S]]
+    close_s = (traffic.runs[train].reported_s or 0.0) + took_s - traffic.places[leg, t.HEADWAY_S]
+    return on_link[:1] == [train] and not any(
+        traffic.overdue_s(other) > 0 or (traffic.runs[other].reported_s or 0.0) > close_s
+        for other in standing
+    )
 
 
 def _always_reports(run: Run) -> bool:

@@ -47,8 +47,8 @@ def test_a_restricted_section_is_in_every_look_however_much_room_it_had():
     # A-C holds 15 trains, and from 11:15 only one. The full looks are at 08:00 and 09:30.
     line = Timeline(
         report("08:00", "1", "dep", "C", destination="B"),
-        plan("08:00", "2", "A 10:20, C 12:20"),
-        plan("08:00", "3", "A 10:30, C 12:30"),
+        plan("08:00", "2", "A 09:50, C 11:50"),
+        plan("08:00", "3", "A 10:00, C 12:00"),
         event("08:00", "restriction", section="A-C", headway_min=120, start=at("11:15")),
     )
     assert line.until("09:00").changes("saturation_forecast") == ["08:30 firing"]

@@ -1,13 +1,14 @@
 """What the forecasts fall back on, and what they learn."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
 from railmon.agents.approach.corrections import Corrections
 from railmon.agents.approach.probe import Probe
 from railmon.engine.monitor import Monitor
-from tests.engine.line import Timeline, at, event, hhmm, plan, report
+from tests.engine.line import Timeline, at, event, hhmm, network, plan, report
 
 WAIT = "A 08:00, B 09:00 09:40, C 10:40"
 
@@ -114,6 +115,34 @@ def test_times_run_under_a_restriction_are_not_learned():
     assert line.arrivals() == "B 09:00 C 10:00"
 
 
+@pytest.mark.parametrize(
+    ("place", "began_h", "until", "run_min", "learns"),
+    [
+        (["C", "D"], 1, None, 90, False),
+        (["C", "D"], 1, None, 80, True),  # within 40% of its usual time, as on any day
+        (["F", "G"], 1, None, 90, True),  # off its route
+        (["C", "D"], 5, "08:00", 90, False),  # the queue outlasts it
+        (["C", "D"], 5, "07:00", 90, True),
+        (["C", "D"], 24, None, 90, False),
+        (["C", "D"], 25, None, 90, True),  # over a day old, and its first day's queue has drained
+    ],
+)
+def test_time_lost_in_the_queue_for_a_restriction_is_not_learned(
+    place, began_h, until, run_min, learns
+):
+    # It began that many hours before 08:00. The run is learned from at 10:00.
+    until = until and at(until)
+    ration = event(480 - 60 * began_h, "restriction", link=place, capacity=100, until=until)
+    line = Timeline(ration)
+    for minute in range(480 - 60 * began_h, 480, 30):
+        line.then(event(minute, "tick"))
+    line.then(report("08:00", "old", "dep", "A", destination="D"))
+    line.monitor = Monitor(line.network, line.settings, line.monitor.save())
+    line.then(report(480 + run_min, "old", "arr", "B"), event("09:40", "end", train="old"))
+    line.then(event("10:00", "tick"), report("10:30", "1", "dep", "A", destination="B"))
+    assert (minutes(line) > 60) == learns
+
+
 def test_a_planned_wait_that_early_trains_skip_is_learned():
     line = Timeline()
     for day in range(-15, 0):
@@ -171,7 +200,7 @@ def test_the_weight_of_being_overdue_by_hand():
     corrections, weights = Corrections(), []
     for _ in range(4):
         corrections.score(Probe(2, 0, 0, 0, 0, overdue_s=1200), 600)
-        weights.append(corrections.weights[-1])
+        weights.append(corrections.weights.overdue)
     assert weights == [0, 0, 0.5, 0.5]
 
 
@@ -184,3 +213,37 @@ def test_an_overdue_train_takes_the_learned_share_of_up_to_half_an_hour_again(no
     for _ in range(10):
         corrections.score(Probe(2, 0, 0, 0, 0, overdue_s=1200), 600)
     assert line.until(now).arrivals() == f"B {arrives}"
+
+
+@pytest.mark.parametrize(
+    ("now", "arrivals"),
+    [
+        ("07:00", "A 08:00 B 09:02 C 10:05"),  # the wait to start is no time under way
+        ("08:00", "B 09:02 C 10:05"),
+        ("08:40", "B 09:00 C 10:03"),
+    ],
+)
+def test_mishaps_add_their_learned_share_of_the_time_under_way_beyond_twenty_minutes(now, arrivals):
+    line = Timeline(plan("07:00", "1", "A 08:00, B 09:00, C 10:00"))
+    (corrections,) = line.monitor._areas["west"]._forecaster.learned_times.corrections
+    for _ in range(10):  # each lost half of the full tenth
+        corrections.score(Probe(2, 0, 0, 0, 0, mishaps_s=1200), 600)
+    if now != "07:00":
+        line.then(report("08:00", "1", "dep", "A"))
+    assert line.until(now).arrivals() == arrivals
+
+
+def test_mishaps_that_are_rare_on_each_link_are_expected_over_many():
+    # Each run loses 40 min on every fifth link, so 80 in all. A link's mean takes in at most 40%
+    # of its time from one train, so the ten means add up to about 330 min.
+    names = "ABCDEFGHIJK"
+    net = network(links=", ".join(f"{a} {b} 30" for a, b in pairwise(names)), sections=[])
+    line = Timeline(net=net)
+    for run in range(-15, 0):
+        for n, station in enumerate(names):
+            minute = run * 420 + 30 * n + 40 * ((n + run % 5) // 5)
+            kind = "arr" if station == "K" else "pass"
+            line.then(report(minute, f"old{run}", kind, station, destination="K"))
+    line.then(report("08:00", "1", "dep", "A", destination="K"))
+    assert minutes(line, 0) < 36
+    assert 345 < minutes(line, -1) <= 380

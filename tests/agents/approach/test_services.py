@@ -129,9 +129,9 @@ def test_the_scores_overrule_that(early_min, keeps_pace):
 
     pull, planned_s = Corrections(), 60.0 * early_min
     for _ in range(5):  # 8 h of prior error against 100 min for each forecast
-        assert pull.weights[:2] == [0.75, 0]
+        assert pull.weights[:2] == (0.75, 0)
         pull.score(Probe(0, 0, 0, 0, 0, pull_s=planned_s), 0 if keeps_pace else planned_s)
-    assert pull.weights[:2] == ([0, 0] if keeps_pace else [0.75, 1])
+    assert pull.weights[:2] == ((0, 0) if keeps_pace else (0.75, 1))
 
 
 def expected(line, day, clock=270):

@@ -5,7 +5,7 @@ import pytest
 from railmon.agents.schedule.stalls import StallMemory
 from railmon.model.times import DAY_S, HOUR_S
 from tests.agents.set_aside.line import Regulated, close, railway
-from tests.engine.line import event, hhmm, report
+from tests.engine.line import event, hhmm, plan, report
 
 
 def runs(train, start_min, stations="ABC"):
@@ -75,6 +75,22 @@ def test_a_queue_at_a_closure_has_not_stalled_when_the_line_opens():
         until_min=12 * 60 + 40,
     )
     assert [stall for stall in fired(line) if stall[1] != "0"] == []
+
+
+@pytest.mark.parametrize(("arrives", "stalls"), [("09:21", ["09:50"]), ("09:23", [])])
+def test_a_train_that_has_caught_up_with_one_in_the_next_station_may_be_waiting_for_its_track(
+    arrives, stalls
+):
+    # The headway is 8 min. Train 0 is booked to stand at D until 11:00, so it is not overdue.
+    line = watched(
+        plan("07:00", "0", "C 08:50, D 09:20 11:00, E 11:30"),
+        report("08:50", "0", "dep", "C"),
+        report(arrives, "0", "arr", "D"),
+        *runs("1", 480),
+        *runs("2", 490),
+        until_min=10 * 60,
+    )
+    assert [time for time, _train, _severity in fired(line)] == stalls
 
 
 def test_a_stand_that_lone_trains_make_three_times_a_month_is_ordinary():
