@@ -346,7 +346,9 @@ def _by_point(
             if points[row, t.LOOP] != t.LOOP_ONLY and not in_yard:
                 unordered_s += max(lost_s[at] - grace_s, 0)
                 unordered_s += (LONG_STAND_TIMES - 1) * max(lost_s[at] - long_s, 0)
-            if waited_for[at] >= 0:
+            # A wait at a blockage is sure, though it may end behind another train.
+            at_blockage = points[row, t.LOOP] == t.LOOP_ONLY and points[row, t.AFTER_ROW] < 0
+            if waited_for[at] >= 0 and not at_blockage:
                 beyond_s = min(max(time_s[at] - lost_s[at] - _SURE_S, 0), _UNSURE_S - _SURE_S)
                 doubted_s += lost_s[at] * beyond_s // (_UNSURE_S - _SURE_S)
         standing_s += unordered_s * table[train, t.FREIGHT]

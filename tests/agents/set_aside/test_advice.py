@@ -308,3 +308,16 @@ def test_a_retired_setting_is_accepted_with_a_note(caplog):
     settings = load_settings(None, {}, ["regulation.max_choices=2"])
     assert "regulation.max_choices is ignored" in caplog.text
     assert "max_choices" not in settings_toml(settings)
+
+
+def test_trains_in_a_queue_are_not_held_for_each_other_on_the_way():
+    line = Regulated(
+        leaves("07:50", "1"),
+        plan("07:50", "2", "A 08:05, D 09:05, Z 09:45"),
+        plan("07:50", "3", "A 08:30, D 09:30, Z 10:10"),
+        close("08:00", "12:00", link=["D", "E"]),
+        leaves("08:05", "2"),
+        report("08:10", "1", "pass", "B"),
+        net=railway(dict.fromkeys("BCD", 3), MAIN.replace("30", "20")),
+    ).until("08:24")
+    assert [advice.kind for advice in line.advice] == ["set_aside"] * 3
