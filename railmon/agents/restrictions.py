@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from railmon.model.events import Restriction
 from railmon.model.network import Network
@@ -105,6 +106,13 @@ class Restrictions:
         )
         links = (*pairwise(stations), *pairwise(reversed(stations)))
         new = InForce(restriction_key(event), event, until_s, links, start_s)
+        revised = [old for old in self.by_place.values() if _revises(new, old)]
+        if len(revised) == 1 and max(start_s, revised[0].start_s) <= event.time.timestamp():
+            # One that has begun keeps its key, and so its alert and its advice.
+            old = revised[0]
+            new = InForce(
+                old.key, replace(event, start=old.event.start), until_s, links, old.start_s
+            )
         self.by_place = {key: old for key, old in self.by_place.items() if not _revises(new, old)}
         if until_s > max(now_s, start_s) and any(_limits(event)):
             self.by_place[new.key] = new

@@ -81,3 +81,14 @@ def test_a_hold_for_an_overtake_gives_way_to_the_wait_at_a_closure():
     )
     assert line.advice[-1].after == "P"
     assert line.then(close("08:32", "13:00", link=["B", "C"])).standing == {"1": "set_aside"}
+
+
+def test_work_that_overruns_keeps_its_one_alert():
+    line = Regulated(
+        event("07:00", "restriction", station="Z", capacity=0, start=at(480), until=at("12:00")),
+        LEAVES,
+        close("08:10", "14:00", station="Z"),
+        net=railway({"E": 1}),
+    ).until("08:25")
+    assert line.changes("route_blocked") == ["08:00 firing"]
+    assert line.told == ["08:00 set_aside 1 E 12:00", "08:10 set_aside 1 E 14:00"]
