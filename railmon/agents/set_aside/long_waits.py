@@ -16,15 +16,13 @@ from railmon.agents.set_aside.plan import Plan
 from railmon.agents.set_aside.rules import Standing, live_standing
 from railmon.model.advice import RejectedStation
 from railmon.model.language import _
-from railmon.model.times import HOUR_S, MINUTE_S
+from railmon.model.times import MINUTE_S
 
 # Stations are ranked in minutes. A train that waits further back comes late if the blockage ends
 # early: this is the chance of that, for announced work, for an estimate, and with no stated end.
 _EARLY_END, _EARLY_ESTIMATED_END, _EARLY_OPEN_END = 0.25, 0.5, 1.0
 _RELAXED_MIN = {Standing.SOUND: 0, Standing.IDLE_CREWS: 60, Standing.BUSY_ON_AVERAGE: 200}
 _OFF_ROUTE_MIN, _TURNING_BACK_MIN, _NOWHERE_MIN = 150, 200, 10_000
-# A train is not sent off its route for a shorter wait.
-_OFF_ROUTE_WAIT_S = 2 * HOUR_S
 # At the last station before the blockage, a train is ready this long before its turn.
 _READY_S = 2 * MINUTE_S
 _SECOND_CHOICES = 2
@@ -104,7 +102,8 @@ def _choices(plan: Plan, claim: Claim) -> list[Choice]:
     path = plan.traffic.path(claim.train)
     found = [_choice(plan, claim, s, ()) for s in path.stations[path.running : claim.at + 1]]
     choices = [choice for choice in found if isinstance(choice, Choice)]
-    if claim.wait_s >= _OFF_ROUTE_WAIT_S and all(c.rank_min > _OFF_ROUTE_MIN for c in choices):
+    long = claim.wait_s > plan.rules.max_hold_min * MINUTE_S
+    if long and all(c.rank_min > _OFF_ROUTE_MIN for c in choices):
         for station, via, distance in off_route(plan, claim):
             choice = _choice(plan, claim, station, via)
             if isinstance(choice, Choice):
@@ -138,11 +137,10 @@ def _choice(plan: Plan, claim: Claim, station: str, via: Route) -> Choice | str:
         return Choice(rank_min - rules.set_aside_cost_min, order, 1)
     if reason := plan.tracks.unsuited(station, facts):
         return reason
-    if any(
-        b.closed and b.restriction and b.restriction.event.station == station for b in _all(plan)
-    ):
-        return _("closed")
     end_s = math.inf if until_s is None else until_s - traffic.now_s
+    closures = (b for b in _all(plan) if b.closed and b.start_s <= end_s)
+    if any(b.restriction and b.restriction.event.station == station for b in closures):
+        return _("closed")
     start_s = traffic.points[path.arrival(at), t.FREE_S]
     others = frozenset(o for o in plan.orders if o.serial != facts.serial)
     room = plan.tracks.room(station, claim.train, start_s, end_s, others, plan.timing)
@@ -191,6 +189,17 @@ def passed_over(plan: Plan, claim: Claim, chosen: str | None) -> list[RejectedSt
         if station == chosen:
             break
         choice = _choice(plan, claim, station, ())
-        reason = choice if isinstance(choice, str) else _("ranks lower")
+        reason = choice if isinstance(choice, str) else _why_not(plan, choice.order)
         rejected.append(RejectedStation(station, reason))
     return rejected[:_MOST_REJECTED]
+
+
+def _why_not(plan: Plan, order: Order) -> str:
+    """For a station that could have taken the train."""
+    others = frozenset(o for o in plan.orders if o.serial != order.serial)
+    standing = standing_of(plan, order.station, others) if order.kind == "set_aside" else None
+    if standing is Standing.BUSY_ON_AVERAGE:
+        return _("no track to spare on an average day")
+    if standing is Standing.IDLE_CREWS:
+        return _("inspection crews underloaded")
+    return _("a wait there would cost more")

@@ -321,3 +321,34 @@ def test_trains_in_a_queue_are_not_held_for_each_other_on_the_way():
         net=railway(dict.fromkeys("BCD", 3), MAIN.replace("30", "20")),
     ).until("08:24")
     assert [advice.kind for advice in line.advice] == ["set_aside"] * 3
+
+
+@pytest.mark.parametrize(("until", "stations"), [("11:30", []), ("11:31", ["Y"])])
+def test_a_yard_beside_the_line_is_used_before_stations_are_said_to_run_out(until, stations):
+    line = Regulated(
+        leaves("08:00", "1"),
+        close("08:00", until, station="Z"),
+        net=railway({"Y": 10}, f"{MAIN}, E Y 3"),
+    )
+    assert [advice.station for advice in line.advice] == stations
+    assert line.alerts("no_set_aside_station") == []
+
+
+@pytest.mark.parametrize(("start", "station"), [("13:20", "C"), ("13:21", "D")])
+def test_a_station_that_is_to_close_serves_for_a_wait_that_ends_before(start, station):
+    line = Regulated(
+        event("07:00", "restriction", station="D", capacity=0, start=at(start), until=at("13:22")),
+        leaves("08:00", "1"),
+        close("08:00", "14:00", station="Z"),
+        net=railway({"C": 1, "D": 1}),
+    )
+    assert [advice.station for advice in line.advice] == [station]
+
+
+def test_a_station_that_could_take_the_train_is_passed_over_with_a_reason():
+    line = Regulated(
+        leaves("08:00", "1"),
+        close("08:00", "18:00", station="Z"),
+        net=railway({"D": 1, "E": 1}, E={"trains_per_day": 10, "occupation_min": 30}),
+    )
+    assert "Passed over: E, no track to spare on an average day." in line.advice[0].summary
