@@ -16,7 +16,7 @@ from railmon.agents.set_aside.plan import Plan
 from railmon.agents.set_aside.rules import Standing, live_standing
 from railmon.model.advice import RejectedStation
 from railmon.model.language import _
-from railmon.model.times import MINUTE_S
+from railmon.model.times import HOUR_S, MINUTE_S
 
 # Stations are ranked in minutes. A train that waits further back comes late if the blockage ends
 # early: this is the chance of that, for announced work, for an estimate, and with no stated end.
@@ -63,12 +63,37 @@ def choose_stations(plan: Plan, claims: dict[int, Claim]) -> list[int]:
             if plan.spent or plan.attempt([order], plan.superseded([order])):
                 break
     placed = {order.serial for order in plan.orders if order.cause}
+    for claim, own in zip(waiting, choices, strict=True):
+        if not (own or plan.spent) and traffic.runs[claim.train].facts.serial not in placed:
+            _make_room(plan, claim, claims)
+    placed = {order.serial for order in plan.orders if order.cause}
     return [s for claim in waiting if (s := traffic.runs[claim.train].facts.serial) not in placed]
 
 
 def _urgency(claim: Claim) -> float:
     """A blockage whose end is a guess may be over before a train that is far off comes to it."""
     return 1 / (1 + claim.due_s / HOUR_S) if claim.blockage.estimated else 1.0
+
+
+def _make_room(plan: Plan, claim: Claim, claims: dict[int, Claim]) -> None:
+    """Take the track promised to a train that is not there yet, and fits where this does not."""
+    traffic, kept = plan.traffic, plan.orders
+    facts, path = traffic.runs[claim.train].facts, traffic.path(claim.train)
+    unfit = {s for s in path.stations[: claim.at + 1] if plan.tracks.unsuited(s, facts)}
+    if not (unfit and (facts.length_m or facts.dangerous_goods)):
+        return
+    for order in plan.in_order(o for o in kept if o.cause and o.kind in ("hold", "set_aside")):
+        other = claims.get(plan.train(order))
+        at = traffic.path(other.train).find(order.station) if other else None
+        if not (other and at) or order.station in unfit or path.find(order.station) is None:
+            continue
+        plan.impose(remove=[order])
+        mine = _choice(plan, claim, order.station, ())
+        elsewhere = [c.order for c in _choices(plan, other) if c.order.station in unfit]
+        plan.orders = kept
+        swap = [mine.order, elsewhere[0]] if isinstance(mine, Choice) and elsewhere else []
+        if swap and plan.attempt(swap, [order]):
+            return
 
 
 def _assign(choices: list[list[Choice]], urgencies: list[float]) -> list[Order | None]:

@@ -352,3 +352,14 @@ def test_a_station_that_could_take_the_train_is_passed_over_with_a_reason():
         net=railway({"D": 1, "E": 1}, E={"trains_per_day": 10, "occupation_min": 30}),
     )
     assert "Passed over: E, no track to spare on an average day." in line.advice[0].summary
+
+
+def test_a_short_train_gives_up_the_only_long_track_to_a_long_one_that_comes_later():
+    line = Regulated(
+        leaves("08:00", "short", length_m=500),
+        close("08:00", "16:00", station="Z"),
+        leaves("08:10", "long", length_m=900),
+        net=railway({"C": 1, "D": 1}, C={"track_length_m": 600}, D={"track_length_m": 1000}),
+    )
+    assert {a.train: a.station for a in line.advice} == {"short": "C", "long": "D"}
+    assert line.alerts("no_set_aside_station") == []
