@@ -27,6 +27,7 @@ def place_at_blockages(plan: Plan, thorough: bool) -> dict[int, Claim]:
     claims = _claims(plan)
     revision.follow_blockages(plan, claims)
     revision.drop_unsound(plan)
+    claims = _claims(plan)  # a train whose detour has been given up must wait
     if not thorough:
         coming = {
             train: claim

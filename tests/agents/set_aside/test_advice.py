@@ -143,8 +143,8 @@ def test_no_train_is_sent_round_by_a_closed_line():
         net=railway({"B": 1}, WITH_DETOUR),
     ).until("08:05")
     line.then(close("08:06", link=["X", "E"])).until("08:10")
-    assert [advice.kind for advice in line.advice] == ["detour", "withdrawn", "set_aside"]
-    assert line.advice[1].summary.endswith("the way round is closed.")
+    assert [advice.kind for advice in line.advice] == ["detour", "set_aside"]
+    assert "It is no longer to go round from C." in line.advice[1].summary
 
 
 @pytest.mark.parametrize(("speed_kmh", "standing"), [(15, {"1": "detour"}), (40, {})])

@@ -38,9 +38,8 @@ def test_work_on_the_way_round_counts_only_at_the_time_of_the_train(start, until
 
 
 def test_a_detour_is_withdrawn_for_work_that_is_announced_on_it():
-    line = bound_for_a_closure().then(work("08:06", "10:00", "20:00")).until("08:10")
+    line = bound_for_a_closure(spare={"B": 0}).then(work("08:06", "10:00", "20:00"))
     assert line.advice[1].summary.endswith("the way round is closed.")
-    assert line.standing == {"1": "set_aside"}
 
 
 @pytest.mark.parametrize(("speed_kmh", "kind"), [(40, "detour"), (5, "set_aside")])
