@@ -12,7 +12,6 @@ from msgspec import Struct, field
 from railmon.agents.approach.forecaster import Forecaster, ForecasterState
 from railmon.agents.approach.probe import Probe
 from railmon.agents.flows.advisor import FlowAdvisor
-from railmon.agents.flows.state import KeepClear
 from railmon.agents.network_index import NetworkIndex
 from railmon.agents.notices import Notice, Only
 from railmon.agents.restrictions import Restrictions
@@ -25,6 +24,7 @@ from railmon.agents.schedule.stalls import alert_opposing, opposing_pairs
 from railmon.agents.schedule.stations import station_views, warn_of_full_stations
 from railmon.agents.schedule.waits import scheduled_runs
 from railmon.agents.set_aside.agent import SetAsideAgent
+from railmon.agents.set_aside.kept_clear import kept_clear
 from railmon.agents.set_aside.state import SetAsideState
 from railmon.agents.set_aside.tracks import keeps_a_track
 from railmon.engine.history import History
@@ -271,17 +271,7 @@ class Dispatcher:
             for name in self._areas:
                 self._notify(name, Only([key for area, key in standing if area == name]))
         self._forecast(scheduler)
-        self._flows.keep_clear(
-            [
-                KeepClear(
-                    blockage.links[0],
-                    blockage.since_s,
-                    blockage.since_s + self._settings.forecast.open_closure_hours * HOUR_S,
-                )
-                for blockage in scheduler.queues.blockages.values()
-                if blockage.stalled
-            ]
-        )
+        self._flows.keep_clear(kept_clear(plan))
         self._note_watched()
 
     def _scheduler(self, now_s: float, notice_stalls: bool = False) -> tuple[Scheduler, list[Run]]:

@@ -48,7 +48,7 @@ def send_round(plan: Plan, claims: dict[int, Claim]) -> bool:
         if plan.spent or not run.freight or any(order.via for order in own):
             continue
         order = _open_detour(plan, train, at, blockage)
-        if order and plan.allows(order) and _has_path(plan, order):
+        if order and plan.allows(order) and spare_paths(plan, order.via):
             change = [order], plan.superseded([order])
             if plan.gain_min(*change) > plan.rules.freight_weight * _slowed_min(plan, order):
                 sent |= plan.change_safely(*change)
@@ -177,15 +177,15 @@ def first_link(via: Route) -> str:
     return "|".join(via[:2])
 
 
-def _has_path(plan: Plan, order: Order) -> bool:
-    """Whether the links' spare capacity, left by traffic that the feed may not show, has room."""
+def spare_paths(plan: Plan, via: Route) -> float:
+    """What detours leave of the capacity that is spare from traffic which the feed may not show."""
     traffic = plan.traffic
-    links = [ln for ln in traffic.network.links_along(order.via) if ln.capacity is not None]
+    links = [ln for ln in traffic.network.links_along(via) if ln.capacity is not None]
     spare = min(((link.capacity or 0) - (link.demand or 0) for link in links), default=np.inf)
-    name = first_link(order.via)
+    name = first_link(via)
     sent = len(plan.state.sent_round_s.get(name, ()))
     sent += sum(o.kind == "detour" and first_link(o.via) == name for o in plan.orders)
-    return sent < max(1, spare * SPARE_PATHS_S / DAY_S)
+    return max(max(1, spare * SPARE_PATHS_S / DAY_S) - sent, 0)
 
 
 def _arcs(plan: Plan, blockages: Iterable[Blockage]) -> list[int]:

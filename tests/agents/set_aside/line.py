@@ -15,7 +15,7 @@ MAIN = "A B 30, B C 30, C D 30, D E 30, E Z 30"
 WITH_DETOUR = f"{MAIN}, C X 45, X E 45"
 
 
-def railway(spare, links=MAIN, west="", sections=(), link_data=(), **station_data):
+def railway(spare, links=MAIN, west="", sections=(), link_data=(), flows=(), **station_data):
     """`spare` gives each station's spare tracks. Stations not in `west` are in the east."""
     names = sorted({name for link in links.split(", ") for name in link.split()[:2]})
     stations = [
@@ -24,7 +24,7 @@ def railway(spare, links=MAIN, west="", sections=(), link_data=(), **station_dat
         | station_data.get(s, {})
         for s in names
     ]
-    found = tables(links=links, stations=stations, sections=list(sections))
+    found = tables(links=links, stations=stations, sections=list(sections), flows=list(flows))
     for link in found["links"]:
         link |= dict(link_data).get(link["from"] + link["to"], {})
     return Network(msgspec.convert(found, NetworkTables))
