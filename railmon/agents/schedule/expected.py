@@ -96,7 +96,7 @@ class Expected:
                 serial: (run.facts.point, since_s)
                 for serial, since_s in found.items()
                 if (run := self._runs[serial]).facts.stalled_s
-                or not self._link_entries.was_passed(run)
+                or not (self._link_entries.was_passed(run) or _is_shut_out(run, places))
             }
             places = self._blockages(self._stalled(), now_s)
             state.entered_s = self._entries(places, list(self._runs.values()))
@@ -213,3 +213,12 @@ class Expected:
         return list(
             blockages(self._network_index.network, self._settings, restrictions, stalled, now_s)
         )
+
+
+def _is_shut_out(run: Run, places: list[Blockage]) -> bool:
+    """Whether the next station is closed, which explains why the train has not come."""
+    ahead = run.facts.stations[run.index + 1]
+    return any(
+        p.closed and not p.start_s and p.restriction and p.restriction.event.station == ahead
+        for p in places
+    )

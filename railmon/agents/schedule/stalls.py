@@ -189,7 +189,7 @@ def alert_stall(alerts: NetworkAlerts, run: Run, since_s: float, queue: list[str
         )
     sentences = [summary.format(time=alerts.clock(since_s), **words)]
     if queue:
-        sentences.append(_("Held up behind it: {trains}.").format(trains=listed(queue)))
+        sentences.append(_("Held up by it: {trains}.").format(trains=listed(queue)))
     sentences.append(
         _("Call its driver, and send no more trains from {start} towards {end}.").format(**words)
     )

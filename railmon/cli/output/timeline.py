@@ -24,7 +24,7 @@ def _label(record: Record) -> str:
             "lapsed" if record.kind == "withdrawn" else "revised" if record.replaces else "advice"
         )
     if record.state == "resolved":
-        return "resolved"
+        return "worsened" if record.escalated_to else "resolved"
     return "CRITICAL" if record.severity == "critical" else "warning"
 
 
@@ -33,6 +33,7 @@ def _label_texts() -> dict[str, str]:
         "CRITICAL": pgettext("timeline", "CRITICAL"),
         "warning": pgettext("timeline", "warning"),
         "resolved": pgettext("timeline", "resolved"),
+        "worsened": pgettext("timeline", "worsened"),
         "advice": pgettext("timeline", "advice"),
         "revised": pgettext("timeline", "revised"),
         "lapsed": pgettext("timeline", "lapsed"),

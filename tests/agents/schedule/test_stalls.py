@@ -45,7 +45,7 @@ def test_a_train_that_has_not_reported_from_three_stations_in_a_row_may_only_be_
 def test_with_a_train_stopped_behind_it_twenty_minutes_are_enough_and_one_alert_names_both():
     line = watched(*runs("1", 480), *runs("2", 490))
     assert fired(line) == [("09:50", "1", "critical")]
-    assert "Held up behind it: 2." in line.alerts("train_stalled")[0].summary
+    assert "Held up by it: 2." in line.alerts("train_stalled")[0].summary
     assert line.train("2").eta[0].arrival > line.train("1").eta[0].arrival
     assert line.changes("train_silent") == []
 

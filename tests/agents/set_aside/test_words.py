@@ -92,3 +92,9 @@ def test_work_that_overruns_keeps_its_one_alert():
     ).until("08:25")
     assert line.changes("route_blocked") == ["08:00 firing"]
     assert line.told == ["08:00 set_aside 1 E 12:00", "08:10 set_aside 1 E 14:00"]
+
+
+def test_a_train_that_waits_outside_a_closed_station_has_not_stalled():
+    passes = report("08:30", "1", "pass", "B"), report("09:00", "1", "pass", "C")
+    line = Regulated(LEAVES, *passes, close("09:10", "13:00", station="D"), net=railway({}))
+    assert line.until("11:00").alerts("train_stalled") == []
