@@ -194,12 +194,10 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
     network, leaves_s = traffic.network, timing.time_s[path.departure(at)]
     if plan.ready_s(train, at) > _HOLDS_AHEAD_S:
         return None
-    # Freight that is set aside, or overdue in its yard, leaves at no sure time.
-    awaited = traffic.runs[other]
-    overdue = awaited.freight and in_yard(awaited) and traffic.overdue_s(other) > 0
-    if overdue or awaited.facts.aside:
-        return None
-    if "tracks" in network.neighbours[link[0]][link[1]].guessed:
+    if (
+        _leaves_at_no_sure_time(plan, other)
+        or "tracks" in network.neighbours[link[0]][link[1]].guessed
+    ):
         return None
     for wait in plan.of(run.facts.serial):
         if wait.cause and wait.station == station and wait.kind != "detour":
@@ -217,6 +215,14 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
         return None
     order = Order(run.facts.serial, "hold", station, after=serial)
     return order if plan.allows(order) else None
+
+
+def _leaves_at_no_sure_time(plan: Plan, train: int) -> bool:
+    """Whether it is freight that is overdue in its yard, or set aside with no lift advised."""
+    run = plan.traffic.runs[train]
+    if run.facts.aside:
+        return not any(o.kind == "lift" and o in plan.given for o in plan.of(run.facts.serial))
+    return run.freight and in_yard(run) and plan.traffic.overdue_s(train) > 0
 
 
 def _only_swaps(plan: Plan, train: int, other: int, link: tuple[str, ...]) -> bool:

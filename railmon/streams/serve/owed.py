@@ -68,11 +68,10 @@ class Owed:
         if seq > self._seq:
             self.notifier.submit(records)
             self._seq = seq
-        elif not self._on_record:
+        elif self.notifier.enabled and not self._on_record:
             # Entries that are run again may end an alert that they did not end when it was sent.
-            self.notifier.submit(
-                r for r in records if isinstance(r, Alert) and r.state == "resolved"
-            )
+            ends = [r for r in records if isinstance(r, Alert) and r.state == "resolved"]
+            self.notifier.submit(ends)
 
     def save(self) -> None:
         revision = self.notifier.revision

@@ -86,6 +86,8 @@ def test_one_worker_merges_a_backlog_that_was_sprayed_over_partitions_and_stops_
 
     assert worker.stop() == 0
     log = [json.loads(line) for line in worker.log.read_text().splitlines()]
+    # A new broker has no coordinator until its first group asks for one.
+    log = [n for n in log if "CoordinatorNotAvailable" not in n["message"]]
     [warning] = [n for n in log if n["level"] != "info"]
     assert warning["message"].startswith("weak replication: fewer than 3 replicas")
     assert log[-1]["message"] == "stopped"
