@@ -1,7 +1,6 @@
 """Holds for meets and overtakes: which train should wait for which, and where."""
 
 from collections.abc import Container, Iterator
-from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +12,6 @@ from railmon.agents.schedule.scheduler import BRAKING_S, Timing
 from railmon.agents.schedule.traffic import in_yard
 from railmon.agents.set_aside.plan import Plan
 from railmon.model.times import MINUTE_S
-from railmon.scheduling.problem import NEVER
 
 # Conflicts further off than this are left alone: forecasts will have moved by then.
 _LOOK_AHEAD_S = 90 * MINUTE_S
@@ -205,7 +203,7 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
             soon = leaves_s <= plan.rules.lift_notice_min * MINUTE_S
             able = wait.kind != "set_aside" or run.facts.aside
             return replace(wait, after=serial) if soon and able else None
-    if run.facts.aside or _only_swaps(plan, train, other, link):
+    if run.facts.aside:
         return None
     if (at or not in_yard(run)) and (
         not t.has_known_tracks(network.stations[station])
@@ -223,17 +221,6 @@ def _leaves_at_no_sure_time(plan: Plan, train: int) -> bool:
     if run.facts.aside:
         return not any(o.kind == "lift" and o in plan.given for o in plan.of(run.facts.serial))
     return run.freight and in_yard(run) and plan.traffic.overdue_s(train) > 0
-
-
-def _only_swaps(plan: Plan, train: int, other: int, link: tuple[str, ...]) -> bool:
-    """Whether the other is freight that goes the same way, no faster and with no deadline."""
-    traffic = plan.traffic
-    return bool(
-        traffic.runs[other].freight
-        and (link[0], link[1]) in pairwise(traffic.path(other).stations)
-        and traffic.paces[other] >= traffic.paces[train]
-        and traffic.trains[other, t.DEADLINE_S] == NEVER
-    )
 
 
 def _holds_in(plan: Plan, found: Timing) -> Iterator[Order]:
