@@ -71,6 +71,18 @@ def test_an_operators_estimate_is_blended_in_until_the_train_belies_it():
     assert line.then(report("09:00", "1", "pass", "B")).arrivals() == "C 10:00 D 10:30"
 
 
+@pytest.mark.parametrize(("passes", "at_c"), [("09:15", "C 10:40"), ("09:14", "C 10:14")])
+def test_an_estimate_is_dropped_once_a_report_is_over_five_minutes_from_it(passes, at_c):
+    stops = [{"station": "B", "arrival": at("09:20")}, {"station": "C", "arrival": at("10:40")}]
+    line = Timeline(
+        report("08:00", "1", "dep", "A", destination="C"),
+        event("08:05", "estimate", train="1", stops=stops),
+        report(passes, "1", "pass", "B"),
+        forecast={"estimate_weight": 1, "learn_min": 1440},
+    )
+    assert line.arrivals() == at_c
+
+
 def test_absurd_running_times_give_a_far_forecast_and_no_overflow():
     crawl = event("08:00", "restriction", link=["A", "B"], speed_kmh=1e-6)
     line = Timeline(crawl, report("08:00", "1", "dep", "A", destination="C")).until("08:30")

@@ -1,11 +1,18 @@
 """Each service's own habits, the pull of the timetable, and the services expected with no plan."""
 
+import numpy as np
 import pytest
 
 from railmon.agents.approach.corrections import Corrections
+from railmon.agents.approach.forecaster import Forecaster, ForecasterState
 from railmon.agents.approach.probe import Probe
-from railmon.agents.approach.services import service_number
+from railmon.agents.approach.services import Service, Services, service_number
+from railmon.agents.network_index import NetworkIndex
+from railmon.agents.restrictions import Restrictions
+from railmon.agents.run import Run, RunFacts
 from railmon.engine.monitor import Monitor
+from railmon.model.settings import Settings
+from railmon.model.times import DAY_S
 from tests.engine.line import Timeline, at, event, hhmm, network, plan, report
 
 DAY = 1440
@@ -89,6 +96,27 @@ def test_an_erratic_service_gets_wider_intervals_than_a_steady_one():
     assert erratic.arrival_high - erratic.arrival_low > 3 * (
         steady.arrival_high - steady.arrival_low
     )
+
+
+def test_the_chance_of_an_overload_uses_each_services_own_interval():
+    index, runs = NetworkIndex(network(), Settings()), []
+    forecaster = Forecaster(index, Settings(), Restrictions(index.network), ForecasterState())
+    for width in (1, 3):
+        facts = RunFacts(width, str(width), ("A", "B"), [np.nan] * 4, open_ended=False)
+        runs.append(Run(facts, index.route(facts.stations), ""))
+        forecaster.admit(runs[-1], 0)
+        forecaster.learned_times.services.by_key[runs[-1].service].width = width
+    before_s, after_s = forecaster.reaches_s(runs, np.array([[3600.0, 3600.0]]), 0)
+    assert [before_s[0, 1], after_s[0, 1]] == pytest.approx([3 * before_s[0, 0], 3 * after_s[0, 0]])
+    assert after_s[0, 0] > 0
+
+
+@pytest.mark.parametrize(("days", "kept"), [(21.99, True), (22, False)])
+def test_a_service_is_forgotten_after_22_days_without_a_run(days, kept):
+    services = Services(NetworkIndex(network(), Settings()), 10)
+    services.by_key["7"] = Service([0], habits=bytearray(1))
+    services.forget(days * DAY_S)
+    assert ("7" in services.by_key) == kept
 
 
 def test_habits_survive_a_restart_and_carry_into_a_fresh_monitor():

@@ -40,6 +40,20 @@ def test_a_lone_train_that_stays_unheard_is_silent_and_no_longer_taken_to_block_
 
 def test_a_train_that_has_not_reported_from_three_stations_in_a_row_may_only_be_unheard():
     assert fired(watched(*runs("1", 480)[::2])) == []
+    assert fired(watched(*runs("1", 480)[1:])) == []
+
+
+@pytest.mark.parametrize(("trains", "stalls"), [("12", 1), ("123", 0)])
+def test_three_trains_that_are_overdue_together_point_to_the_feed(trains, stalls):
+    # Each is on a link of its own, and due at 09:30.
+    ways = {"1": ("ABC", "Z"), "2": ("ZED", "A"), "3": ("CDE", "Z")}
+    events = [
+        report(480 + 30 * n, train, "pass" if n else "dep", station, destination=ways[train][1])
+        for train in trains
+        for n, station in enumerate(ways[train][0])
+    ]
+    named = [train for _time, train, _severity in fired(watched(*events, until_min=11 * 60))]
+    assert named.count("1") == stalls
 
 
 def test_with_a_train_stopped_behind_it_twenty_minutes_are_enough_and_one_alert_names_both():
