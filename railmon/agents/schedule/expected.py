@@ -91,6 +91,8 @@ class Expected:
         )
         traffic.places[:, t.HEADWAY_S] = self._link_entries.headways_s()
         if notice_stalls:
+            slow = (p for p in places if p.restriction and p.restriction.event.speed_kmh)
+            state.stalls.note_slowed(traffic, {link for place in slow for link in place.links})
             found = stalled_runs(traffic, state.stalled, state.stalls) if traffic.runs else {}
             state.stalled = {
                 serial: (run.facts.point, since_s)

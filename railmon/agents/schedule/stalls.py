@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +35,21 @@ class StallMemory(Struct):
     # When each recent stall that held up no other train ended, and how long it had lasted.
     lone: list[tuple[float, float]] = field(default_factory=list)
     holding_up: list[int] = field(default_factory=list)  # the stalled runs that are not lone
+    # By serial, the point at which it met a speed limit, and its running time under that.
+    slowed: dict[int, tuple[int, int]] = field(default_factory=dict)
+
+    def note_slowed(self, traffic: Traffic, links: Set[tuple[str, str]]) -> None:
+        """A train that has crawled along a link is still late once the speed limit is lifted."""
+        before, self.slowed = self.slowed, {}
+        for train, run in enumerate(traffic.runs if links or before else ()):
+            facts = run.facts
+            point, took_s = before.get(facts.serial, (None, 0))
+            took_s *= point == facts.point
+            if is_departure(facts.point) and facts.stations[run.index : run.index + 2] in links:
+                first = traffic.trains[train, t.FIRST]
+                took_s = max(took_s, int(traffic.points[first + 1, t.TOOK_S]))
+            if took_s:
+                self.slowed[facts.serial] = (facts.point, took_s)
 
     def ordinary_s(self) -> float:
         """How overdue lone trains are on this railway, several times a month."""
@@ -78,6 +93,8 @@ def _overdue_runs(traffic: Traffic, memory: StallMemory) -> Iterator[tuple[int, 
     """The runs that silence shows to have stalled, each with the time at which it was due."""
     rules, firsts, now_s = traffic.settings.regulation, traffic.trains[:, t.FIRST], traffic.now_s
     took_s = traffic.points[firsts + 1, t.TOOK_S]
+    for serial, (_point, slow_s) in memory.slowed.items():
+        took_s[traffic.number[serial]] = slow_s
     running = traffic.trains[:, t.STATE] == t.RUNNING
     running &= traffic.unreported[firsts + 1] < UNREPORTED
     least_s = np.maximum(rules.stalled_min * MINUTE_S, took_s / 2)

@@ -5,7 +5,7 @@ import pytest
 from railmon.agents.schedule.stalls import StallMemory
 from railmon.model.times import DAY_S, HOUR_S
 from tests.agents.set_aside.line import Regulated, close, railway
-from tests.engine.line import event, hhmm, plan, report
+from tests.engine.line import at, event, hhmm, plan, report
 
 
 def runs(train, start_min, stations="ABC"):
@@ -67,6 +67,12 @@ def test_with_a_train_stopped_behind_it_twenty_minutes_are_enough_and_one_alert_
 @pytest.mark.parametrize(("behind_min", "time"), [(2, "10:30"), (3, "09:50")])
 def test_a_train_that_reports_together_with_it_is_no_witness(behind_min, time):
     assert fired(watched(*runs("1", 480), *runs("2", 480 + behind_min)))[0][:2] == (time, "1")
+
+
+def test_a_train_that_met_a_speed_limit_keeps_its_slow_time_once_that_is_lifted():
+    # At 20 km/h it is due at D at 10:30, and half of its 90 minutes makes that 11:15.
+    slow = event("08:00", "restriction", link=["C", "D"], speed_kmh=20, until=at("10:15"))
+    assert fired(watched(slow, *runs("1", 480), *runs("2", 490))) == [("11:15", "1", "critical")]
 
 
 def test_a_train_that_was_passed_has_only_lost_a_report():
