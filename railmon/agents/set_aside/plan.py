@@ -154,6 +154,15 @@ class Plan:
         self.reasons[order.serial] = reason
         self.impose(self.without(order), [order])
 
+    def release(self, order: Order, reason: str) -> None:
+        """Give up an order that has lost its cause, unless the train's own way would now lock."""
+        if order.via and order in self.given:
+            trains, locked = self.near([order], False), self.scheduler.locked_if_tracks_are_kept
+            rest = self._changed(self.without(order), [order])
+            if locked(rest, trains) > locked(self.orders, trains):
+                return
+        self.give_up(order, reason)
+
     def restate(self, order: Order, revised: Order) -> None:
         """Let the advice that stands for an order stand for its revision, with no new record."""
         self.state.given[order.serial].order = revised

@@ -45,7 +45,7 @@ def follow_blockages(plan: Plan, claims: dict[int, Claim]) -> None:
         elif not parked:
             if new_notice or order.until_s is None:
                 clear = _("the line ahead is no longer blocked")
-                plan.give_up(order, _("it would no longer have to wait") if blockage else clear)
+                plan.release(order, _("it would no longer have to wait") if blockage else clear)
             continue
         if parked and not (claim and until_s is None):
             ready_s = now_s + rules.lift_min * MINUTE_S
@@ -104,7 +104,7 @@ def _follow_detour(plan: Plan, order: Order, ended_early: bool) -> None:
     if has_turned_off(plan, order):
         return
     if ended_early:
-        plan.give_up(order, _("the line is open again"))
+        plan.release(order, _("the line is open again"))
     elif any(blockage.closed for blockage, _link in blockages_met(plan, order)):
         plan.give_up(order, _("the way round is closed"))
 

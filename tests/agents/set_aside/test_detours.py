@@ -6,7 +6,7 @@ Train 1 leaves A at 08:00 and C at 09:00. Sent round, it is on X-E from 09:45 to
 import pytest
 
 from tests.agents.set_aside.line import WITH_DETOUR, Regulated, close, railway
-from tests.engine.line import at, event, report
+from tests.engine.line import at, event, plan, report
 
 
 def bound_for_a_closure(*events, until="16:00", spare=(), **links):
@@ -83,3 +83,22 @@ def test_a_train_that_is_to_go_round_shows_at_the_station_where_it_stands(stops,
     assert line.standing == {"1": "detour"}
     view = next(station for station in line.snapshot.stations if station.id == "B")
     assert [(stand.train, stand.status) for stand in view.stands] == [("1", status)]
+
+
+@pytest.mark.parametrize(("has_left", "standing"), [(True, "set_aside"), (False, None)])
+def test_a_way_back_is_not_withdrawn_once_another_train_counts_on_it(has_left, standing):
+    # Only B has a loop. Were train 1 to go on from C, it would meet P head on.
+    single = {link: {"tracks": 1} for link in ("AB", "BC", "CD", "DE", "EZ")}
+    line = Regulated(
+        plan("07:00", "P", "Z 09:10, A 11:40", category="passenger"),
+        report("08:30", "1", "dep", "B", destination="Z"),
+        report("09:00", "1", "arr", "C"),
+        close("09:00", "16:00", station="Z"),
+        net=railway({"B": 2}, link_data=single),
+    )
+    assert (line.advice[-1].station, line.advice[-1].reverses) == ("B", True)
+    line.then(event("09:01", "accept", advice=line.advice[-1].id))
+    if has_left:
+        line.then(report("09:10", "P", "dep", "Z"))
+    line.then(event("09:10", "restriction", station="Z")).until("09:20")
+    assert line.standing.get("1") == standing
