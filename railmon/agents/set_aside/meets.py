@@ -190,7 +190,7 @@ def _hold(plan: Plan, train: int, at: int, other: int) -> Order | None:
     if run.facts.stalled_s or not (run.freight or plan.rules.hold_passenger_trains):
         return None
     network, leaves_s = traffic.network, timing.time_s[path.departure(at)]
-    if plan.ready_s(train, at) > _HOLDS_AHEAD_S:
+    if plan.ready_s(train, at) > _HOLDS_AHEAD_S or station in plan.unchecked_stations:
         return None
     if (
         _leaves_at_no_sure_time(plan, other)

@@ -1,8 +1,10 @@
 """A set of orders under improvement. A change is kept only if the schedule shows that it pays."""
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 
 from railmon.agents.network_index import Ints
+from railmon.agents.schedule import tables as t
 from railmon.agents.schedule.orders import Order, Orders
 from railmon.agents.schedule.scheduler import LONG_STAND_TIMES, Scheduler, Timing
 from railmon.agents.schedule.traffic import in_yard
@@ -48,6 +50,12 @@ class Plan:
     @property
     def spent(self) -> bool:
         return self.scheduler.work > self.rules.search_steps
+
+    @cached_property
+    def unchecked_stations(self) -> set[str]:
+        """Those ahead of trains that hold no track in the schedule. A hold there may lock them."""
+        unseen = (self.traffic.trains[:, t.STATE] == t.UNSEEN).nonzero()[0].tolist()
+        return {station for train in unseen for station in self.traffic.path(train).stations}
 
     def train(self, order: Order) -> int:
         return self.traffic.number[order.serial]

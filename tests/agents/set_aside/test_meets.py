@@ -90,3 +90,17 @@ def test_advice_that_goes_unfollowed_is_searched_for_less_often():
 
     assert holds(1_000_000) == 16
     assert 5 <= holds(1) < 10
+
+
+@pytest.mark.parametrize(("destination", "held"), [("C", True), ("A", False)])
+def test_no_hold_is_advised_on_the_way_of_trains_that_cannot_be_scheduled(destination, held):
+    # Trains 1 and 2 are reported running towards E, where they cannot cross.
+    line = Regulated(
+        report("07:50", "1", "dep", "Z", destination=destination),
+        report("07:51", "2", "dep", "D", destination="Z"),
+        plan("07:51", "F", "A 08:00, B 08:30, C 09:00, D 09:30"),
+        plan("07:51", "P", "A 08:25, B 08:40, C 08:55, D 09:10", category="passenger"),
+        report("08:00", "F", "dep", "A"),
+        net=railway({"B": 1}, link_data={"DE": {"tracks": 1}, "EZ": {"tracks": 1}}),
+    ).until("08:15")
+    assert ("B" in {advice.station for advice in line.advice}) == held
