@@ -56,9 +56,9 @@ def send_round(plan: Plan, claims: dict[int, Claim]) -> bool:
 
 
 def has_turned_off(plan: Plan, order: Order) -> bool:
-    """Whether it has left its detour's junction. Only its next report will show which way."""
+    """Whether it has left the station where it was to turn off. Its next report shows the way."""
     path = plan.traffic.path(plan.train(order))
-    return order.kind == "detour" and path.running and path.stations[0] == order.station
+    return path.running and path.stations[:1] == order.via[:1]
 
 
 def blockages_met(plan: Plan, order: Order) -> Iterator[tuple[Blockage, tuple[str, str]]]:

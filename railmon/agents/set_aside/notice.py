@@ -53,8 +53,9 @@ def due_orders(plan: Plan) -> dict[int, Order]:
 
 
 def _could_lock(plan: Plan, order: Order, others: Orders) -> bool:
-    locked, trains = plan.scheduler.locked_if_tracks_are_kept, plan.near([order], routine=False)
-    return bool(count := locked(others | {order}, trains)) and count > locked(others, trains)
+    """Where no way out is seen even without the order, it cannot be shown to be safe."""
+    trains = plan.near([order], routine=False)
+    return plan.scheduler.locked_if_tracks_are_kept(others | {order}, trains) > 0
 
 
 def _at(plan: Plan, order: Order) -> int:

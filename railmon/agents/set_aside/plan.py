@@ -138,7 +138,7 @@ class Plan:
         before, timing = (
             self.scheduler.timing(o, trains, self.giving_way) for o in (self.orders, orders)
         )
-        if len(timing.locked) > len(before.locked):
+        if len(timing.locked) > len(before.locked) or self._own_route_would_lock(orders):
             return False
         if any(self.is_too_long(order, timing) for order in orders - self.orders):
             return False
@@ -164,12 +164,16 @@ class Plan:
 
     def release(self, order: Order, reason: str) -> None:
         """Give up an order that has lost its cause, unless the train's own way would now lock."""
-        if order.via and order in self.given:
-            trains, locked = self.near([order], False), self.scheduler.locked_if_tracks_are_kept
-            rest = self._changed(self.without(order), [order])
-            if locked(rest, trains) > locked(self.orders, trains):
-                return
-        self.give_up(order, reason)
+        if not self._own_route_would_lock(self._changed(self.without(order), [order])):
+            self.give_up(order, reason)
+
+    def _own_route_would_lock(self, orders: Orders) -> bool:
+        """Other trains may have moved up since a train was sent back or round."""
+        ended = [order for order in (self.orders & self.given) - orders if order.via]
+        if not ended:
+            return False
+        trains, locked = self.near(ended, False), self.scheduler.locked_if_tracks_are_kept
+        return locked(orders, trains) > locked(self.orders, trains)
 
     def restate(self, order: Order, revised: Order) -> None:
         """Let the advice that stands for an order stand for its revision, with no new record."""

@@ -49,6 +49,14 @@ def test_each_schedule_is_safe_and_so_is_the_advice_that_comes_of_it(sweeps, fam
         assert violations(problem, Schedule(swept.op, swept.start_s, cost)) == []
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("slow-running", 3), ("announced-closure", 11)])
+def test_a_single_line_that_is_all_but_full_is_not_locked_by_advice_or_its_withdrawal(kind, seed):
+    railway = Trial("single", kind, seed).railway()
+    dispatchers = FollowRailmon(railway, Settings(), share=0.7, seed=seed)
+    played = play(railway, dispatchers)
+    assert (dispatchers.audit.findings, played.stuck) == ([], [])
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_single_line_never_locks_and_compiling_changes_nothing(sweeps, seed):
     railway = Trial("single", "surge", seed).railway()

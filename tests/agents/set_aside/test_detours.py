@@ -85,9 +85,8 @@ def test_a_train_that_is_to_go_round_shows_at_the_station_where_it_stands(stops,
     assert [(stand.train, stand.status) for stand in view.stands] == [("1", status)]
 
 
-@pytest.mark.parametrize(("has_left", "standing"), [(True, "set_aside"), (False, None)])
-def test_a_way_back_is_not_withdrawn_once_another_train_counts_on_it(has_left, standing):
-    # Only B has a loop. Were train 1 to go on from C, it would meet P head on.
+def sent_back():
+    """Only B has a loop. Were train 1 to go on from C, it would meet P head on."""
     single = {link: {"tracks": 1} for link in ("AB", "BC", "CD", "DE", "EZ")}
     line = Regulated(
         plan("07:00", "P", "Z 09:10, A 11:40", category="passenger"),
@@ -97,8 +96,18 @@ def test_a_way_back_is_not_withdrawn_once_another_train_counts_on_it(has_left, s
         net=railway({"B": 2}, link_data=single),
     )
     assert (line.advice[-1].station, line.advice[-1].reverses) == ("B", True)
-    line.then(event("09:01", "accept", advice=line.advice[-1].id))
+    return line.then(event("09:01", "accept", advice=line.advice[-1].id))
+
+
+@pytest.mark.parametrize(("has_left", "standing"), [(True, "set_aside"), (False, None)])
+def test_a_way_back_is_not_withdrawn_once_another_train_counts_on_it(has_left, standing):
+    line = sent_back()
     if has_left:
         line.then(report("09:10", "P", "dep", "Z"))
     line.then(event("09:10", "restriction", station="Z")).until("09:20")
     assert line.standing.get("1") == standing
+
+
+def test_a_way_back_stands_while_no_report_shows_which_way_the_train_has_gone():
+    line = sent_back().then(report("09:20", "1", "dep", "C")).until("09:45")
+    assert [advice.kind for advice in line.advice] == ["set_aside"]
