@@ -4,7 +4,7 @@ python -m benchmarks.regulation [--tuning] [--seeds N | --seed N] [--kind K] [--
                                 [--variant V] [--verbose] [--set regulation.NAME=VALUE]
 
 A seed makes a railway, its traffic and its disruption. Tuning seeds count from 0, and held-out
-ones from 100,000. Cost is weighted train-hours of lateness at the end of the run. The baselines
+ones from 200,000. Cost is weighted train-hours of lateness at the end of the run. The baselines
 are kept in out/regulation until the simulator's source changes.
 """
 
@@ -39,7 +39,7 @@ from railmon.simulation.output import write_scenario
 from railmon.simulation.rule import RuleSettings, StrongRule
 
 CACHE = Path(__file__).parent.parent / "out" / "regulation"
-FIRST_HELD_OUT_SEED = 100_000
+FIRST_HELD_OUT_SEED = 200_000
 _RESAMPLES = 4000
 BOUND_RULE = "the rule with railmon's limits on where and how long freight is held"
 
