@@ -64,7 +64,11 @@ class SumoRailway(Railway):
         libsumo.start(["sumo", "-n", str(net_file), "-a", str(types), *options.split()])
 
     def close(self) -> None:
+        """SUMO lifts a train out of a collision, so the times of such a run mean nothing."""
+        collisions = int(libsumo.simulation.getParameter("", "stats.safety.collisions"))
         libsumo.close()
+        if collisions:
+            raise RuntimeError(f"SUMO counted {collisions} collisions")
 
     @property
     def at_rest(self) -> bool:
@@ -217,7 +221,7 @@ class SumoRailway(Railway):
         return train.in_station and vehicle.getSpeed(train.id) >= _STANDING_MS
 
     def _choose_track(self, train: SimulatedTrain, driven: _Driven) -> bool:
-        """Choose for the next station. False if a train facing the other way has the track."""
+        """Choose for the next station. False if the train has no track there yet, and must stop."""
         station = train.next_link[1]
         if self._committed(train) and not driven.stop_edge:
             return True
@@ -229,7 +233,7 @@ class SumoRailway(Railway):
                     taken.setdefault(self._track(other, station), other)
             elif other.started and other.station == station:
                 taken[self._track(other, station)] = other
-        was = self._track(train, station)
+        was, before = self._track(train, station), dict(driven.tracks)
         driven.tracks.pop(station, None)
         holder = taken.get(self._track(train, station))
         opposed = holder is not None and self._driven[holder.id].eastwards != driven.eastwards
@@ -238,6 +242,10 @@ class SumoRailway(Railway):
             if free and not self._ordered_to_stop(train) and not self.signaller.would_lock(train):
                 driven.tracks[station], opposed = max(free), False
         if self._track(train, station) != was:
+            # SUMO's signals no longer protect a train that is given a new route between them.
+            if not train.in_station or vehicle.getSpeed(train.id) >= _STANDING_MS:
+                driven.tracks = before
+                return False
             edges = self._edges(train)
             vehicle.setRoute(train.id, edges[edges.index(vehicle.getRoadID(train.id)) :])
         return not opposed
