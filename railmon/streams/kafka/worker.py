@@ -31,6 +31,7 @@ from railmon.streams.kafka.topics import Topics
 _CHECK_S = 5.0
 _STUCK_S = 120.0  # Faust's recovery has been known to hang, and so may a client
 _APP_STOP_S = 10.0
+_REPEAT_S = 30.0  # between two log lines about the same trouble
 _log = logging.getLogger(__name__)
 
 
@@ -126,6 +127,7 @@ class Worker:
             _log.info("reloaded the network and the settings")
 
     async def _work(self) -> None:
+        logged, logged_s = "", 0.0
         while True:
             await self._broker.reach(patient=True)
             try:
@@ -134,9 +136,9 @@ class Worker:
                 _log.warning("the other workers have another network or other settings; leaving")
                 self._stop_paging()
             except BROKER_ERRORS as error:
-                _log.warning(
-                    "trouble with the Kafka broker at %s: %s", self._broker, explain(error)
-                )
+                if (cause := explain(error)) != logged or monotonic() > logged_s + _REPEAT_S:
+                    logged, logged_s = cause, monotonic()
+                    _log.warning("trouble with the Kafka broker at %s: %s", self._broker, cause)
                 await asyncio.sleep(POLL_S)
 
     async def _run_app(self, area_slots: dict[str, int]) -> None:

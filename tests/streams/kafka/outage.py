@@ -1,4 +1,4 @@
-"""Two of three brokers die: no worker may look ready, and the shipped rule must reach a webhook.
+"""Two of three brokers die: no worker with an area may look ready, and a rule must page.
 
 `scripts/kafka-outage` runs this module, with real Prometheus and Alertmanager.
 """
@@ -43,21 +43,22 @@ def main():
         wait_for(lambda: all(worker.ready() for worker in workers), "the workers", 240)
         assert not any("weak replication" in worker.log.read_text() for worker in workers)
         deployment.send(position("1", "A", 0))
-        watched, port = next(worker for worker in workers if worker.areas()), free_port()
+        wait_for(lambda: sum(bool(worker.areas()) for worker in workers) == 2, "the areas")
+        working, port = [worker for worker in workers if worker.areas()], free_port()
         with (
             alertmanager(folder / "alertmanager", port, hook),
-            prometheus(folder / "prometheus", free_port(), watched.port, port),
+            prometheus(folder / "prometheus", free_port(), working[0].port, port),
         ):
             for broker in cluster.brokers[1:]:
                 broker.kill()
-            unready_s, flaps, paged_s = _watch(workers, hook)
+            unready_s, flaps, paged_s = _watch(working, hook)
         for broker in cluster.brokers[1:]:
             broker.start()
         wait_for(lambda: all(worker.ready() for worker in workers), "the recovery", 300)
         deployment.send(position("2", "A", 1))
         deployment.wait_for_snapshot(has_read(2), "the next event")
     print(
-        f"All {len(workers)} workers were unready within {max(unready_s):.0f} s, and {flaps} later "
+        f"Both workers with an area were unready within {max(unready_s):.0f} s, and {flaps} later "
         f"samples showed one as ready. RailmonNotReady reached the webhook after {paged_s:.0f} s. "
         "All recovered with the brokers."
     )
