@@ -21,7 +21,7 @@ from statistics import fmean
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 FINLAND = DATA / "finland"
-SEEDS = (11, 12, 13)  # constants were chosen with seed 1 in view
+SEEDS = range(11, 21)  # constants were chosen with seed 1 in view
 CANADA_SCORED_FROM = "2025-11-24T00:00Z"  # the last 36 of 120 days
 COLUMNS = ("timetable", "carried", "operator", "own", "blended")
 

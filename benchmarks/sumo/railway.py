@@ -42,6 +42,7 @@ class _Driven:
         self.stop_edge: str | None = None
         self.ready_s = 0.0  # when its booked stop is over
         self.has_broken_down = False
+        self.kept_back = False  # for want of a track, or since it would lock the line
         self.limit_kmh: float = _TOP_KMH
 
 
@@ -179,8 +180,8 @@ class SumoRailway(Railway):
             train = self.trains[name]
             if name in running and train.at < len(train.route) - 1:
                 has_track = self._choose_track(train, driven)
-                unsafe = watchful and (not has_track or self.signaller.would_lock(train))
-                self._set_stop(train, driven, unsafe)
+                driven.kept_back = watchful and (not has_track or self.signaller.would_lock(train))
+                self._set_stop(train, driven)
                 self._work_breakdown(train, driven)
                 self._limit_speed(train, driven)
 
@@ -198,8 +199,8 @@ class SumoRailway(Railway):
                 self._events.append(Lift(stamp(self.now_s), train.id, train.station))
         return ordered or train.parked or self.signaller.opens_s(train, self.now_s) > self.now_s
 
-    def _set_stop(self, train: SimulatedTrain, driven: _Driven, unsafe: bool) -> None:
-        stands = self._must_stand(train) or unsafe or self.now_s < driven.ready_s
+    def _set_stop(self, train: SimulatedTrain, driven: _Driven) -> None:
+        stands = self._must_stand(train) or driven.kept_back or self.now_s < driven.ready_s
         edge = self._standing_edge(train) if stands else None
         if edge == driven.stop_edge:
             return
@@ -220,6 +221,9 @@ class SumoRailway(Railway):
         """Whether it is too near its signal to be stopped there."""
         return train.in_station and vehicle.getSpeed(train.id) >= _STANDING_MS
 
+    def _is_held(self, train: SimulatedTrain) -> bool:
+        return self._ordered_to_stop(train) or (train.standing and self._driven[train.id].kept_back)
+
     def _choose_track(self, train: SimulatedTrain, driven: _Driven) -> bool:
         """Choose for the next station. False if the train has no track there yet, and must stop."""
         station = train.next_link[1]
@@ -237,7 +241,7 @@ class SumoRailway(Railway):
         driven.tracks.pop(station, None)
         holder = taken.get(self._track(train, station))
         opposed = holder is not None and self._driven[holder.id].eastwards != driven.eastwards
-        if holder and (opposed or (holder.station == station and self._ordered_to_stop(holder))):
+        if holder and (opposed or (holder.station == station and self._is_held(holder))):
             free = set(range(self.layout.loops[station].room + 1)) - set(taken)
             if free and not self._ordered_to_stop(train) and not self.signaller.would_lock(train):
                 driven.tracks[station], opposed = max(free), False
