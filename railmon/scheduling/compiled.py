@@ -74,7 +74,7 @@ def runs_compiled(function: Callable[..., object], python_s: float) -> bool:
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Every call in this block runs compiled. Other threads go on uncompiled rather than wait."""
+    """Every call in this block runs compiled. Other threads make their small calls uncompiled."""
     before, _thread.compiles = _thread.compiles, True
     _process.compiling_threads.append(threading.get_ident())
     try:
@@ -131,7 +131,9 @@ class _Compiled:
     def __call__(self, *args: Any, **named: Any) -> Any:
         if _thread.compiles is False:
             return self.py_func(*args, **named)
-        if self.is_loaded or runs_compiled(self, _PYTHON_S_PER_ELEMENT * _largest_array(args)):
+        python_s = 0.0 if self.is_loaded else _PYTHON_S_PER_ELEMENT * _largest_array(args)
+        # A large call waits even for another thread's compiling: as Python it could take minutes.
+        if python_s > PYTHON_ALLOWANCE_S or runs_compiled(self, python_s):
             result = self.dispatcher(*args, **named)
             self.is_loaded = True
             return result

@@ -42,6 +42,20 @@ def test_numba_is_loaded_for_large_work_only_and_its_cache_follows_imported_file
     assert changed == ["False", "270", "True", "30000000", "True"]
 
 
+def test_while_another_thread_compiles_only_a_large_call_waits_for_the_compiler(tmp_path):
+    code = """
+import threading
+def call():
+    for size in 19_999, 20_001:
+        outer(numpy.zeros(size))
+        print(outer.is_loaded)
+with compiling():
+    (thread := threading.Thread(target=call)).start()
+    thread.join()
+"""
+    assert run(tmp_path, code) == ["False", "True"]
+
+
 def double(number):
     return 2 * number
 
