@@ -12,7 +12,7 @@ demo: .venv/installed ## Replay a simulated day, and write its report to out/dem
 
 test: .venv/installed-dev ## Run the tests. Those whose real part is missing skip, and say so
 	$(COMPILE)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

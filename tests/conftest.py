@@ -20,6 +20,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no process is left alone with one at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/streams/", "tests/web/")))
+
+
 @pytest.fixture
 def receiver():
     with Receiver() as server:
